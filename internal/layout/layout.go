@@ -1,0 +1,43 @@
+// Package layout names the files of a target system that both the host tool and the target rely on.
+package layout
+
+// Paths on the target.
+const (
+	Init = "/init"
+	Bin  = "/system/bin"
+	// Variant holds "debug" in a debug image. Anything else, or no file, means the user variant.
+	Variant = "/system/etc/variant"
+	// ModulesLoad lists the modules for the first stage, one a line, relative to its own folder.
+	ModulesLoad = "/lib/modules/modules.load"
+	// Security and Override hold the policy files that replace those in the root folder.
+	Security = "/data/security"
+	Override = Security + "/current"
+)
+
+// The files that make up a policy, in the root folder of an image and in an override.
+const (
+	Policy           = "sepolicy"
+	FileContexts     = "file_contexts"
+	PropertyContexts = "property_contexts"
+	SeappContexts    = "seapp_contexts"
+	MacPermissions   = "mac_permissions.xml"
+)
+
+// FatalPrefix starts the console line with which init says why the system cannot boot.
+const FatalPrefix = "init: cannot boot: "
+
+// Applets are the names that the toolbox answers to. Each is a link to it in Bin.
+var Applets = []string{
+	"adbd", "chcon", "getenforce", "getsebool", "id", "initctl", "installd", "ls", "pm", "ps", "reboot",
+	"restart", "restorecon", "run-as", "runcon", "secmark", "setenforce", "setsebool", "start", "stop",
+	"ueventd", "watchdogd", "watchprops", "zygote",
+}
+
+// SearchPath lists where the named policy file may be, strongest first.
+// The policy itself is never taken from the Security folder.
+func SearchPath(name string) []string {
+	if name == Policy {
+		return []string{Override + "/" + name, "/" + name}
+	}
+	return []string{Override + "/" + name, Security + "/" + name, "/" + name}
+}

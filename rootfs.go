@@ -1,0 +1,19 @@
+// Package seinit embeds the default system, so that the host tool needs no checkout.
+package seinit
+
+import (
+	"embed"
+	"io/fs"
+)
+
+//go:embed rootfs
+var files embed.FS
+
+// DefaultSystem returns the system tree that 'seinit new' copies.
+func DefaultSystem() fs.FS {
+	tree, err := fs.Sub(files, "rootfs")
+	if err != nil {
+		panic(err) // only an invalid name fails
+	}
+	return tree
+}

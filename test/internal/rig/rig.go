@@ -1,0 +1,117 @@
+// Package rig runs the built seinit command for tests: in QEMU, in a container, or by itself.
+package rig
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
+
+	"github.com/seinit/seinit/internal/corpus"
+)
+
+// Result is what a command printed and how it ended.
+type Result struct {
+	Stdout, Stderr string
+	Status         int
+	Console        string // of a boot: the console, or in a container init's log
+}
+
+// Command prepares seinit with the given arguments. It is stopped when the test ends.
+func Command(t testing.TB, args ...string) *exec.Cmd {
+	t.Helper()
+	tool := filepath.Join(corpus.Checkout(t), "out", "bin", "seinit")
+	if _, err := os.Stat(tool); err != nil {
+		t.Fatalf("run make first: %v", err)
+	}
+	ctx, cancel := context.WithCancel(context.Background())
+	t.Cleanup(cancel)
+	cmd := exec.CommandContext(ctx, tool, args...)
+	cmd.Cancel = func() error { return cmd.Process.Signal(syscall.SIGTERM) }
+	cmd.WaitDelay = 20 * time.Second
+	return cmd
+}
+
+// Run runs a prepared command to its end.
+func Run(t testing.TB, cmd *exec.Cmd) Result {
+	t.Helper()
+	var stdout, stderr bytes.Buffer
+	cmd.Stdout, cmd.Stderr = &stdout, &stderr
+	if err := cmd.Run(); err != nil && !errors.As(err, new(*exec.ExitError)) {
+		t.Fatalf("%s: %v", cmd, err)
+	}
+	return Result{Stdout: stdout.String(), Stderr: stderr.String(), Status: cmd.ProcessState.ExitCode()}
+}
+
+// Seinit runs seinit with the given arguments.
+func Seinit(t testing.TB, args ...string) Result {
+	t.Helper()
+	return Run(t, Command(t, args...))
+}
+
+// Guest boots an emulated machine, runs script in its root shell and powers it off.
+// The other arguments go to 'seinit boot'.
+func Guest(t testing.TB, script string, args ...string) Result {
+	t.Helper()
+	return boot(t, script, append([]string{"--accel", "tcg"}, args...))
+}
+
+// Container is Guest for the quick tier: the real init, with no SELinux.
+func Container(t testing.TB, script string, args ...string) Result {
+	t.Helper()
+	return boot(t, script, append([]string{"--container"}, args...))
+}
+
+func boot(t testing.TB, script string, args []string) Result {
+	t.Helper()
+	log := filepath.Join(t.TempDir(), "console")
+	fixed := []string{"boot", "--timeout", "5m", "--console-log", log, "--script", File(t, "script", script)}
+	r := Seinit(t, append(fixed, args...)...)
+	console, _ := os.ReadFile(log) // absent if the boot was refused
+	r.Console = string(console)
+	return r
+}
+
+// OK fails the test at once unless the status is 0.
+func (r Result) OK(t testing.TB) Result {
+	t.Helper()
+	if r.Status != 0 {
+		t.Fatalf("exit status %d\n%s", r.Status, r)
+	}
+	return r
+}
+
+// Want checks that the status is 0 and that stdout is exactly the given text, apart from space at its ends.
+func (r Result) Want(t testing.TB, stdout string) {
+	t.Helper()
+	r.OK(t)
+	if diff := cmp.Diff(strings.TrimSpace(stdout), strings.TrimSpace(r.Stdout)); diff != "" {
+		t.Errorf("stdout (-want +got):\n%s\n%s", diff, r)
+	}
+}
+
+func (r Result) String() string {
+	const shown = 4000
+	return "--- stdout\n" + r.Stdout + "--- stderr\n" + r.Stderr + "--- console\n" + r.Console[max(0, len(r.Console)-shown):]
+}
+
+// Contains checks that text holds each of the parts, in that order.
+func Contains(t testing.TB, text string, parts ...string) {
+	t.Helper()
+	rest := text
+	for _, part := range parts {
+		var found bool
+		if _, rest, found = strings.Cut(rest, part); !found {
+			t.Errorf("%q is missing or out of order in:\n%s", part, text)
+			return
+		}
+	}
+}
