@@ -1,0 +1,128 @@
+package policy
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/seinit/seinit/internal/textfile"
+)
+
+const variantMacro = "target_build_variant"
+
+// withDefaults adds the macros that Android's build defines, with the values of an ordinary device.
+func withDefaults(defines map[string]string) map[string]string {
+	all := map[string]string{
+		"mls_num_sens":                       "1",
+		"mls_num_cats":                       "1024",
+		variantMacro:                         "userdebug",
+		"target_board_api_level":             "1000000",
+		"target_compatible_property":         "true",
+		"target_enforce_debugfs_restriction": "true",
+		"target_enforce_sysprop_owner":       "true",
+		"target_full_treble":                 "true",
+		"target_treble_sysprop_neverallow":   "true",
+	}
+	maps.Copy(all, defines)
+	return all
+}
+
+var (
+	// Building a policy runs no command and writes no file of its author's choosing.
+	unsafeBuiltins = []string{"syscmd", "esyscmd", "mkstemp", "maketemp", "debugfile", "builtin"}
+	// In a context file m4 would take /data/format(/.*)? for a call, and label other paths without a word.
+	wordBuiltins = []string{"decr", "format", "include", "incr", "index", "len", "regexp", "shift", "substr"}
+)
+
+// stage writes decoded copies of the files into the work folder, and returns them by staged name.
+func (b *builder) stage(files []source, comment string) (map[string]textfile.File, error) {
+	staged := make(map[string]textfile.File, len(files))
+	var problems textfile.Problems
+	for _, f := range files {
+		text, err := readRegular(f.path)
+		if err != nil {
+			problems.Add(textfile.Pos{File: f.path}, err)
+			continue
+		}
+		for pos, line := range text.Lines() {
+			code, _, _ := strings.Cut(line, comment)
+			problems.Add(pos, textfile.Lookalike(code))
+			if len(problems) > textfile.MaxProblems {
+				return nil, problems
+			}
+		}
+		staged[f.staged] = text
+		path := filepath.Join(b.work, f.staged)
+		if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
+			return nil, err
+		}
+		if err := os.WriteFile(path, []byte(text.Text), 0o600); err != nil {
+			return nil, err
+		}
+	}
+	return staged, problems.Err()
+}
+
+// readRegular does not hang on a FIFO.
+func readRegular(path string) (textfile.File, error) {
+	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
+		return textfile.File{}, errors.New("not a regular file")
+	}
+	return textfile.Read(path)
+}
+
+var m4Message = regexp.MustCompile(`(?m)^\S*m4:([^:\s]+):(\d+): (?:ERROR: |Warning: )?(.*)$`)
+
+// expand runs m4 over the files, without the named builtins.
+func (b *builder) expand(ctx context.Context, files []source, without ...string) (*expansion, error) {
+	files = slices.Concat(b.sources.flagMacros, files)
+	staged, err := b.stage(files, "#")
+	if err != nil {
+		return nil, err
+	}
+	args := []string{"--fatal-warnings", "--synclines", "--nesting-limit=4096"}
+	for _, name := range slices.Concat(unsafeBuiltins, without) {
+		args = append(args, "--undefine="+name)
+	}
+	for _, name := range slices.Sorted(maps.Keys(b.Defines)) {
+		args = append(args, "--define="+name+"="+b.Defines[name])
+	}
+	for _, dir := range b.sources.dirs {
+		args = append(args, "--include="+dir)
+	}
+	for _, f := range files {
+		args = append(args, f.staged)
+	}
+	text, messages, err := m4.run(ctx, b.work, args...)
+	e := &expansion{text: text, files: staged}
+	if err == nil {
+		return e, nil
+	}
+	var problems textfile.Problems
+	for _, m := range m4Message.FindAllStringSubmatch(messages, textfile.MaxProblems) {
+		line, _ := strconv.Atoi(m[2]) // digits
+		problems.Errorf(e.userPos(m[1], line), "m4: %s", explainM4(m[3]))
+	}
+	if len(problems) > 0 {
+		return nil, problems
+	}
+	return nil, err
+}
+
+func explainM4(message string) string {
+	switch {
+	case message == "end of file in string":
+		return "a quote opened here with ` is never closed with '"
+	case message == "end of file in argument list":
+		return "the ( of a macro call here is never closed"
+	case strings.HasPrefix(message, "recursion limit"):
+		return "a macro used here calls itself without end"
+	}
+	return message
+}

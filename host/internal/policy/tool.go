@@ -1,0 +1,86 @@
+package policy
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"strings"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
+
+// tool is a program from the host, with the most that it may use.
+type tool struct {
+	name       string // also that of its Debian package
+	cpuSeconds uint64
+	memoryMiB  uint64
+}
+
+// A macro that calls itself makes m4 loop or grow for ever. Android's policy takes it a second and 10 MiB.
+var (
+	m4          = tool{"m4", 10, 256}
+	checkpolicy = tool{"checkpolicy", 600, 4096}
+	secilc      = tool{"secilc", 600, 4096}
+)
+
+// maxOutput bounds what a tool may print. Android's policy.conf has 5 MiB.
+const maxOutput = 128 << 20
+
+var errOutputLimit = fmt.Errorf("its output passed the limit of %d MiB", maxOutput>>20)
+
+// refusal is a tool's own verdict on its input, as opposed to a failure to run it.
+type refusal struct {
+	tool     string
+	messages string
+}
+
+func (r refusal) Error() string { return r.tool + " failed:\n" + strings.TrimSpace(r.messages) }
+
+type boundedBuffer struct {
+	data     bytes.Buffer
+	overflow bool
+}
+
+func (b *boundedBuffer) Write(p []byte) (int, error) {
+	if b.overflow = b.data.Len()+len(p) > maxOutput; b.overflow {
+		return 0, errOutputLimit
+	}
+	return b.data.Write(p)
+}
+
+// run runs the tool in dir. The output is returned even with an error.
+func (t tool) run(ctx context.Context, dir string, args ...string) (stdout, stderr string, err error) {
+	var out, messages boundedBuffer
+	cmd := exec.CommandContext(ctx, t.name, args...)
+	cmd.Dir, cmd.Stdout, cmd.Stderr = dir, &out, &messages
+	// M4PATH, POSIXLY_CORRECT and the locale would change the result or the messages.
+	cmd.Env = []string{"LC_ALL=C", "LD_LIBRARY_PATH=" + os.Getenv("LD_LIBRARY_PATH")}
+	if err := cmd.Start(); errors.Is(err, exec.ErrNotFound) {
+		return "", "", fmt.Errorf("%[1]s is not installed; on Debian or Ubuntu: apt-get install %[1]s", t.name)
+	} else if err != nil {
+		return "", "", err
+	}
+	// These fail only if the tool has ended or its limits are lower already.
+	_ = unix.Prlimit(cmd.Process.Pid, unix.RLIMIT_CPU, &unix.Rlimit{Cur: t.cpuSeconds, Max: t.cpuSeconds + 1}, nil)
+	_ = unix.Prlimit(cmd.Process.Pid, unix.RLIMIT_DATA, &unix.Rlimit{Cur: t.memoryMiB << 20, Max: t.memoryMiB << 20}, nil)
+	err = cmd.Wait()
+	stdout, stderr = out.data.String(), messages.data.String()
+	switch {
+	case err == nil:
+	case ctx.Err() != nil:
+		err = ctx.Err()
+	case out.overflow || messages.overflow:
+		err = fmt.Errorf("%s was stopped: %w", t.name, errOutputLimit)
+	case cmd.ProcessState.Sys().(syscall.WaitStatus).Signal() == syscall.SIGXCPU:
+		err = fmt.Errorf("%s was stopped at the limit of %d s of processor time", t.name, t.cpuSeconds)
+	case cmd.ProcessState.Exited():
+		err = refusal{t.name, stderr}
+	default:
+		err = fmt.Errorf("%s: %w", t.name, err)
+	}
+	return stdout, stderr, err
+}
