@@ -12,6 +12,9 @@ const (
 	// Security and Override hold the policy files that replace those in the root folder.
 	Security = "/data/security"
 	Override = Security + "/current"
+	// InForce holds init's copy of each context file in force. Other programs read these, and so
+	// never see an override that init has refused or not yet loaded.
+	InForce = "/dev/selinux"
 )
 
 // The files that make up a policy, in the root folder of an image and in an override.
@@ -22,6 +25,9 @@ const (
 	SeappContexts    = "seapp_contexts"
 	MacPermissions   = "mac_permissions.xml"
 )
+
+// PolicyGeneration is the property that counts up once new files are in InForce.
+const PolicyGeneration = "selinux.policy.generation"
 
 // FatalPrefix starts the console line with which init says why the system cannot boot.
 const FatalPrefix = "init: cannot boot: "
