@@ -1,0 +1,67 @@
+package fstab
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+)
+
+// ParseMount parses the arguments of the rc command "mount TYPE SOURCE DIR [FLAG...] [OPTIONS]".
+func ParseMount(args []string) (Entry, error) {
+	if len(args) < 3 {
+		return Entry{}, errors.New("want TYPE SOURCE DIR [FLAG...] [OPTIONS]")
+	}
+	e := Entry{Type: args[0], Source: args[1], Dir: args[2]}
+	words := slices.DeleteFunc(slices.Clone(args[3:]), func(word string) bool { return word == "wait" })
+	e.Wait = len(words) < len(args[3:])
+	for _, word := range words[:max(0, len(words)-1)] {
+		if _, ok := mountFlags[word]; !ok {
+			return Entry{}, fmt.Errorf("%q is not a mount flag, and only the last word may hold options", word)
+		}
+	}
+	e.addMountWords(strings.Split(strings.Join(words, ","), ","))
+	return e, nil
+}
+
+// Selection is what the arguments of mount_all, umount_all or swapon_all ask for.
+type Selection struct {
+	Path        string // empty for the default file
+	early, late bool
+}
+
+// ParseSelection parses "[FSTAB] [--early|--late]".
+func ParseSelection(args []string) (Selection, error) {
+	var s Selection
+	for _, arg := range args {
+		switch {
+		case arg == "--early" && !s.late:
+			s.early = true
+		case arg == "--late" && !s.early:
+			s.late = true
+		case s.Path == "" && !strings.HasPrefix(arg, "-"):
+			s.Path = arg
+		default:
+			return Selection{}, fmt.Errorf("unexpected %q: want [FSTAB] [--early|--late]", arg)
+		}
+	}
+	return s, nil
+}
+
+// Includes reports whether the command applies to e.
+func (s Selection) Includes(e Entry) bool {
+	return !e.Foreign && (!s.early || !e.Late) && (!s.late || e.Late)
+}
+
+// DefaultPaths lists where the default fstab may be, strongest first. get reads a property.
+func DefaultPaths(get func(name string) string) []string {
+	var paths []string
+	for _, name := range []string{"fstab_suffix", "hardware", "hardware.platform"} {
+		if suffix := get("ro.boot." + name); suffix != "" {
+			for _, dir := range []string{"/odm/etc/", "/vendor/etc/", "/system/etc/", "/"} {
+				paths = append(paths, dir+"fstab."+suffix)
+			}
+		}
+	}
+	return append(paths, "/fstab")
+}

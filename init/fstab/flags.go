@@ -1,0 +1,106 @@
+package fstab
+
+import (
+	"errors"
+	"slices"
+	"strconv"
+	"strings"
+
+	"golang.org/x/sys/unix"
+)
+
+var mountFlags = map[string]uintptr{
+	"defaults": 0, "rw": 0,
+	"ro": unix.MS_RDONLY, "noexec": unix.MS_NOEXEC, "nosuid": unix.MS_NOSUID, "nodev": unix.MS_NODEV,
+	"noatime": unix.MS_NOATIME, "nodiratime": unix.MS_NODIRATIME, "relatime": unix.MS_RELATIME,
+	"sync": unix.MS_SYNCHRONOUS, "lazytime": unix.MS_LAZYTIME, "nosymfollow": unix.MS_NOSYMFOLLOW,
+	"remount": unix.MS_REMOUNT, "bind": unix.MS_BIND, "rec": unix.MS_REC,
+	"unbindable": unix.MS_UNBINDABLE, "private": unix.MS_PRIVATE, "slave": unix.MS_SLAVE, "shared": unix.MS_SHARED,
+}
+
+// refused maps each manager flag that rules out mounting to the feature that it asks for.
+var refused = map[string]string{
+	"verify": "verity", "verifyatboot": "verity", "avb": "verity", "avb_keys": "verity", "avb_hashtree_digest": "verity",
+	"encryptable": "encryption", "forceencrypt": "encryption", "forcefdeorfbe": "encryption",
+	"fileencryption": "encryption", "keydirectory": "encryption", "metadata_encryption": "encryption",
+	"logical": "a dynamic partition",
+}
+
+var androidOnly = []string{
+	"nonremovable", "noemulatedsd", "notrim", "length", "quota", "first_stage_mount", "checkpoint", "fsverity",
+	"metadata_csum", "fscompress", "overlayfs_remove_missing_lowerdir", "max_comp_streams", "reservedsize",
+	"eraseblk", "logicalblk", "sysfs_path", "zram_backingdev_size", "device",
+}
+
+var errUnknownFlag = errors.New("unknown flag")
+
+// addMountWords sorts words into flags of mount(2) and options for the filesystem.
+func (e *Entry) addMountWords(words []string) {
+	var options []string
+	for _, word := range words {
+		if flag, ok := mountFlags[word]; ok {
+			e.Flags |= flag
+		} else if word != "" {
+			options = append(options, word)
+			e.noteRefusal(word)
+		}
+	}
+	e.Options = strings.Join(options, ",")
+}
+
+func (e *Entry) noteRefusal(word string) bool {
+	name, _, _ := strings.Cut(word, "=")
+	if refused[name] != "" && e.Refused == "" {
+		e.Refused = name
+	}
+	return refused[name] != ""
+}
+
+func (e *Entry) addManagerFlag(word string) (err error) {
+	switch name, value, _ := strings.Cut(word, "="); name {
+	case "", "defaults":
+	case "wait":
+		e.Wait = true
+	case "check":
+		e.Check = true
+	case "formattable":
+		e.Formattable = true
+	case "nofail":
+		e.NoFail = true
+	case "latemount":
+		e.Late = true
+	case "slotselect":
+		e.Slot = CurrentSlot
+	case "slotselect_other":
+		e.Slot = OtherSlot
+	case "voldmanaged", "recoveryonly":
+		e.Foreign = true
+	case "readahead_size_kb":
+		e.ReadaheadKB, err = number(value, 1<<20)
+	case "swapprio":
+		var n uint64
+		n, err = number(value, 32767)
+		e.SwapPriority = int(n)
+	case "zramsize":
+		if percent, ok := strings.CutSuffix(value, "%"); ok {
+			e.ZramPercent, err = number(percent, 100)
+		} else {
+			e.ZramBytes, err = number(value, 1<<50)
+		}
+	default:
+		if slices.Contains(androidOnly, name) {
+			e.Skipped = append(e.Skipped, name)
+		} else if !e.noteRefusal(word) {
+			return errUnknownFlag
+		}
+	}
+	return err
+}
+
+func number(text string, most uint64) (uint64, error) {
+	n, err := strconv.ParseUint(text, 10, 64)
+	if err != nil || n > most {
+		return 0, errors.New("want a number from 0 to " + strconv.FormatUint(most, 10))
+	}
+	return n, nil
+}

@@ -1,0 +1,164 @@
+package mounts
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"slices"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/seinit/seinit/init/fstab"
+	"github.com/seinit/seinit/internal/klog"
+	"github.com/seinit/seinit/internal/textfile"
+)
+
+// MountAll is the command "mount_all [FSTAB] [--early|--late]". It tries every entry, and records
+// how each mount point fared in its property.
+func (m *Mounter) MountAll(args []string) error {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	entries, err := m.read(args)
+	errs := []error{err}
+	entries = slices.DeleteFunc(entries, isSwap)
+	for len(entries) > 0 {
+		// Neighbours with one mount point are alternatives, such as ext4 and f2fs.
+		n := 1
+		for n < len(entries) && entries[n].Dir == entries[0].Dir {
+			n++
+		}
+		errs = append(errs, m.mountOneOf(entries[:n]))
+		entries = entries[n:]
+	}
+	return oneLine(errs)
+}
+
+// UnmountAll is the command "umount_all [FSTAB]".
+func (m *Mounter) UnmountAll(args []string) error {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	entries, err := m.read(args)
+	errs := []error{err}
+	for _, e := range slices.Backward(entries) {
+		if isSwap(e) || e.Dir == "/" || m.sealed[e.Dir] || !isMountPoint(e.Dir) || m.Container && !m.own[e.Dir] {
+			continue
+		}
+		if err := m.unmount(e.Dir); err != nil {
+			errs = append(errs, fmt.Errorf("%s: %w", e.Pos, err))
+		} else {
+			m.publish(e.Dir, unmounted)
+		}
+	}
+	return oneLine(errs)
+}
+
+func isSwap(e fstab.Entry) bool { return e.Type == "swap" }
+
+// read returns the entries that args select. With bad lines it returns the good ones and an error.
+func (m *Mounter) read(args []string) ([]fstab.Entry, error) {
+	selection, err := fstab.ParseSelection(args)
+	if err != nil {
+		return nil, err
+	}
+	paths := []string{selection.Path}
+	if selection.Path == "" {
+		paths = fstab.DefaultPaths(m.Get)
+	}
+	var file textfile.File
+	for _, path := range paths {
+		if file, err = textfile.ReadTrusted(path); !errors.Is(err, fs.ErrNotExist) {
+			break
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	entries, problems := fstab.Parse(file)
+	if problems.Err() != nil {
+		m.Log.Lines(klog.Error, problems.Error())
+		err = fmt.Errorf("%s has bad lines", file.Name)
+	} else {
+		m.Log.Lines(klog.Warning, problems.Error())
+	}
+	return slices.DeleteFunc(entries, func(e fstab.Entry) bool { return !selection.Includes(e) }), err
+}
+
+func (m *Mounter) mountOneOf(choices []fstab.Entry) error {
+	first := choices[0]
+	if m.sealed[first.Dir] {
+		if err := m.unmount(first.Dir); err != nil {
+			return err
+		}
+	}
+	var worst state
+	var errs []error
+	for _, e := range choices {
+		s, err := m.mountEntry(e)
+		if err == nil {
+			m.publish(e.Dir, s)
+			return nil
+		}
+		if worst == "" {
+			worst = s
+		}
+		errs = append(errs, fmt.Errorf("%s: %s is %s: %w", e.Pos, e.Dir, s, err))
+		if s == refused {
+			break // a later choice would be the same disk without its protection
+		}
+	}
+	m.seal(first.Dir)
+	m.publish(first.Dir, worst)
+	if first.NoFail {
+		m.Log.Warnf("%v", oneLine(errs))
+		return nil
+	}
+	return oneLine(errs)
+}
+
+// mountEntry returns an error if e ends up not mounted.
+func (m *Mounter) mountEntry(e fstab.Entry) (state, error) {
+	if err := e.Refusal(); err != nil {
+		return refused, err
+	}
+	if len(e.Skipped) > 0 {
+		m.Log.Infof("%s: skipped, as only Android has them: %s", e.Pos, strings.Join(e.Skipped, ", "))
+	}
+	if e.Flags&unix.MS_REMOUNT == 0 && !isChange(e) && isMountPoint(e.Dir) {
+		return m.inspect(e), nil
+	}
+	if m.Container && !m.confine(&e) {
+		return skipped, nil
+	}
+	if err := os.MkdirAll(e.Dir, 0o755); err != nil {
+		return failed, err
+	}
+	if strings.HasPrefix(e.Source, "/") && e.Flags&(unix.MS_BIND|unix.MS_REMOUNT) == 0 {
+		return m.mountDisk(e)
+	}
+	if err := m.mount(e); err != nil {
+		return failed, err
+	}
+	return m.inspect(e), nil
+}
+
+// seal makes a mount point read-only. What was written there would look saved, and be gone at the next boot.
+func (m *Mounter) seal(dir string) {
+	if _, err := os.Stat(dir); err != nil || isMountPoint(dir) {
+		return
+	}
+	if err := m.mount(fstab.Entry{Source: dir, Dir: dir, Flags: unix.MS_BIND | unix.MS_REC | unix.MS_RDONLY}); err != nil {
+		m.Log.Errorf("cannot make %s read-only: %v", dir, err)
+		return
+	}
+	mark(&m.sealed, dir)
+}
+
+// oneLine is errors.Join for a log that gives each command one line.
+func oneLine(errs []error) error {
+	if err := errors.Join(errs...); err != nil {
+		return errors.New(strings.ReplaceAll(err.Error(), "\n", "; "))
+	}
+	return nil
+}

@@ -1,0 +1,203 @@
+package mounts
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/seinit/seinit/init/fstab"
+	"github.com/seinit/seinit/internal/layout"
+)
+
+// mountDisk mounts an entry whose source is a device. It never writes to a damaged filesystem,
+// except through its checker, and formats only a blank device.
+func (m *Mounter) mountDisk(e fstab.Entry) (state, error) {
+	if err := m.locate(&e); err != nil {
+		return missing, err
+	}
+	if e.Formattable {
+		if err := m.formatIfBlank(e); err != nil {
+			return failed, err
+		}
+	}
+	var damage error
+	if e.Check {
+		if damage = m.check(e); damage != nil {
+			e.Flags |= unix.MS_RDONLY
+		}
+	}
+	err := m.mount(e)
+	if e.Flags&unix.MS_RDONLY == 0 && (errors.Is(err, unix.EACCES) || errors.Is(err, unix.EROFS)) {
+		protected := e
+		protected.Flags |= unix.MS_RDONLY
+		err = m.mount(protected)
+	}
+	switch {
+	case errors.Is(err, unix.EINVAL) && looksSound(e):
+		return failed, fmt.Errorf("%w; the kernel log names the bad option or the damage", err)
+	case errors.Is(err, unix.EINVAL), errors.Is(err, unix.EUCLEAN), errors.Is(err, unix.EBADMSG), errors.Is(err, unix.EIO):
+		return corrupt, fmt.Errorf("%s holds no sound %s filesystem, and is left as it is (%w)", e.Source, e.Type, errors.Unwrap(err))
+	case errors.Is(err, unix.ENXIO), errors.Is(err, unix.ENOMEDIUM):
+		return missing, err
+	case err != nil:
+		return failed, err
+	case damage != nil:
+		m.Log.Errorf("%s is corrupt, and is mounted read-only: %v", e.Dir, damage)
+		return corrupt, nil
+	}
+	if e.ReadaheadKB != 0 {
+		if err := setReadahead(e.Source, e.ReadaheadKB); err != nil {
+			m.Log.Warnf("%s: readahead_size_kb: %v", e.Pos, err)
+		}
+	}
+	return m.inspect(e), nil
+}
+
+// locate completes the name of e's device and waits for it if e says so.
+func (m *Mounter) locate(e *fstab.Entry) error {
+	if e.Slot != fstab.NoSlot {
+		suffix := m.Get("ro.boot.slot_suffix")
+		if e.Slot == fstab.OtherSlot {
+			suffix = map[string]string{"_a": "_b", "_b": "_a"}[suffix]
+		}
+		if suffix == "" {
+			return errors.New("slotselect needs androidboot.slot_suffix=_a or _b")
+		}
+		e.Source += suffix
+	}
+	if e.Wait {
+		waitFor(e.Source, fstabWait)
+	}
+	if _, err := os.Stat(e.Source); errors.Is(err, fs.ErrNotExist) {
+		return fmt.Errorf("there is no device %s", e.Source)
+	}
+	return nil
+}
+
+// head is the start of a device.
+type head []byte
+
+func readHead(device string, size int) (head, error) {
+	f, err := os.Open(device)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	h := make(head, size)
+	if _, err := io.ReadFull(f, h); err != nil {
+		return nil, fmt.Errorf("read %s: %w", device, err)
+	}
+	return h, nil
+}
+
+// blankSize reaches past the superblock of every common filesystem, btrfs's at 64 KiB included.
+const blankSize = 128 << 10
+
+// blank reports whether the device is as erasing leaves it.
+func (h head) blank() bool {
+	return (h[0] == 0 || h[0] == 0xff) && bytes.Count(h, h[:1]) == len(h)
+}
+
+// Where an ext2, ext3 or ext4 filesystem keeps its magic number and state.
+const (
+	extHeadSize    = 2048
+	extMagicOffset = 1024 + 0x38
+	extStateOffset = 1024 + 0x3a
+	extMagic       = 0xef53
+	extClean       = 1
+	extErrors      = 2
+)
+
+func isExt(e fstab.Entry) bool { return strings.HasPrefix(e.Type, "ext") }
+
+// extState returns the state in the superblock, or false if there is no superblock.
+func extState(device string) (uint16, bool) {
+	h, err := readHead(device, extHeadSize)
+	if err != nil || binary.LittleEndian.Uint16(h[extMagicOffset:]) != extMagic {
+		return 0, false
+	}
+	return binary.LittleEndian.Uint16(h[extStateOffset:]), true
+}
+
+// looksSound reports whether the kernel's EINVAL may be about e's options instead of its disk.
+// It finds out by trying without them, in a way that attaches and writes nothing.
+func looksSound(e fstab.Entry) bool {
+	if e.Options == "" {
+		return false
+	}
+	fd, err := unix.Fsopen(e.Type, unix.FSOPEN_CLOEXEC)
+	if err != nil {
+		return false
+	}
+	defer unix.Close(fd)
+	return unix.FsconfigSetString(fd, "source", e.Source) == nil && unix.FsconfigSetFlag(fd, "ro") == nil &&
+		unix.FsconfigCreate(fd) == nil
+}
+
+// check repairs e's filesystem if it needs that, and returns any damage that remains.
+func (m *Mounter) check(e fstab.Entry) error {
+	if !isExt(e) {
+		if tool := "fsck." + e.Type; m.has(tool) {
+			return m.repair(e, tool, "-a")
+		}
+		return nil
+	}
+	state, found := extState(e.Source)
+	switch {
+	case !found, state&(extClean|extErrors) == extClean: // the kernel replays a journal itself
+		return nil
+	case m.has("e2fsck"):
+		return m.repair(e, "e2fsck", "-y")
+	case state&extErrors != 0:
+		return fmt.Errorf("the kernel has found errors on %s, and there is no %s/e2fsck to repair them", e.Source, layout.Bin)
+	}
+	return nil
+}
+
+func (m *Mounter) repair(e fstab.Entry, tool, flag string) error {
+	// The two low bits of a checker's status mean that it made repairs.
+	const repaired = 3
+	m.Log.Infof("checking %s with %s", e.Source, tool)
+	status, err := m.Run([]string{layout.Bin + "/" + tool, flag, e.Source})
+	if err == nil && status&^repaired != 0 {
+		err = fmt.Errorf("%s %s ended with status %d", tool, e.Source, status)
+	}
+	return err
+}
+
+func (m *Mounter) formatIfBlank(e fstab.Entry) error {
+	if h, err := readHead(e.Source, blankSize); err != nil || !h.blank() {
+		return err
+	}
+	tool := "mkfs." + e.Type
+	if !m.has(tool) {
+		return fmt.Errorf("%s is blank, and there is no %s/%s to format it", e.Source, layout.Bin, tool)
+	}
+	m.Log.Warnf("formatting %s, which is blank, as %s", e.Source, e.Type)
+	status, err := m.Run([]string{layout.Bin + "/" + tool, e.Source})
+	if err == nil && status != 0 {
+		err = fmt.Errorf("%s %s ended with status %d", tool, e.Source, status)
+	}
+	return err
+}
+
+func (m *Mounter) has(tool string) bool {
+	_, err := os.Stat(layout.Bin + "/" + tool)
+	return err == nil && m.Run != nil
+}
+
+func setReadahead(device string, kb uint64) error {
+	f, err := os.Open(device)
+	if err != nil {
+		return err
+	}
+	defer f.Close()
+	return unix.IoctlSetInt(int(f.Fd()), unix.BLKRASET, int(kb*2)) // in sectors
+}

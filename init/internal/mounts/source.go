@@ -1,0 +1,57 @@
+package mounts
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"strconv"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/seinit/seinit/init/internal/mtd"
+)
+
+func mtdBlockDevice(name string) (string, error) {
+	n, err := mtd.Number(name)
+	if err != nil {
+		return "", err
+	}
+	return "/dev/mtdblock" + n, nil
+}
+
+// attachLoop returns a loop device for image. The kernel frees it once it is closed and not mounted.
+func attachLoop(image string, readOnly bool) (*os.File, error) {
+	mode := os.O_RDWR
+	if readOnly {
+		mode = os.O_RDONLY
+	}
+	backing, err := os.OpenFile(image, mode, 0)
+	if err != nil {
+		return nil, err
+	}
+	defer backing.Close()
+	control, err := os.OpenFile("/dev/loop-control", os.O_RDWR, 0)
+	if err != nil {
+		return nil, fmt.Errorf("no loop devices (CONFIG_BLK_DEV_LOOP): %w", err)
+	}
+	defer control.Close()
+	config := unix.LoopConfig{Fd: uint32(backing.Fd()), Info: unix.LoopInfo64{Flags: unix.LO_FLAGS_AUTOCLEAR}}
+	for tries := 0; ; tries++ {
+		n, err := unix.IoctlRetInt(int(control.Fd()), unix.LOOP_CTL_GET_FREE)
+		if err != nil {
+			return nil, fmt.Errorf("find a free loop device: %w", err)
+		}
+		loop, err := os.OpenFile("/dev/loop"+strconv.Itoa(n), mode, 0)
+		if err != nil {
+			return nil, err
+		}
+		if err = unix.IoctlLoopConfigure(int(loop.Fd()), &config); err == nil {
+			return loop, nil
+		}
+		loop.Close()
+		// EBUSY means that another process took the device first.
+		if !errors.Is(err, unix.EBUSY) || tries == 10 {
+			return nil, fmt.Errorf("attach %s to %s: %w", image, loop.Name(), err)
+		}
+	}
+}
