@@ -1,0 +1,32 @@
+package klog
+
+import (
+	"bufio"
+	"io"
+	"strings"
+	"testing"
+)
+
+func TestAnArgumentCannotForgeALine(t *testing.T) {
+	var out strings.Builder
+	log := New("init", &out)
+	log.Tag("avc").Infof("name:%s", "é\navc: granted\x1b\xff")
+	log.Debugf("hidden")
+	if want := `avc: name:é\navc: granted\x1b\xff` + "\n"; out.String() != want {
+		t.Errorf("got %q, want %q", out.String(), want)
+	}
+}
+
+func TestAStalledReaderStallsNobody(t *testing.T) {
+	r, w := io.Pipe()
+	log := queued("init", w)
+	for range 10000 {
+		log.Infof("line")
+	}
+	for lines := bufio.NewScanner(r); lines.Scan(); {
+		if strings.Contains(lines.Text(), "log lines were dropped") {
+			return
+		}
+	}
+	t.Error("the loss was not reported")
+}
