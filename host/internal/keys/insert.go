@@ -1,0 +1,169 @@
+package keys
+
+import (
+	"cmp"
+	"encoding/hex"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/selinux/seapp"
+)
+
+// Options are the inputs of Insert.
+type Options struct {
+	// Dir is the key folder. If it is empty, made-up certificates stand in and no file is touched.
+	Dir string
+	// Variant is eng, user or userdebug; the default is eng.
+	Variant   string
+	Conf      []textfile.File // keys.conf files
+	Documents []textfile.File // mac_permissions.xml files
+}
+
+// Insert merges the documents and replaces each @TAG with its certificate, first making any key
+// that the key folder lacks. The result is nil if the problems include an error.
+func Insert(o Options) ([]byte, textfile.Problems) {
+	var problems textfile.Problems
+	entries := parseConf(o.Conf, strings.ToUpper(cmp.Or(o.Variant, "eng")), &problems)
+	signers, err := seapp.ParseSigners(o.Documents...)
+	if problems.Add(textfile.Pos{}, err); problems.Err() != nil {
+		return nil, problems
+	}
+	problems = append(problems, signers.Warnings()...)
+
+	resolved := map[string]string{}
+	resolve := func(pos textfile.Pos, signature string) string {
+		if _, done := resolved[signature]; !done {
+			resolved[signature] = signature
+			if e, ok := entries[signature]; ok {
+				der, err := e.certificate(o.Dir)
+				problems.Add(e.pos, err)
+				resolved[signature] = hex.EncodeToString(der)
+			} else if signature[0] == '@' {
+				problems.Warnf(pos, "keys.conf gives %s no certificate in this variant, so no app matches it", signature)
+			}
+		}
+		return resolved[signature]
+	}
+	var out strings.Builder
+	out.WriteString("<?xml version=\"1.0\" encoding=\"utf-8\"?>\n<policy>\n")
+	first := map[string]textfile.Pos{}
+	for _, g := range signers.All() {
+		pos := textfile.Pos{File: g.File, Line: g.Line}
+		var certificates []string
+		for _, signature := range g.Certificates {
+			certificates = append(certificates, resolve(pos, signature))
+		}
+		if problems.Err() != nil {
+			continue
+		}
+		slices.Sort(certificates)
+		certificates = slices.Compact(certificates)
+		key := strings.Join(certificates, " ") + "/" + g.Package
+		if earlier, ok := first[key]; ok {
+			problems.Errorf(pos, "keys.conf gives this signer the same certificate as the one at %s", earlier)
+		}
+		first[key] = pos
+		if out.WriteString(stanza(certificates, g)); out.Len() > textfile.MaxSize {
+			problems.Errorf(pos, "with its certificates the file is larger than the limit of %d MiB", textfile.MaxSize>>20)
+		}
+	}
+	if problems.Err() != nil {
+		return nil, problems
+	}
+	return []byte(out.String() + "</policy>\n"), problems
+}
+
+func stanza(certificates []string, g seapp.Grant) string {
+	body := `<seinfo value="` + g.Seinfo + `"/>`
+	if g.Package != "" {
+		body = `<package name="` + g.Package + `">` + body + "</package>"
+	}
+	switch len(certificates) {
+	case 0:
+		return "<default>" + body + "</default>\n"
+	case 1:
+		return `<signer signature="` + certificates[0] + `">` + body + "</signer>\n"
+	}
+	return `<signer><cert signature="` + strings.Join(certificates, "\"/>\n"+`<cert signature="`) + `"/>` + body + "</signer>\n"
+}
+
+// An entry is the line of keys.conf that applies to a tag.
+type entry struct {
+	pos  textfile.Pos
+	path string
+}
+
+func parseConf(files []textfile.File, variant string, problems *textfile.Problems) map[string]entry {
+	entries := map[string]entry{}
+	for _, file := range files {
+		tag := ""
+		for pos, line := range file.Lines() {
+			line = strings.Trim(line, " \t")
+			if line == "" || line[0] == '#' || line[0] == ';' {
+				continue
+			}
+			if i := strings.Index(strings.ReplaceAll(line, "\t", " "), " #"); i >= 0 {
+				line = strings.Trim(line[:i], " \t")
+			}
+			if err := textfile.Lookalike(line); err != nil {
+				problems.Errorf(pos, "%v", err)
+				continue
+			}
+			if strings.HasPrefix(line, "[@") && strings.HasSuffix(line, "]") {
+				tag = line[1 : len(line)-1]
+				continue
+			}
+			split := strings.IndexAny(line, ":=")
+			if split < 0 || tag == "" || split == len(line)-1 {
+				problems.Errorf(pos, "expected a section [@TAG], or inside one a line VARIANT : CERTIFICATE")
+				continue
+			}
+			name := strings.ToUpper(strings.TrimSpace(line[:split]))
+			switch earlier, taken := entries[tag]; {
+			case !slices.Contains([]string{"ALL", "ENG", "USER", "USERDEBUG"}, name):
+				problems.Errorf(pos, "unknown variant %.40q; the variants are ALL, ENG, USER and USERDEBUG", name)
+			case name != "ALL" && name != variant:
+			case taken:
+				problems.Errorf(pos, "%s already has a certificate in this variant, at %s", tag, earlier.pos)
+			default:
+				entries[tag] = entry{pos, strings.TrimSpace(line[split+1:])}
+			}
+		}
+	}
+	return entries
+}
+
+func (e entry) certificate(dir string) ([]byte, error) {
+	if dir == "" {
+		return []byte(filepath.Clean(e.path)), nil
+	}
+	unset := ""
+	path := filepath.Clean(os.Expand(e.path, func(name string) string {
+		value := os.Getenv(name)
+		if value == "" {
+			unset = name
+		}
+		return value
+	}))
+	if unset != "" {
+		return nil, fmt.Errorf("$%s is not set: set it to the folder of the certificates, or to . to have keys made in %s", unset, dir)
+	}
+	// Only the key folder is ours to fill. A certificate missing elsewhere is a mistake.
+	if name, ok := strings.CutSuffix(path, CertificateSuffix); ok && filepath.Dir(path) == "." {
+		if err := Ensure(dir, name); err != nil {
+			return nil, fmt.Errorf("cannot make the key %s: %w", name, err)
+		}
+	}
+	if !filepath.IsAbs(path) {
+		path = filepath.Join(dir, path)
+	}
+	certificate, err := Certificate(path)
+	if err != nil {
+		return nil, err
+	}
+	return certificate.Raw, nil
+}
