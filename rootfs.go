@@ -6,7 +6,9 @@ import (
 	"io/fs"
 )
 
-//go:embed rootfs
+// The pattern leaves out rootfs/keys, which building the tree in place creates.
+//
+//go:embed rootfs/[^k]*
 var files embed.FS
 
 // DefaultSystem returns the system tree that 'seinit new' copies.
