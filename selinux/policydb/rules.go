@@ -1,0 +1,142 @@
+package policydb
+
+import (
+	"encoding/binary"
+	"iter"
+)
+
+// ruleKind is the statement that a rule came from.
+type ruleKind uint16
+
+const (
+	ruleAllow           ruleKind = 0x001
+	ruleAuditAllow      ruleKind = 0x002
+	ruleDontAudit       ruleKind = 0x004 // its data is what stays audited
+	ruleTransition      ruleKind = 0x010
+	ruleMember          ruleKind = 0x020
+	ruleChange          ruleKind = 0x040
+	ruleAllowIoctl      ruleKind = 0x100
+	ruleAuditAllowIoctl ruleKind = 0x200
+	ruleDontAuditIoctl  ruleKind = 0x400
+
+	// ruleEnabled repeats what the booleans say.
+	ruleEnabled ruleKind = 0x8000
+)
+
+type rule struct {
+	source, target, class id
+	kind                  ruleKind
+	data                  uint32 // permissions, a type, or a place in Policy.ioctls
+	branch                branch
+}
+
+// branch is one side of a condition, or 0 for a rule that always counts.
+type branch uint32
+
+func branchOf(condition int, side bool) branch {
+	if side {
+		return branch(2*condition + 2)
+	}
+	return branch(2*condition + 3)
+}
+
+func (b branch) condition() int { return int(b/2 - 1) }
+func (b branch) side() bool     { return b%2 == 0 }
+
+func (p *Policy) enabled(r rule) bool {
+	return r.branch == 0 || p.holds[r.branch.condition()] == r.branch.side()
+}
+
+// ioctlSet is 256 ioctl commands of one driver, or all commands of 256 drivers.
+type ioctlSet struct {
+	wholeDrivers bool
+	driver       byte
+	bits         [32]byte
+}
+
+func (s ioctlSet) has(command uint16) bool {
+	driver, n := byte(command>>8), byte(command)
+	if s.wholeDrivers {
+		n = driver
+	} else if driver != s.driver {
+		return false
+	}
+	return s.bits[n/8]&(1<<(n%8)) != 0
+}
+
+const ruleSize = 12
+
+func (p *parser) readRules() {
+	n := p.count(ruleSize)
+	if n == 0 {
+		p.failf("there are none")
+	}
+	p.rules = make([]rule, 0, n)
+	p.readRuleList(n, 0)
+}
+
+func (p *parser) readRuleList(n int, b branch) {
+	for range p.times(n) {
+		key := binary.LittleEndian.Uint64(p.take(8))
+		r := rule{
+			source: p.toID(uint32(uint16(key)), p.types.names, "type"),
+			target: p.toID(uint32(uint16(key>>16)), p.types.names, "type"),
+			class:  p.toID(uint32(uint16(key>>32)), p.classes.names, "class"),
+			kind:   ruleKind(key>>48) &^ ruleEnabled,
+			branch: b,
+		}
+		switch r.kind {
+		case ruleAllow, ruleAuditAllow, ruleDontAudit:
+			r.data = p.u32()
+		case ruleTransition, ruleMember, ruleChange:
+			r.data = uint32(p.typeID())
+		case ruleAllowIoctl, ruleAuditAllowIoctl, ruleDontAuditIoctl:
+			const oneDriver, wholeDrivers = 1, 2
+			raw := p.take(34)
+			if p.version < versionIoctls || raw[0] != oneDriver && raw[0] != wholeDrivers {
+				p.failf("an extended permission is of kind %d in version %d", raw[0], p.version)
+			}
+			r.data = uint32(len(p.ioctls))
+			p.ioctls = append(p.ioctls, ioctlSet{raw[0] == wholeDrivers, raw[1], [32]byte(raw[2:])})
+		default:
+			p.failf("a rule is of the unknown kind %#x", r.kind)
+		}
+		p.rules = append(p.rules, r)
+	}
+}
+
+// indexRules sorts the rules by source. A counting sort costs far less than a hash table would,
+// and most programs that parse a policy ask it only a few questions.
+func (p *Policy) indexRules() {
+	next := make([]uint32, len(p.types.items)+2)
+	for _, r := range p.rules {
+		next[int(r.source)+2]++
+	}
+	for i := 2; i < len(next); i++ {
+		next[i] += next[i-1]
+	}
+	sorted := make([]rule, len(p.rules))
+	for _, r := range p.rules {
+		sorted[next[int(r.source)+1]] = r
+		next[int(r.source)+1]++
+	}
+	p.rules, p.firstRule = sorted, next
+}
+
+func (p *Policy) rulesFrom(source id) []rule {
+	return p.rules[p.firstRule[source]:p.firstRule[int(source)+1]]
+}
+
+// matching yields the rules, enabled or not, that name the two types or their attributes.
+func (p *Policy) matching(source, target, class id) iter.Seq[rule] {
+	return func(yield func(rule) bool) {
+		targets := p.types.items[target].attributes
+		for s := range p.types.items[source].attributes.all() {
+			for _, r := range p.rulesFrom(s) {
+				if r.class == class && targets.has(r.target) && !yield(r) {
+					return
+				}
+			}
+		}
+	}
+}
