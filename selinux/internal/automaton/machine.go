@@ -1,0 +1,255 @@
+package automaton
+
+import (
+	"iter"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"unsafe"
+)
+
+// A State is what a Machine knows after some bytes of a path. It stays valid for ever.
+type State struct {
+	// run is text that all the literal threads expect next, and after is where it leads. Crossing it
+	// in one move leaves most states unbuilt, and keeps a large rule set within the processor's cache.
+	run   string
+	after atomic.Pointer[State]
+	// edges is the first of Machine.classes pointers. A slice would cost a second load for each move.
+	edges atomic.Pointer[edge]
+	// byKind is nil where winner holds for every kind.
+	byKind  *[Kinds]int32
+	winner  int32
+	settled bool   // no further byte changes the winners
+	era     uint16 // of the cache that it was made for
+	key     string // the threads
+}
+
+type edge = atomic.Pointer[State]
+
+// maxRun bounds the work of a comparison that fails.
+const maxRun = 64
+
+// A Machine matches paths. It is safe for concurrent use, and takes no lock on a way it has gone before.
+type Machine struct {
+	program
+	start   atomic.Pointer[State]
+	classOf [256]uint8 // bytes that no pattern tells apart share a class
+	classes int
+	chars   string // the char of each step, for runs to point into
+
+	mu     sync.Mutex
+	sim    simulator
+	budget int // in bytes; when the cache outgrows it, a new one is begun
+	cache  cache
+}
+
+// A cache takes its memory in blocks, so that even a new way seldom allocates.
+type cache struct {
+	era     uint16
+	size    int
+	known   map[string]*State
+	states  []State
+	edges   []edge
+	threads []int32
+	winners [][Kinds]int32
+}
+
+// take returns n fresh elements of a block.
+func take[T any](c *cache, block *[]T, n int) []T {
+	if len(*block) < n {
+		size := int(unsafe.Sizeof((*block)[0]))
+		*block = make([]T, max(n, min(max(c.size/8, 2<<10), 64<<10)/size))
+		c.size += len(*block) * size
+	}
+	taken := (*block)[:n]
+	*block = (*block)[n:]
+	return taken
+}
+
+// Machine returns the machine for the patterns added so far. The Builder must not be used again.
+func (b *Builder) Machine() *Machine {
+	m := &Machine{program: b.program, budget: 16<<20 + 64*len(b.steps)}
+	m.sim.program = &m.program
+
+	var startsClass [257]bool
+	chars := make([]byte, len(m.steps))
+	for pc, st := range m.steps {
+		chars[pc] = st.char
+		startsClass[st.char], startsClass[int(st.char)+1] = true, true
+	}
+	m.chars = string(chars)
+	for _, c := range []int{0, '\n', '/'} {
+		startsClass[c], startsClass[c+1] = true, true
+	}
+	for _, set := range m.sets {
+		for c := 1; c < 256; c++ {
+			startsClass[c] = startsClass[c] || set.has(byte(c)) != set.has(byte(c-1))
+		}
+	}
+	for c := range m.classOf {
+		if startsClass[c] {
+			m.classes++
+		}
+		m.classOf[c] = uint8(m.classes - 1)
+	}
+	m.beginEra()
+	return m
+}
+
+func (m *Machine) beginEra() {
+	m.cache = cache{era: m.cache.era + 1, known: map[string]*State{}}
+	entries := make([]int32, len(m.patterns))
+	for i, p := range m.patterns {
+		entries[i] = p.entry
+	}
+	m.start.Store(m.intern(m.sim.begin(entries...)))
+}
+
+// Start returns the state before the first byte.
+func (m *Machine) Start() *State { return m.start.Load() }
+
+// Feed returns the state that text leads to from s. Each byte costs a table look-up or, the
+// first time, one pass over the live threads; so the time is linear in the text.
+func (m *Machine) Feed(s *State, text string) *State {
+	for text != "" && !s.settled {
+		var next *State
+		n := len(s.run)
+		if n != 0 && n <= len(text) && text[:n] == s.run {
+			next = s.after.Load()
+		} else if n = 1; s.edges.Load() != nil {
+			next = m.edge(s, text[0]).Load()
+		}
+		if next == nil {
+			next = m.build(s, text[:n])
+		}
+		s, text = next, text[n:]
+	}
+	return s
+}
+
+func (m *Machine) edge(s *State, c byte) *edge {
+	return &unsafe.Slice(s.edges.Load(), m.classes)[m.classOf[c]]
+}
+
+// build works out and records the move from s over one byte, or over its run.
+func (m *Machine) build(s *State, text string) *State {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.cache.size > m.budget {
+		m.beginEra()
+	}
+	threads := s.threads()
+	for i := range len(text) {
+		threads = m.sim.advance(threads, text[i])
+	}
+	next := m.intern(threads)
+	switch {
+	case s.era != m.cache.era:
+		// A link would let whoever holds s keep every later cache alive.
+	case len(text) > 1:
+		s.after.Store(next)
+	default:
+		if s.edges.Load() == nil {
+			s.edges.Store(&take(&m.cache, &m.cache.edges, m.classes)[0])
+		}
+		m.edge(s, text[0]).Store(next)
+	}
+	return next
+}
+
+func (m *Machine) intern(threads []int32) *State {
+	// A pattern that is sure to match every kind ends the hopes of all weaker ones.
+	for i, pc := range slices.Backward(threads) {
+		if st := m.steps[pc]; st.op == opRest && m.patterns[st.arg].kind == 0 {
+			threads = threads[i:]
+			break
+		}
+	}
+	c := &m.cache
+	if s := c.known[asKey(threads)]; s != nil {
+		return s
+	}
+	kept := take(c, &c.threads, len(threads))
+	copy(kept, threads)
+	s := &take(c, &c.states, 1)[0]
+	s.key, s.era, s.winner, s.settled, s.run = asKey(kept), c.era, NoPattern, true, m.commonRun(threads)
+	for _, pc := range threads {
+		st := m.steps[pc]
+		s.settled = s.settled && st.op == opRest
+		if st.op == opRest || st.op == opEnd || st.op == opMatch {
+			m.crown(s, st.arg)
+		}
+	}
+	c.known[s.key] = s
+	return s
+}
+
+// crown records that a pattern, the strongest so far, matches in s.
+func (m *Machine) crown(s *State, pattern int32) {
+	if kind := m.patterns[pattern].kind; kind == 0 {
+		s.byKind = nil
+	} else {
+		if s.byKind == nil {
+			s.byKind = &take(&m.cache, &m.cache.winners, 1)[0]
+			for k := range s.byKind {
+				s.byKind[k] = s.winner
+			}
+		}
+		s.byKind[0], s.byKind[kind] = pattern, pattern
+	}
+	s.winner = pattern
+}
+
+func (m *Machine) commonRun(threads []int32) string {
+	run, first := "", true
+	for _, pc := range threads {
+		if m.steps[pc].op != opByte {
+			continue
+		}
+		n := 0
+		for at := int(pc); n < maxRun && m.steps[at].op == opByte && (first || n < len(run) && run[n] == m.chars[at]); at++ {
+			n++
+		}
+		if n < 2 {
+			return ""
+		}
+		run, first = m.chars[pc:][:n], false
+	}
+	return run
+}
+
+func asKey(threads []int32) string {
+	return unsafe.String((*byte)(unsafe.Pointer(unsafe.SliceData(threads))), 4*len(threads))
+}
+
+func (s *State) threads() []int32 {
+	if s.key == "" {
+		return nil
+	}
+	return unsafe.Slice((*int32)(unsafe.Pointer(unsafe.StringData(s.key))), len(s.key)/4)
+}
+
+// Winner returns the strongest pattern that matches a file of the given kind if the path ends here.
+func (s *State) Winner(kind uint8) int {
+	if s.byKind != nil {
+		return int(s.byKind[kind])
+	}
+	return int(s.winner)
+}
+
+// Live yields, weakest first, each pattern that may yet win on a longer path.
+func (m *Machine) Live(s *State) iter.Seq[int] {
+	return func(yield func(int) bool) {
+		last := NoPattern
+		for _, pc := range s.threads() {
+			if m.steps[pc].op == opMatch {
+				continue
+			}
+			if p := m.patternAt(pc); p != last {
+				if last = p; !yield(p) {
+					return
+				}
+			}
+		}
+	}
+}
