@@ -1,0 +1,54 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/seinit/seinit/selinux"
+)
+
+var errDisabled = errors.New("SELinux is disabled")
+
+func init() {
+	applets["getenforce"] = applet{run: getEnforce, help: `
+usage: getenforce
+
+Prints Enforcing, Permissive or Disabled.`}
+	applets["setenforce"] = applet{run: setEnforce, help: `
+usage: setenforce 1|0|enforcing|permissive
+
+Says whether SELinux enforces its denials or only logs them, until the next boot.`}
+}
+
+func getEnforce(args []string) error {
+	if len(args) > 0 {
+		return usageError("it takes no arguments")
+	}
+	mode := "Disabled"
+	if selinux.Enabled() {
+		enforcing, err := selinux.Enforcing()
+		if err != nil {
+			return err
+		}
+		if mode = "Permissive"; enforcing {
+			mode = "Enforcing"
+		}
+	}
+	fmt.Println(mode)
+	return nil
+}
+
+func setEnforce(args []string) error {
+	if len(args) != 1 {
+		return usageError("one mode is needed")
+	}
+	on, known := map[string]bool{"1": true, "enforcing": true, "0": false, "permissive": false}[strings.ToLower(args[0])]
+	if !known {
+		return usageError(fmt.Sprintf("%q is not a mode", args[0]))
+	}
+	if !selinux.Enabled() {
+		return errDisabled
+	}
+	return selinux.SetEnforcing(on)
+}

@@ -1,0 +1,109 @@
+package main
+
+import (
+	"errors"
+	"flag"
+	"fmt"
+	"io/fs"
+	"os"
+	"time"
+
+	"golang.org/x/term"
+
+	"github.com/seinit/seinit/internal/layout"
+	"github.com/seinit/seinit/selinux/filecon"
+	"github.com/seinit/seinit/selinux/restorecon"
+)
+
+func init() {
+	applets["restorecon"] = applet{run: restoreContexts, help: `
+usage: restorecon [-RnvFx] [-e PATH]... [--contexts FILE]... PATH...
+
+Gives files the labels that the file_contexts in force says they should have.
+
+  -R, -r           also all that is beneath each PATH
+  -n               change nothing, and print what would change
+  -v               print each change
+  -F               also enter folders whose rules have not changed since they were last walked
+  -x               leave out other filesystems
+  -e PATH          leave out PATH and all beneath it
+  --contexts FILE  use these rules instead
+
+Exit status 1 means that some file could not be given its label.`}
+}
+
+func restoreContexts(args []string) error {
+	var opts restorecon.Options
+	var verbose bool
+	var files []string
+	paths, err := parseFlags(unbundle(args, "RrnvFx", "e"), func(set *flag.FlagSet) {
+		set.BoolVar(&opts.Recursive, "R", false, "")
+		set.BoolVar(&opts.Recursive, "r", false, "")
+		set.BoolVar(&opts.DryRun, "n", false, "")
+		set.BoolVar(&verbose, "v", false, "")
+		set.BoolVar(&opts.Force, "F", false, "")
+		set.BoolVar(&opts.OneFilesystem, "x", false, "")
+		set.Func("e", "", func(path string) error { opts.Exclude = append(opts.Exclude, path); return nil })
+		set.Func("contexts", "", func(path string) error { files = append(files, path); return nil })
+	})
+	if err != nil {
+		return err
+	}
+	if len(paths) == 0 {
+		return usageError("no path given")
+	}
+	if files == nil {
+		files = []string{layout.InForce + "/" + layout.FileContexts}
+		if _, err := os.Stat(files[0]); errors.Is(err, fs.ErrNotExist) {
+			return errors.New("no file_contexts is in force, as when SELinux is off; name one with --contexts")
+		}
+	}
+	rules, err := filecon.Load(files...)
+	if err != nil {
+		return err
+	}
+
+	var status progressLine
+	defer status.erase()
+	if term.IsTerminal(int(os.Stderr.Fd())) {
+		opts.Progress = status.show
+	}
+	opts.Problem = func(err error) {
+		status.erase()
+		fmt.Fprintln(os.Stderr, "restorecon:", err)
+	}
+	if verbose || opts.DryRun {
+		verb := "Relabeled"
+		if opts.DryRun {
+			verb = "Would relabel"
+		}
+		opts.Changed = func(path, from, to string) {
+			status.erase()
+			fmt.Printf("%s %s from %s to %s\n", verb, oneLine(path), orUnknown(from), to)
+		}
+	}
+	stats, err := restorecon.Run(rules, opts, paths...)
+	if stats.Failed > 1 {
+		return fmt.Errorf("%d files could not be labelled", stats.Failed)
+	} else if err != nil {
+		return exitStatus(1)
+	}
+	return nil
+}
+
+// A progressLine is rewritten in place on a terminal.
+type progressLine struct{ shownAt time.Time }
+
+func (p *progressLine) show(stats restorecon.Stats) {
+	if time.Since(p.shownAt) > 100*time.Millisecond {
+		p.shownAt = time.Now()
+		fmt.Fprintf(os.Stderr, "\r%d files checked, %d changed", stats.Checked, stats.Changed)
+	}
+}
+
+func (p *progressLine) erase() {
+	if !p.shownAt.IsZero() {
+		p.shownAt = time.Time{}
+		fmt.Fprint(os.Stderr, "\r\x1b[K")
+	}
+}

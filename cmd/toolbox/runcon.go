@@ -1,0 +1,51 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"os/exec"
+	"runtime"
+	"strings"
+
+	"golang.org/x/sys/unix"
+)
+
+func init() {
+	applets["runcon"] = applet{run: runInContext, help: `
+usage: runcon CONTEXT COMMAND [ARG...]
+
+Runs COMMAND in CONTEXT, such as u:r:shell:s0. The policy must allow the transition,
+and make the program an entrypoint of that domain.
+
+The exit status is the command's; 126 if it may not be run, 127 if it is not found.`}
+}
+
+func runInContext(args []string) error {
+	if len(args) < 2 || strings.HasPrefix(args[0], "-") {
+		return usageError("a context and a command are needed")
+	}
+	context, command := args[0], args[1:]
+	if err := checkContext(context); err != nil {
+		return err
+	}
+	path, err := exec.LookPath(command[0])
+	if err == nil {
+		// The label for the next exec belongs to the thread. opencontainers/selinux would first try
+		// to mount a /proc of its own, which is a denial in most domains.
+		runtime.LockOSThread()
+		if err := os.WriteFile("/proc/thread-self/attr/exec", []byte(context), 0); err != nil {
+			return fmt.Errorf("cannot ask for %s: %w", context, err)
+		}
+		err = unix.Exec(path, command, os.Environ())
+	}
+	if lookErr, ok := errors.AsType[*exec.Error](err); ok {
+		err = lookErr.Err
+	}
+	fmt.Fprintf(os.Stderr, "runcon: cannot run %s in %s: %v\n", command[0], context, err)
+	if errors.Is(err, exec.ErrNotFound) || errors.Is(err, fs.ErrNotExist) {
+		return exitStatus(127)
+	}
+	return exitStatus(126)
+}

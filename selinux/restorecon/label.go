@@ -1,0 +1,94 @@
+package restorecon
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io/fs"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/seinit/seinit/selinux"
+	"github.com/seinit/seinit/selinux/filecon"
+)
+
+// The label is read and written here, not by opencontainers/selinux, which allocates a buffer for each
+// file and leaves out the final NUL that libselinux writes.
+const labelAttr = "security.selinux"
+
+// relabel gives an entry of f the context of a rule, unless it has it.
+func (w *worker) relabel(f *folder, name string, dev uint64, rule filecon.Rule) {
+	path, err := w.reach(f, name)
+	var label []byte
+	if err == nil {
+		label, err = w.read(path)
+	}
+	if err != nil {
+		w.refused(f, name, dev, "read its label", err)
+		return
+	}
+	if string(label) == rule.Context {
+		return
+	}
+	if err := w.check(rule.Context); err != nil {
+		f.incomplete.Store(true)
+		w.fail(rule.Context, f.path(name), fmt.Errorf("%w (%s)", err, rule.Pos))
+		return
+	}
+	if !w.DryRun {
+		if err := unix.Lsetxattr(path, labelAttr, append([]byte(rule.Context), 0), 0); err != nil {
+			w.refused(f, name, dev, fmt.Sprintf("label it %s (%s)", rule.Context, rule.Pos), err)
+			return
+		}
+	}
+	w.countChange(f, name, label, rule.Context)
+}
+
+// read returns a file's label, which is valid until the next call.
+func (w *worker) read(path string) ([]byte, error) {
+	const largestAttr = 64 << 10
+	n, err := unix.Lgetxattr(path, labelAttr, w.label)
+	if errors.Is(err, unix.ERANGE) {
+		w.label = make([]byte, largestAttr)
+		n, err = unix.Lgetxattr(path, labelAttr, w.label)
+	}
+	if errors.Is(err, unix.ENODATA) {
+		return nil, nil
+	} else if err != nil {
+		return nil, err
+	}
+	return bytes.TrimSuffix(w.label[:n], []byte{0}), nil
+}
+
+// check asks the policy about a context, once. The kernel would let a permissive or privileged
+// caller write one that is invalid, and then treat the file as unlabeled.
+func (r *run) check(context string) error {
+	verdict, known := r.contexts.Load(context)
+	if !known {
+		err := selinux.CheckContext(context)
+		if _, noAnswer := errors.AsType[*fs.PathError](err); noAnswer {
+			err = nil // SELinux is off, or the caller may not ask
+		}
+		verdict, _ = r.contexts.LoadOrStore(context, err)
+	}
+	err, _ := verdict.(error)
+	return err
+}
+
+// refused reports that a label could not be read or written.
+func (w *worker) refused(f *folder, name string, dev uint64, doing string, err error) {
+	f.incomplete.Store(true)
+	switch {
+	case errors.Is(err, unix.EROFS):
+		w.fail(dev, f.path(name), errors.New("cannot label it, or other files there: the filesystem is read-only"))
+	case errors.Is(err, unix.EOPNOTSUPP):
+		err := errors.New("cannot label it, or other files there: the filesystem does not store labels")
+		if f.top {
+			w.fail(dev, f.path(name), err)
+		} else { // such as /proc, met on the way
+			w.warn(dev, f.path(name), err)
+		}
+	default:
+		w.trouble(f, name, doing, err)
+	}
+}

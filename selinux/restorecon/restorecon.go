@@ -1,0 +1,105 @@
+// Package restorecon gives files the labels that file_contexts says they should have.
+//
+// It walks by descriptor and follows no link, so nothing done to a tree meanwhile can lead it
+// elsewhere. It writes only labels that differ, and enters only folders where a rule can match.
+package restorecon
+
+import (
+	"context"
+	"fmt"
+	"path/filepath"
+	"sync"
+	"sync/atomic"
+
+	"github.com/seinit/seinit/selinux/filecon"
+)
+
+// Options says how to relabel. Its functions may be nil, and are called one at a time.
+type Options struct {
+	Recursive     bool
+	DryRun        bool     // write nothing
+	Force         bool     // also enter folders whose stored digest says that their rules have not changed
+	OneFilesystem bool     // leave out whatever is mounted beneath the given paths
+	Exclude       []string // paths to leave out, with all beneath them
+
+	// Changed hears of each label that was, or in a dry run would be, written.
+	Changed func(path, from, to string)
+	// Problem hears of failures and warnings. A cause that hits a whole filesystem, or every
+	// file of one context, is reported once.
+	Problem func(error)
+	// Progress is called about every thousand files.
+	Progress func(Stats)
+}
+
+// Stats counts what a run has done.
+type Stats struct {
+	Checked int // files that a rule has a context for
+	Changed int
+	Failed  int
+	Skipped int // folders not entered because their rules had not changed
+}
+
+// Run relabels the given paths. Symbolic links among the folders above a path are resolved first, and
+// the real path decides the label. It goes on after a failure, and returns the first as its error.
+//
+// The data folders of apps are left alone: their labels come from seapp_contexts.
+func Run(rules *filecon.Rules, opts Options, paths ...string) (Stats, error) {
+	return Update(context.Background(), nil, rules, opts, paths...)
+}
+
+// Update is Run for files that were labelled by the old rules: it touches only those to which the new
+// rules give another context, and enters only folders where the two can differ. With nil for old it
+// touches all. It stops soon after ctx ends, and then leaves some files labelled by each set of rules.
+func Update(ctx context.Context, old, rules *filecon.Rules, opts Options, paths ...string) (Stats, error) {
+	r := &run{Options: opts, ctx: ctx, old: old, rules: rules, excluded: map[string]bool{}}
+	for _, path := range opts.Exclude {
+		if resolved, err := realPath(path); err == nil {
+			r.excluded[resolved] = true
+		}
+		// Nothing is reached through a link, so naming one can only mean its target too.
+		if target, err := filepath.EvalSymlinks(path); err == nil {
+			if target, err = realPath(target); err == nil {
+				r.excluded[target] = true
+			}
+		}
+	}
+	r.begin()
+	for _, path := range paths {
+		r.await(func(w *worker) { w.named(path) })
+	}
+	r.await((*worker).settleLinks)
+	r.end()
+
+	stats := r.stats()
+	switch {
+	case ctx.Err() != nil:
+		return stats, context.Cause(ctx)
+	case stats.Failed > 1:
+		return stats, fmt.Errorf("%w (and %d more failures)", r.firstFailure, stats.Failed-1)
+	}
+	return stats, r.firstFailure
+}
+
+// A run is the state that the workers of one call share.
+type run struct {
+	Options
+	ctx        context.Context
+	old, rules *filecon.Rules
+	excluded   map[string]bool
+
+	crew
+	links links
+
+	filesystems sync.Map // device number to *filesystem
+	contexts    sync.Map // context to the error, or nil, with which the policy refuses it
+
+	checked, changed, failed, skipped atomic.Int64
+
+	reporting    sync.Mutex
+	reported     map[any]bool
+	firstFailure error
+}
+
+func (r *run) stats() Stats {
+	return Stats{int(r.checked.Load()), int(r.changed.Load()), int(r.failed.Load()), int(r.skipped.Load())}
+}
