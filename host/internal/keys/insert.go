@@ -34,12 +34,19 @@ func Insert(o Options) ([]byte, textfile.Problems) {
 	}
 	problems = append(problems, signers.Warnings()...)
 
-	resolved := map[string]string{}
+	resolved, noted := map[string]string{}, map[string]bool{}
 	resolve := func(pos textfile.Pos, signature string) string {
 		if _, done := resolved[signature]; !done {
 			resolved[signature] = signature
 			if e, ok := entries[signature]; ok {
-				der, err := e.certificate(o.Dir)
+				der, err := certificate(o.Dir, os.Expand(e.path, func(name string) string {
+					value := os.Getenv(name)
+					if value == "" && !noted[name] {
+						noted[name] = true
+						problems.Notef(e.pos, "$%s is not set, so the keys are those of the key folder", name)
+					}
+					return cmp.Or(value, ".")
+				}))
 				problems.Add(e.pos, err)
 				resolved[signature] = hex.EncodeToString(der)
 			} else if signature[0] == '@' {
@@ -137,20 +144,9 @@ func parseConf(files []textfile.File, variant string, problems *textfile.Problem
 	return entries
 }
 
-func (e entry) certificate(dir string) ([]byte, error) {
-	if dir == "" {
-		return []byte(filepath.Clean(e.path)), nil
-	}
-	unset := ""
-	path := filepath.Clean(os.Expand(e.path, func(name string) string {
-		value := os.Getenv(name)
-		if value == "" {
-			unset = name
-		}
-		return value
-	}))
-	if unset != "" {
-		return nil, fmt.Errorf("$%s is not set: set it to the folder of the certificates, or to . to have keys made in %s", unset, dir)
+func certificate(dir, path string) ([]byte, error) {
+	if path = filepath.Clean(path); dir == "" {
+		return []byte(path), nil
 	}
 	// Only the key folder is ours to fill. A certificate missing elsewhere is a mistake.
 	if name, ok := strings.CutSuffix(path, CertificateSuffix); ok && filepath.Dir(path) == "." {
@@ -161,9 +157,9 @@ func (e entry) certificate(dir string) ([]byte, error) {
 	if !filepath.IsAbs(path) {
 		path = filepath.Join(dir, path)
 	}
-	certificate, err := Certificate(path)
+	parsed, err := readCertificate(path)
 	if err != nil {
 		return nil, err
 	}
-	return certificate.Raw, nil
+	return parsed.Raw, nil
 }

@@ -132,8 +132,8 @@ func generate(name string) (private, certificate []byte, err error) {
 	return private, certificate, err
 }
 
-// Certificate reads a PEM file that holds one certificate.
-func Certificate(path string) (*x509.Certificate, error) {
+// readCertificate reads a PEM file that holds one certificate.
+func readCertificate(path string) (*x509.Certificate, error) {
 	file, err := textfile.Read(path)
 	if err != nil {
 		return nil, err
@@ -151,7 +151,7 @@ func Certificate(path string) (*x509.Certificate, error) {
 
 // Load reads the key and certificate whose paths are base and the two suffixes.
 func Load(base string) (crypto.Signer, *x509.Certificate, error) {
-	certificate, err := Certificate(base + CertificateSuffix)
+	certificate, err := readCertificate(base + CertificateSuffix)
 	if err != nil {
 		return nil, nil, err
 	}
