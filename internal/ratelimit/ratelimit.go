@@ -1,0 +1,36 @@
+// Package ratelimit bounds how many log lines other processes can cause.
+package ratelimit
+
+import (
+	"sync"
+	"time"
+)
+
+// A Limiter lets Burst lines through at once, and after that one each Interval.
+const (
+	Burst    = 200
+	Interval = 100 * time.Millisecond
+)
+
+// Limiter is a token bucket. The zero value is full, and safe for concurrent use.
+type Limiter struct {
+	mu      sync.Mutex
+	full    time.Time // when the bucket will be full again
+	dropped int
+}
+
+// Allow reports whether a line may be logged now and, if so, how many were dropped since the last one.
+func (l *Limiter) Allow(now time.Time) (ok bool, dropped int) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.full.Before(now) {
+		l.full = now
+	}
+	if l.full.Sub(now) > (Burst-1)*Interval {
+		l.dropped++
+		return false, 0
+	}
+	l.full = l.full.Add(Interval)
+	dropped, l.dropped = l.dropped, 0
+	return true, dropped
+}

@@ -1,0 +1,83 @@
+package contexts
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// Type says which values a property takes: "string", "bool", "int", "uint", "double", "size",
+// or "enum" and its words, with one space before each.
+type Type string
+
+type scalar struct {
+	wants   string
+	accepts func(value string) bool
+}
+
+var scalars = map[Type]scalar{
+	"string": {"text", func(string) bool { return true }},
+	"bool":   {"true, false, 1 or 0", func(v string) bool { return v == "true" || v == "false" || v == "1" || v == "0" }},
+	"int":    {"a signed 64-bit integer", isInt},
+	"uint":   {"an unsigned 64-bit integer", isUint},
+	"double": {"a floating-point number", isDouble},
+	"size":   {"digits followed by k, m or g", isSize},
+}
+
+func parseType(words []string) (Type, error) {
+	t := Type(strings.Join(words, " "))
+	if _, ok := scalars[t]; ok || t == "" || len(words) > 1 && words[0] == "enum" {
+		return t, nil
+	}
+	return "", fmt.Errorf("%q is not a type: use string, bool, int, uint, double, size, or enum and its words", t)
+}
+
+// Check returns an error, which does not hold the value, unless the type allows it.
+// Every type allows the empty value.
+func (t Type) Check(value string) error {
+	if value == "" || t == "string" {
+		return nil
+	}
+	if words, ok := strings.CutPrefix(string(t), "enum "); ok {
+		if slices.Contains(strings.Split(words, " "), value) {
+			return nil
+		}
+		return errors.New("the value must be one of: " + words)
+	}
+	if s, ok := scalars[t]; ok && !s.accepts(value) {
+		return fmt.Errorf("the type is %s, so the value must be %s", t, s.wants)
+	}
+	return nil
+}
+
+func isInt(value string) bool {
+	digits, base := radix(value)
+	_, err := strconv.ParseInt(digits, base, 64)
+	return err == nil
+}
+
+func isUint(value string) bool {
+	digits, base := radix(value)
+	_, err := strconv.ParseUint(digits, base, 64)
+	return err == nil
+}
+
+// radix reads a number as Android does: 0x means hexadecimal, and a leading zero means nothing.
+func radix(value string) (digits string, base int) {
+	if len(value) > 2 && strings.EqualFold(value[:2], "0x") && value[2] != '-' && value[2] != '+' {
+		return value[2:], 16
+	}
+	return value, 10
+}
+
+func isDouble(value string) bool {
+	_, err := strconv.ParseFloat(value, 64)
+	return err == nil && !strings.Contains(value, "_")
+}
+
+func isSize(value string) bool {
+	unit := strings.TrimLeft(value, "0123456789")
+	return len(unit) < len(value) && (unit == "k" || unit == "m" || unit == "g")
+}

@@ -1,0 +1,234 @@
+// Package store keeps persistent properties on disk, in Android's format.
+package store
+
+import (
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"io"
+	"io/fs"
+	"maps"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/property/internal/wire"
+)
+
+// Dir is the store's folder, and File its name there.
+const (
+	Dir  = "/data/property"
+	File = "persistent_properties"
+)
+
+// Every save writes the whole file, so it may not grow beyond maxSize. One from elsewhere may be larger.
+const (
+	maxSize     = 2 << 20
+	maxReadSize = 16 << 20
+)
+
+// ErrFull means that the store may not grow.
+var ErrFull = fmt.Errorf("the store of saved properties has reached its limit of %d MiB", maxSize>>20)
+
+// Store is the saved values. It holds no descriptor, so that its disk can be unmounted.
+// Its methods must not be called concurrently.
+type Store struct {
+	dir    string
+	values map[string]string
+	size   int
+
+	// What the next save must see to.
+	stale   bool     // the file may differ from values
+	damaged []byte   // the file as it was found, to be kept aside
+	legacy  []string // imported files, to be removed
+}
+
+// Load reads the store in dir, or else the files of Android 4.4, and changes nothing on disk.
+// The notes say what was damaged or passed over.
+func Load(dir string) (s *Store, notes []string, err error) {
+	s = &Store{dir: dir, values: map[string]string{}}
+	path := filepath.Join(dir, File)
+	switch data, err := readFile(path); {
+	case errors.Is(err, fs.ErrNotExist):
+		if notes, err = s.importLegacy(); err != nil {
+			return nil, nil, err
+		}
+	case err != nil:
+		return nil, nil, err
+	default:
+		var lost int
+		if s.values, lost = decode(data); lost > 0 {
+			s.stale, s.damaged = true, data
+			notes = append(notes, fmt.Sprintf("%s is damaged: recovered %d properties, lost %d bytes; the original goes to %s",
+				path, len(s.values), lost, asideName(data)))
+		}
+	}
+	for name, value := range s.values {
+		s.size += recordSize(name, value)
+	}
+	return s, notes, nil
+}
+
+func readFile(path string) ([]byte, error) {
+	f, err := textfile.OpenTrusted(path)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	data, err := io.ReadAll(io.LimitReader(f, maxReadSize+1))
+	if len(data) > maxReadSize {
+		return nil, fmt.Errorf("%s is larger than the limit of %d MiB", path, maxReadSize>>20)
+	}
+	return data, err
+}
+
+// asideName depends on the content, so that one damaged file neither replaces another nor is kept twice.
+func asideName(data []byte) string {
+	return fmt.Sprintf("%s.damaged-%08x", File, crc32.ChecksumIEEE(data))
+}
+
+func (s *Store) importLegacy() (notes []string, err error) {
+	entries, err := os.ReadDir(s.dir)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, nil
+	}
+	for _, entry := range entries {
+		name := entry.Name()
+		if !strings.HasPrefix(name, "persist.") {
+			continue
+		}
+		value, err := readLegacy(filepath.Join(s.dir, name))
+		if err != nil {
+			notes = append(notes, fmt.Sprintf("%s/%s is not imported: %v", s.dir, wire.Printable(name), err))
+			continue
+		}
+		s.values[name], s.legacy, s.stale = value, append(s.legacy, name), true
+	}
+	return notes, err
+}
+
+func readLegacy(path string) (string, error) {
+	var st unix.Stat_t
+	if err := unix.Lstat(path, &st); err != nil {
+		return "", err
+	} else if int(st.Uid) != os.Geteuid() || int(st.Gid) != os.Getegid() || st.Nlink != 1 || st.Mode&0o077 != 0 {
+		return "", fmt.Errorf("it must be root's alone, with one link; it has owner %d:%d, mode %04o and %d links", st.Uid, st.Gid, st.Mode&0o7777, st.Nlink)
+	}
+	data, err := readFile(path)
+	if err != nil {
+		return "", err
+	}
+	if refusal := wire.Check(filepath.Base(path), string(data)); refusal != nil {
+		return "", refusal
+	}
+	return string(data), nil
+}
+
+// Values returns a copy of the saved values.
+func (s *Store) Values() map[string]string { return maps.Clone(s.values) }
+
+// Change sets or removes one value.
+type Change struct {
+	Name, Value string
+	Remove      bool
+}
+
+// Undo returns the change that would bring back what is saved under a name now.
+func (s *Store) Undo(name string) Change {
+	value, ok := s.values[name]
+	return Change{name, value, !ok}
+}
+
+// Save makes changes durable, all or none, along with any repair or import that Load began.
+func (s *Store) Save(changes ...Change) error {
+	size, stale := s.size, s.stale
+	undo := make([]Change, len(changes))
+	for i, change := range changes {
+		undo[i] = s.Undo(change.Name)
+		stale = stale || undo[i] != change
+		s.apply(change)
+	}
+	var err error
+	if s.size > max(size, maxSize) {
+		err = ErrFull
+	} else if stale {
+		err = s.write()
+	}
+	if err == nil {
+		return nil
+	}
+	for i := range undo {
+		s.apply(undo[len(undo)-1-i])
+	}
+	if errors.Is(err, errUnsynced) {
+		_ = s.write() // the refused values are in place; if this fails too, stale stays set
+	}
+	return err
+}
+
+func (s *Store) apply(change Change) {
+	if old, ok := s.values[change.Name]; ok {
+		s.size -= recordSize(change.Name, old)
+		delete(s.values, change.Name)
+	}
+	if !change.Remove {
+		s.size += recordSize(change.Name, change.Value)
+		s.values[change.Name] = change.Value
+	}
+}
+
+var errUnsynced = errors.New("the folder could not be synced")
+
+func (s *Store) write() error {
+	dir, err := s.openDir()
+	if err != nil {
+		return err
+	}
+	defer dir.Close()
+	if s.damaged != nil {
+		if err := replace(dir, asideName(s.damaged), s.damaged); err != nil {
+			return err
+		}
+		s.damaged = nil
+	}
+	if err := replace(dir, File, encode(s.values)); err != nil {
+		s.stale = s.stale || errors.Is(err, errUnsynced)
+		return err
+	}
+	for _, name := range s.legacy {
+		_ = os.Remove(filepath.Join(s.dir, name)) // one that stays is ignored, now that the file exists
+	}
+	s.stale, s.legacy = false, nil
+	return nil
+}
+
+func (s *Store) openDir() (*os.File, error) {
+	return os.OpenFile(s.dir, os.O_RDONLY|syscall.O_DIRECTORY|syscall.O_NOFOLLOW, 0)
+}
+
+// replace gives a file new content so that a power cut leaves the old or the new.
+func replace(dir *os.File, name string, data []byte) error {
+	temp := filepath.Join(dir.Name(), File+".tmp")
+	f, err := os.OpenFile(temp, os.O_WRONLY|os.O_CREATE|os.O_TRUNC|syscall.O_NOFOLLOW, 0o600)
+	if err != nil {
+		return err
+	}
+	if _, err = f.Write(data); err == nil {
+		err = f.Sync()
+	}
+	if err = errors.Join(err, f.Close()); err == nil {
+		err = syscall.Rename(temp, filepath.Join(dir.Name(), name))
+	}
+	if err != nil {
+		_ = os.Remove(temp) // the next save truncates it anyway
+		return err
+	}
+	if err := dir.Sync(); err != nil {
+		return fmt.Errorf("%w: %w", errUnsynced, err)
+	}
+	return nil
+}
