@@ -4,8 +4,9 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
+
+	"github.com/seinit/seinit/property/internal/wire"
 )
 
 // Type says which values a property takes: "string", "bool", "int", "uint", "double", "size",
@@ -20,9 +21,9 @@ type scalar struct {
 var scalars = map[Type]scalar{
 	"string": {"text", func(string) bool { return true }},
 	"bool":   {"true, false, 1 or 0", func(v string) bool { return v == "true" || v == "false" || v == "1" || v == "0" }},
-	"int":    {"a signed 64-bit integer", isInt},
-	"uint":   {"an unsigned 64-bit integer", isUint},
-	"double": {"a floating-point number", isDouble},
+	"int":    {"a signed 64-bit integer", parses(wire.ParseInt)},
+	"uint":   {"an unsigned 64-bit integer", parses(wire.ParseUint)},
+	"double": {"a floating-point number", parses(wire.ParseFloat)},
 	"size":   {"digits followed by k, m or g", isSize},
 }
 
@@ -52,29 +53,11 @@ func (t Type) Check(value string) error {
 	return nil
 }
 
-func isInt(value string) bool {
-	digits, base := radix(value)
-	_, err := strconv.ParseInt(digits, base, 64)
-	return err == nil
-}
-
-func isUint(value string) bool {
-	digits, base := radix(value)
-	_, err := strconv.ParseUint(digits, base, 64)
-	return err == nil
-}
-
-// radix reads a number as Android does: 0x means hexadecimal, and a leading zero means nothing.
-func radix(value string) (digits string, base int) {
-	if len(value) > 2 && strings.EqualFold(value[:2], "0x") && value[2] != '-' && value[2] != '+' {
-		return value[2:], 16
+func parses[T any](parse func(string) (T, error)) func(string) bool {
+	return func(value string) bool {
+		_, err := parse(value)
+		return err == nil
 	}
-	return value, 10
-}
-
-func isDouble(value string) bool {
-	_, err := strconv.ParseFloat(value, 64)
-	return err == nil && !strings.Contains(value, "_")
 }
 
 func isSize(value string) bool {

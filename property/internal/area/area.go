@@ -56,16 +56,19 @@ const (
 
 // Area is a mapped area. Reading it is safe for concurrent use, and while another process writes.
 type Area struct {
-	header, data []byte
+	mapping, data []byte
 }
 
-func newArea(mapping []byte) Area { return Area{mapping[:headerSize], mapping[headerSize:]} }
+func newArea(mapping []byte) Area { return Area{mapping, mapping[headerSize:]} }
+
+// Close unmaps the area, whose records must not be used afterwards.
+func (a *Area) Close() error { return unix.Munmap(a.mapping) }
 
 func word(b []byte, at uint32) *atomic.Uint32 {
 	return (*atomic.Uint32)(unsafe.Pointer(&b[at : at+4][0]))
 }
 
-// Map maps a file for reading, for the life of the process, if only root or the caller can have written it.
+// Map maps a file for reading, if only root or the caller can have written it.
 func Map(path string) ([]byte, error) {
 	fd, err := unix.Open(path, unix.O_RDONLY|unix.O_NOFOLLOW|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
 	if err != nil {
@@ -112,12 +115,12 @@ func view(mapping []byte) (*Area, bool) {
 }
 
 // Serial is the count of changes, in the area that keeps it.
-func (a *Area) Serial() uint32 { return word(a.header, headerSerial).Load() }
+func (a *Area) Serial() uint32 { return word(a.mapping, headerSerial).Load() }
 
 // Wait sleeps while the count of changes is serial.
 func (a *Area) Wait(serial uint32) {
 	for a.Serial() == serial {
-		_, _, _ = unix.Syscall6(unix.SYS_FUTEX, uintptr(unsafe.Pointer(&a.header[headerSerial])), futexWait, uintptr(serial), 0, 0, 0)
+		_, _, _ = unix.Syscall6(unix.SYS_FUTEX, uintptr(unsafe.Pointer(&a.mapping[headerSerial])), futexWait, uintptr(serial), 0, 0, 0)
 	}
 }
 

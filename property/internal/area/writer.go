@@ -28,8 +28,7 @@ const longNotice = "Too long: use __system_property_read_callback()"
 // Writer is an area and the right to change it. Its methods must not be called concurrently.
 type Writer struct {
 	Area
-	mapping []byte
-	backed  int // how much of the mapping has memory behind it
+	backed int // how much of the mapping has memory behind it
 }
 
 // Create makes an empty area. Unless label is empty, it becomes the file's SELinux context.
@@ -59,19 +58,19 @@ func format(fd int, label string) (*Writer, error) {
 	if err != nil {
 		return nil, err
 	}
-	w := &Writer{Area: newArea(mapping), mapping: mapping}
+	w := &Writer{Area: newArea(mapping)}
 	if err := w.back(headerSize + backupAt + valueSize); err != nil {
 		return nil, errors.Join(err, unix.Munmap(mapping))
 	}
 	w.allocate(backupAt + valueSize)
-	word(w.header, headerVersion).Store(version)
-	word(w.header, headerMagic).Store(magic)
+	word(w.mapping, headerVersion).Store(version)
+	word(w.mapping, headerMagic).Store(magic)
 	return w, nil
 }
 
 // reserve makes sure of size more bytes.
 func (w *Writer) reserve(size int) error {
-	end := headerSize + int(word(w.header, headerUsed).Load()) + size
+	end := headerSize + int(word(w.mapping, headerUsed).Load()) + size
 	if end > len(w.mapping) {
 		return fmt.Errorf("%w: its limit is %d MiB", ErrFull, Size>>20)
 	}
@@ -95,7 +94,7 @@ func (w *Writer) back(end int) error {
 
 func (w *Writer) allocate(size int) uint32 {
 	n := uint32(aligned(size))
-	return word(w.header, headerUsed).Add(n) - n
+	return word(w.mapping, headerUsed).Add(n) - n
 }
 
 func aligned(size int) int { return (size + 3) &^ 3 }
@@ -166,7 +165,7 @@ func (w *Writer) Update(r Record, value string) {
 
 // Announce counts a change, in this or another area, and wakes those who wait for any.
 func (w *Writer) Announce() {
-	serial := word(w.header, headerSerial)
+	serial := word(w.mapping, headerSerial)
 	serial.Add(1)
 	wake(serial)
 }

@@ -42,6 +42,7 @@ type Store struct {
 	size   int
 
 	// What the next save must see to.
+	rooted  bool     // the folder's own name is known to be durable
 	stale   bool     // the file may differ from values
 	damaged []byte   // the file as it was found, to be kept aside
 	legacy  []string // imported files, to be removed
@@ -207,13 +208,28 @@ func (s *Store) write() error {
 }
 
 func (s *Store) openDir() (*os.File, error) {
+	if !s.rooted {
+		parent, err := os.Open(filepath.Dir(s.dir))
+		if err != nil {
+			return nil, err
+		}
+		defer parent.Close()
+		if err := parent.Sync(); err != nil {
+			return nil, err
+		}
+		s.rooted = true
+	}
 	return os.OpenFile(s.dir, os.O_RDONLY|syscall.O_DIRECTORY|syscall.O_NOFOLLOW, 0)
 }
 
 // replace gives a file new content so that a power cut leaves the old or the new.
 func replace(dir *os.File, name string, data []byte) error {
 	temp := filepath.Join(dir.Name(), File+".tmp")
-	f, err := os.OpenFile(temp, os.O_WRONLY|os.O_CREATE|os.O_TRUNC|syscall.O_NOFOLLOW, 0o600)
+	const create = os.O_WRONLY | os.O_CREATE | os.O_EXCL
+	f, err := os.OpenFile(temp, create, 0o600)
+	if errors.Is(err, fs.ErrExist) && os.Remove(temp) == nil {
+		f, err = os.OpenFile(temp, create, 0o600)
+	}
 	if err != nil {
 		return err
 	}
@@ -224,7 +240,7 @@ func replace(dir *os.File, name string, data []byte) error {
 		err = syscall.Rename(temp, filepath.Join(dir.Name(), name))
 	}
 	if err != nil {
-		_ = os.Remove(temp) // the next save truncates it anyway
+		_ = os.Remove(temp) // or else the next save does
 		return err
 	}
 	if err := dir.Sync(); err != nil {

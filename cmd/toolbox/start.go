@@ -1,0 +1,56 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"os"
+	"slices"
+
+	"github.com/seinit/seinit/property"
+)
+
+func init() {
+	const framework = "With no SERVICE, it takes Android's framework: netd, surfaceflinger, audioserver and the zygotes."
+	for verb, summary := range map[string]string{
+		"start":   "Starts each service in turn. " + framework,
+		"stop":    "Stops each service in turn. " + framework,
+		"restart": "Stops each service in turn, if it runs, and starts it again.",
+	} {
+		applets[verb] = applet{
+			help: "usage: " + verb + " [SERVICE...]\n\n" + summary + "\nIt needs root, and ends at the first failure, with exit status 1.",
+			run:  func(args []string) error { return controlServices(verb, args) },
+		}
+	}
+}
+
+func controlServices(verb string, args []string) error {
+	services, err := parseFlags(args, func(*flag.FlagSet) {})
+	switch {
+	case err != nil:
+		return err
+	case os.Getuid() != 0:
+		return errors.New("must be root")
+	case len(services) == 0 && verb == "restart":
+		return usageError("which service?")
+	case len(services) == 0:
+		if services = frameworkServices(); verb == "stop" {
+			slices.Reverse(services)
+		}
+	}
+	for _, service := range services {
+		if err := property.Set(context.Background(), "ctl."+verb, service); err != nil {
+			return fmt.Errorf("Unable to %s service '%s': %w", verb, service, err) //nolint:staticcheck // Android's wording
+		}
+	}
+	return nil
+}
+
+func frameworkServices() []string {
+	services := []string{"netd", "surfaceflinger", "audioserver", "zygote"}
+	if kind, _ := property.Get("ro.zygote"); kind != "zygote32" && kind != "zygote64" {
+		services = append(services, "zygote_secondary")
+	}
+	return services
+}

@@ -1,0 +1,182 @@
+package server
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/seinit/seinit/property/internal/wire"
+)
+
+// listener is the state of the goroutine that reads requests.
+type listener struct {
+	*Server
+	socket, epoll int
+	buf           []byte
+	slow          lobby
+}
+
+// Serve opens the socket and returns. Requests are served from then on.
+func (s *Server) Serve() error {
+	path := s.cfg.path(wire.Socket)
+	l := &listener{Server: s, buf: make([]byte, wire.MaxRequest), slow: newLobby()}
+	if err := l.open(path); err != nil {
+		return fmt.Errorf("open %s: %w", path, err)
+	}
+	s.cfg.Go(l.run)
+	return nil
+}
+
+func (l *listener) open(path string) (err error) {
+	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
+		return err
+	}
+	if l.socket, err = unix.Socket(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0); err != nil {
+		return err
+	}
+	if err = unix.Bind(l.socket, &unix.SockaddrUnix{Name: path}); err == nil {
+		l.cfg.relabel(path)
+		l.epoll, err = unix.EpollCreate1(unix.EPOLL_CLOEXEC)
+	}
+	if err == nil {
+		err = errors.Join(os.Chmod(path, 0o666), unix.Listen(l.socket, unix.SOMAXCONN), l.watch(l.socket))
+	}
+	if err != nil {
+		unix.Close(l.socket)
+	}
+	return err
+}
+
+func (l *listener) watch(fd int) error {
+	return unix.EpollCtl(l.epoll, unix.EPOLL_CTL_ADD, fd, &unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(fd)})
+}
+
+func (l *listener) run() {
+	var events [64]unix.EpollEvent
+	for {
+		n, err := unix.EpollWait(l.epoll, events[:], l.expire())
+		if err != nil && !errors.Is(err, unix.EINTR) {
+			l.backOff("wait", err)
+		}
+		for _, event := range events[:max(n, 0)] {
+			if fd := int(event.Fd); fd == l.socket {
+				l.accept()
+			} else if c := l.slow.byFD[fd]; c != nil {
+				l.read(c, false)
+			}
+		}
+	}
+}
+
+// backOff keeps a lasting failure from spinning the processor.
+func (l *listener) backOff(op string, err error) {
+	l.logLimited(&l.protocolLog, "%s: %v", op, err)
+	time.Sleep(50 * time.Millisecond)
+}
+
+// expire ends the connections whose time is up, and returns the milliseconds until the next one's, or -1.
+func (l *listener) expire() int {
+	for c := l.slow.oldest(); c != nil; c = l.slow.oldest() {
+		if left := time.Until(c.deadline); left > 0 {
+			return int(left/time.Millisecond) + 1
+		}
+		l.read(c, true)
+	}
+	return -1
+}
+
+func (l *listener) accept() {
+	fd, err := accept(l.socket)
+	switch {
+	case err == nil:
+	case errors.Is(err, unix.EAGAIN), errors.Is(err, unix.ECONNABORTED):
+		return
+	case l.slow.oldest() != nil:
+		l.read(l.slow.victim(), true) // out of descriptors or memory
+		return
+	default:
+		l.backOff("accept", err)
+		return
+	}
+	c := &connection{fd: fd}
+	if err := c.identify(l.cfg.Access != nil); err != nil {
+		c.Command = wire.SetV2
+		l.finish(c, wire.Refuse(wire.PermissionDenied, "the caller cannot be identified: %v", err))
+		return
+	}
+	l.read(c, false)
+}
+
+// read takes in what a client has sent, and serves the request if it is whole.
+// If it is not, the client may send more, unless this is its last chance.
+func (l *listener) read(c *connection, last bool) {
+	n, err := receive(c.fd, l.buf[:wire.MaxRequest-len(c.partial)])
+	ended := n == 0 && !errors.Is(err, unix.EAGAIN)
+	data := l.buf[:n]
+	if c.held() {
+		data = l.slow.extend(c, data)
+	}
+	var refusal *wire.Refusal
+	if c.Request, refusal = wire.Parse(data); refusal.Incomplete() && !ended && !last && l.hold(c, data) {
+		for l.slow.overfull() {
+			l.read(l.slow.victim(), true)
+		}
+		return
+	}
+	if c.held() {
+		l.slow.remove(c)
+		// Closing is not enough while a child that init is starting holds a copy of the descriptor.
+		_ = unix.EpollCtl(l.epoll, unix.EPOLL_CTL_DEL, c.fd, nil)
+	}
+	if refusal != nil {
+		l.logLimited(&l.protocolLog, "bad request from %s: %v", c.from, refusal)
+		c.reply(refusal.Code, refusal.Reason)
+		return
+	}
+	l.serve(c)
+}
+
+func (l *listener) hold(c *connection, data []byte) bool {
+	if c.held() {
+		return true
+	}
+	if err := l.watch(c.fd); err != nil {
+		return false
+	}
+	l.slow.add(c, data)
+	return true
+}
+
+func (s *Server) serve(c *connection) {
+	s.deciding.RLock()
+	defer s.deciding.RUnlock()
+	if c.Command == wire.Explain {
+		if text, refusal := s.explain(&c.call); refusal != nil {
+			s.finish(c, refusal)
+		} else {
+			c.reply(wire.Success, text)
+		}
+	} else if refusal := s.decide(&c.call); refusal != nil {
+		s.finish(c, refusal)
+	} else {
+		s.perform(&c.call, func(refusal *wire.Refusal) { s.finish(c, refusal) })
+	}
+}
+
+// finish logs a refusal before it replies, so that the line is there by the time the client looks.
+func (s *Server) finish(c *connection, refusal *wire.Refusal) {
+	switch {
+	case refusal == nil:
+		c.reply(wire.Success, "")
+		return
+	case refusal.Code == wire.PermissionDenied:
+		s.logLimited(&s.refusalLog, "permission denied uid:%d name:%s", c.from.uid, wire.Printable(c.Name))
+	default:
+		s.logLimited(&s.refusalLog, "refused uid:%d name:%s: %v", c.from.uid, wire.Printable(c.Name), refusal)
+	}
+	c.reply(refusal.Code, refusal.Reason)
+}
