@@ -61,7 +61,7 @@ the context files. A build that fails names the file and line, and leaves OUTDIR
 	flags.StringVarP(&o.Out, "output", "o", "", "the `folder` to write")
 	flags.StringArrayVarP(&defines, "define", "D", nil, "define an m4 macro as `name=value`; repeatable")
 	flags.StringArrayVar(&o.Replace, "replace", nil, "use only the last folder's copy of this `file`; repeatable")
-	flags.StringVar(&o.Keys, "keys", "", "the `folder` of the certificates in keys.conf (default: keys beside the last SRCDIR)")
+	flags.StringVar(&o.Keys, "keys", "", "the `folder` of the certificates in keys.conf (default: the system's keys/)")
 	flags.IntVar(&sens, "mls-sens", 1, "the number of MLS sensitivities")
 	flags.IntVar(&cats, "mls-cats", 1024, "the number of MLS categories")
 	flags.IntVar(&o.Version, "policy-version", policy.DefaultVersion, "the binary format, from 26 to 33")

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"os"
 
-	"github.com/seinit/seinit/internal/layout"
 	"github.com/seinit/seinit/internal/textfile"
 )
 
@@ -27,8 +26,11 @@ type Options struct {
 	// Replace names files of which only the last folder's copy counts.
 	Replace []string
 	Out     string
-	// Keys is the folder of the certificates that keys.conf names.
+	// Keys is the folder of the certificates that keys.conf names. Those that it lacks are made.
+	// Left empty, it is the key folder of the system tree that holds the first source.
 	Keys string
+	// DryKeys lets made-up certificates stand in, for a build that is only checked.
+	DryKeys bool
 	// Defines are m4 macros. They override the defaults, such as target_build_variant=userdebug.
 	Defines map[string]string
 	Version int
@@ -65,17 +67,15 @@ func Build(ctx context.Context, o Options) error {
 	}
 	defer os.RemoveAll(work) //nolint:errcheck // scratch files
 	b := &builder{Options: o, work: work, sources: sources, outputs: map[string][]byte{}}
-	if err := b.compile(ctx); err != nil {
+	compiled, err := b.compile(ctx)
+	if err != nil {
 		return err
 	}
-	for _, name := range []string{layout.FileContexts, layout.PropertyContexts, layout.SeappContexts} {
-		if files := sources.named(name); len(files) > 0 {
-			text, err := b.expand(ctx, files, wordBuiltins...)
-			if err != nil {
-				return err
-			}
-			b.outputs[name] = []byte(text.plain())
-		}
+	if err := b.buildContexts(ctx, compiled); err != nil {
+		return err
+	}
+	if err := b.problems.Err(); err != nil {
+		return err
 	}
 	if err := publish(o.Out, b.outputs); err != nil {
 		return fmt.Errorf("write the policy: %w", err)

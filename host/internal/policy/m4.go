@@ -5,7 +5,6 @@ import (
 	"errors"
 	"maps"
 	"os"
-	"path/filepath"
 	"regexp"
 	"slices"
 	"strconv"
@@ -40,9 +39,19 @@ var (
 	wordBuiltins = []string{"decr", "format", "include", "incr", "index", "len", "regexp", "shift", "substr"}
 )
 
-// stage writes decoded copies of the files into the work folder, and returns them by staged name.
-func (b *builder) stage(files []source, comment string) (map[string]textfile.File, error) {
-	staged := make(map[string]textfile.File, len(files))
+// stagedFiles holds the user's files by the names that the tools know them by.
+type stagedFiles map[string]textfile.File
+
+func (s stagedFiles) pos(staged string, line int) textfile.Pos {
+	if f, ok := s[staged]; ok {
+		return textfile.Pos{File: f.Name, Line: line}
+	}
+	return textfile.Pos{File: staged, Line: line} // named by an include
+}
+
+// stage writes decoded copies of the files into the work folder.
+func (b *builder) stage(files []source, comment string) (stagedFiles, error) {
+	staged := make(stagedFiles, len(files))
 	var problems textfile.Problems
 	for _, f := range files {
 		text, err := readRegular(f.path)
@@ -58,11 +67,7 @@ func (b *builder) stage(files []source, comment string) (map[string]textfile.Fil
 			}
 		}
 		staged[f.staged] = text
-		path := filepath.Join(b.work, f.staged)
-		if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
-			return nil, err
-		}
-		if err := os.WriteFile(path, []byte(text.Text), 0o600); err != nil {
+		if err := b.write(f.staged, text.Text); err != nil {
 			return nil, err
 		}
 	}
@@ -100,14 +105,13 @@ func (b *builder) expand(ctx context.Context, files []source, without ...string)
 		args = append(args, f.staged)
 	}
 	text, messages, err := m4.run(ctx, b.work, args...)
-	e := &expansion{text: text, files: staged}
 	if err == nil {
-		return e, nil
+		return &expansion{text: text, files: staged}, nil
 	}
 	var problems textfile.Problems
 	for _, m := range m4Message.FindAllStringSubmatch(messages, textfile.MaxProblems) {
 		line, _ := strconv.Atoi(m[2]) // digits
-		problems.Errorf(e.userPos(m[1], line), "m4: %s", explainM4(m[3]))
+		problems.Errorf(staged.pos(m[1], line), "m4: %s", explainM4(m[3]))
 	}
 	if len(problems) > 0 {
 		return nil, problems

@@ -1,0 +1,128 @@
+package policy
+
+import (
+	"context"
+	"errors"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/seinit/seinit/internal/layout"
+	"github.com/seinit/seinit/internal/textfile"
+)
+
+const (
+	baseName   = "base.cil"
+	labelsName = "module_labels"
+)
+
+// link turns policy.conf into CIL and compiles it with the modules. It returns the modules' filecon
+// statements as lines of file_contexts.
+func (b *builder) link(ctx context.Context, conf *expansion, modules []source, flags []string) (string, error) {
+	staged, err := b.stage(modules, ";")
+	if err != nil {
+		return "", err
+	}
+	if err := b.checkpolicy(ctx, conf, "-C", "-o", baseName); err != nil {
+		return "", err
+	}
+	base, err := os.ReadFile(filepath.Join(b.work, baseName))
+	if err != nil {
+		return "", err
+	}
+	if err := b.write(baseName, keepAttributes(string(base))); err != nil {
+		return "", err
+	}
+	args := slices.Concat(flags, []string{"--mls=true", "--expand-generated", baseName})
+	for _, m := range modules {
+		args = append(args, m.staged)
+	}
+	run := func(more ...string) func() error {
+		return func() error {
+			_, _, err := secilc.run(ctx, b.work, append(more, args...)...)
+			return err
+		}
+	}
+	err = b.both(
+		run("-o", layout.Policy, "-f", labelsName),
+		run("-o", dontauditName, "-f", os.DevNull, "--disable-dontaudit", "--disable-neverallow"))
+	if r, ok := errors.AsType[refusal](err); ok {
+		// If the fault lies in the base, checkpolicy can say where, which secilc cannot.
+		if err := b.checkpolicy(ctx, conf, append([]string{"-o", layout.Policy}, flags...)...); err != nil {
+			return "", err
+		}
+		return "", explainSecilc(r, staged, conf)
+	} else if err != nil {
+		return "", err
+	}
+	labels, err := os.ReadFile(filepath.Join(b.work, labelsName))
+	return string(labels), err
+}
+
+var cilAttribute = regexp.MustCompile(`(?m)^\((typeattribute|expandtypeattribute) \(?([^\s()]+)`)
+
+// keepAttributes stops secilc from dropping attributes that no rule uses. checkpolicy keeps them,
+// and the checks of context files go by them.
+func keepAttributes(base string) string {
+	var declared []string
+	decided := map[string]bool{"cil_gen_require": true}
+	for _, m := range cilAttribute.FindAllStringSubmatch(base, -1) {
+		if m[1] == "typeattribute" {
+			declared = append(declared, m[2])
+		} else {
+			decided[m[2]] = true
+		}
+	}
+	declared = slices.DeleteFunc(declared, func(name string) bool { return decided[name] || strings.HasPrefix(name, "base_typeattr_") })
+	if len(declared) == 0 {
+		return base
+	}
+	return base + "(expandtypeattribute (" + strings.Join(declared, " ") + ") false)\n"
+}
+
+var (
+	// secilc writes a place in two ways.
+	cilPlace     = regexp.MustCompile(`,? (?:at|on|in) (?:(\S+\.cil):(\d+)|line (\d+) of (\S+\.cil))`)
+	cilViolation = regexp.MustCompile(`^(neverallowx?) check failed at (\S+):(\d+)(?: from (\S+):(\d+))?`)
+)
+
+// explainSecilc turns secilc's refusal into problems in the modules.
+func explainSecilc(r refusal, modules stagedFiles, conf *expansion) error {
+	var problems textfile.Problems
+	var causes []string // secilc gives the cause first and the place on a later line
+	var broken textfile.Pos
+	for line := range strings.Lines(r.messages) {
+		line = strings.TrimSpace(line)
+		if m := cilViolation.FindStringSubmatch(line); m != nil {
+			if broken = modules.pos(m[2], atoi(m[3])); m[4] != "" {
+				broken = conf.files.pos(m[4], atoi(m[5]))
+			}
+			continue
+		}
+		m := cilPlace.FindStringSubmatch(line)
+		if m == nil {
+			causes = append(causes, line)
+			continue
+		}
+		file, number := m[1]+m[4], atoi(m[2]+m[3])
+		_, inModule := modules[file]
+		switch {
+		case broken.File == "":
+			if causes = append(causes, strings.Replace(line, m[0], "", 1)); inModule {
+				problems.Errorf(modules.pos(file, number), "%s", strings.Join(causes, ": "))
+				causes = nil
+			}
+		case !strings.HasPrefix(line, "allow"):
+		case inModule:
+			problems.Errorf(modules.pos(file, number), "the neverallow at %s forbids this rule", broken)
+		default:
+			problems.Errorf(broken, "this neverallow is broken by a rule of the base policy, once the modules are linked in")
+		}
+	}
+	if len(problems) == 0 {
+		return r
+	}
+	return slices.Compact(problems)
+}
