@@ -22,6 +22,7 @@ type Reason struct {
 	Cause Cause  `json:"cause"`
 	Text  string `json:"text"`
 	// Booleans holds, for CauseBoolean, the fewest changes that enable the rule.
+	// For a CauseRule that is conditional, it holds the present values of the condition's booleans.
 	Booleans map[string]bool `json:"booleans,omitempty"`
 }
 
@@ -75,7 +76,7 @@ func (p *Policy) Check(source, target, class, perm string) (Verdict, error) {
 	if v.Allowed {
 		v.Audited = d.AuditAllow&mask != 0
 		for _, r := range enabled {
-			v.Reasons = append(v.Reasons, Reason{Cause: CauseRule, Text: p.formatRule(r, perm)})
+			v.Reasons = append(v.Reasons, Reason{Cause: CauseRule, Text: p.formatRule(r, perm), Booleans: p.booleansOf(r.branch)})
 		}
 		slices.SortFunc(v.Reasons, func(a, b Reason) int { return strings.Compare(a.Text, b.Text) })
 		return v, nil

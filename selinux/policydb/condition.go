@@ -88,6 +88,19 @@ func (c condition) evaluate(value func(id) bool) bool {
 	return stack[0]
 }
 
+func (p *Policy) booleansOf(b branch) map[string]bool {
+	if b == 0 {
+		return nil
+	}
+	values := map[string]bool{}
+	for _, t := range p.conditions[b.condition()] {
+		if t.op == condBoolean {
+			values[p.booleans.names[t.boolean]] = p.booleans.items[t.boolean]
+		}
+	}
+	return values
+}
+
 // maxSwitches bounds the search for booleans to change, which doubles with each.
 const maxSwitches = 10
 
