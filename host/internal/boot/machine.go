@@ -1,0 +1,145 @@
+package boot
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/seinit/seinit/host/internal/debian"
+	"github.com/seinit/seinit/host/internal/disk"
+	"github.com/seinit/seinit/host/internal/image"
+	"github.com/seinit/seinit/host/internal/kernel"
+	"github.com/seinit/seinit/host/internal/qemu"
+)
+
+// maxCmdline is the least that the three targets take, less room for what QEMU and the kernel add.
+const maxCmdline = 1000
+
+func (s *system) startQEMU(ctx context.Context) error {
+	a := s.System.Arch
+	if _, err := qemu.Program(a); err != nil {
+		return err
+	}
+	config := qemu.Config{
+		Arch: a, CPUs: cmp.Or(s.CPUs, 1), Network: s.Network, Forwards: s.Forwards, Extra: s.QEMUArgs,
+		Reboots: s.Script == nil, Console: s.console, Input: s.keyboard,
+	}
+	if s.Accel != "tcg" {
+		err := qemu.CheckKVM(a)
+		if err != nil && s.Accel == "kvm" {
+			return fmt.Errorf("KVM cannot be used: %w; --accel tcg emulates", err)
+		}
+		config.KVM = err == nil
+	}
+	k, err := s.openKernel(ctx)
+	if err != nil {
+		return err
+	}
+	config.Kernel = k.Path
+
+	rootArgs, size := "", int64(0)
+	if s.Image != "" {
+		rootArgs, size, err = s.attachImage(ctx, k, &config)
+	} else {
+		var im *image.Image
+		if im, err = image.Build(ctx, s.System); err == nil {
+			size = im.Size()
+			config.Initramfs, err = s.initramfs(im)
+		}
+	}
+	if err != nil {
+		return err
+	}
+	// The archive and its files are both in memory for a moment, and the files may take only half of it.
+	config.MemoryMiB = cmp.Or(s.MemoryMiB, 512+3*int(size>>26<<6))
+	if config.Cmdline, err = s.cmdline(rootArgs); err != nil {
+		return err
+	}
+	if s.Data == "" {
+		config.Data, err = s.keep(disk.Scratch(ctx))
+	} else {
+		config.Data, err = s.keep(disk.Open(ctx, s.Data))
+	}
+	if err != nil {
+		return err
+	}
+	if err := s.openLog(); err != nil {
+		return err
+	}
+	s.machine, err = qemu.Start(config)
+	return err
+}
+
+func (s *system) initramfs(im *image.Image) (*os.File, error) {
+	f, err := s.keep(disk.Memory("initramfs"))
+	if err != nil {
+		return nil, err
+	}
+	return f, im.WriteInitramfs(f)
+}
+
+// openKernel also sets the modules of the image, and refuses a kernel that is known to be of no use.
+func (s *system) openKernel(ctx context.Context) (*kernel.Kernel, error) {
+	a := s.System.Arch
+	var k *kernel.Kernel
+	var err error
+	if s.Kernel != "" {
+		k, err = kernel.Open(s.Kernel, s.ModuleDir, a)
+	} else {
+		k, err = kernel.FromDebian(ctx, debian.Cache{Arch: a, Progress: s.System.Progress})
+	}
+	if err != nil {
+		return nil, err
+	}
+	needed := []kernel.Driver{kernel.Bus(a), kernel.Disk, kernel.Ext4, kernel.HostLink}
+	if s.Network {
+		needed = append(needed, kernel.Network)
+	}
+	s.System.Modules, s.System.Drivers = k.Modules, needed
+	for _, driver := range append(kernel.Essentials(a), needed...) {
+		// The console alone does without virtio.
+		if err := k.Lacks(driver); err != nil && s.Console && driver.Module != "" {
+			fmt.Fprintln(s.System.Progress, "seinit: warning:", err)
+		} else if err != nil {
+			return nil, err
+		}
+	}
+	if s.Kernel != "" {
+		var options []string
+		for _, driver := range append(kernel.Essentials(a), needed...) {
+			options = append(options, driver.Option)
+		}
+		s.hints = append(s.hints, "A kernel of your own needs "+strings.Join(options, ", ")+".")
+	}
+	return k, nil
+}
+
+func (s *system) linkAdvice() string {
+	return fmt.Sprintf("the kernel needs %s and %s, built in or as modules (see --modules)",
+		kernel.Bus(s.System.Arch).Option, kernel.HostLink.Option)
+}
+
+func (s *system) cmdline(rootArgs string) (string, error) {
+	args := []string{
+		"console=" + s.System.Arch.Console, "lsm=selinux", "panic=-1",
+		// Otherwise the kernel drops lines of init's log, and denials.
+		"printk.devkmsg=on", "sysctl.kernel.printk_ratelimit=0",
+	}
+	if s.ConsoleLog == "" {
+		args = append(args, "quiet") // a serial port is slow
+	}
+	line := strings.Join(strings.Fields(strings.Join(args, " ")+" "+rootArgs), " ")
+	if s.Append != "" {
+		line += " " + s.Append
+	}
+	limit := 2 * maxCmdline
+	if s.System.Arch.Name == "arm" {
+		limit = maxCmdline
+	}
+	if len(line) > limit {
+		return "", fmt.Errorf("--append makes the kernel command line %d bytes long, and the limit is %d", len(line), limit)
+	}
+	return line, nil
+}

@@ -1,0 +1,284 @@
+package boot
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/seinit/seinit/host/internal/kernel"
+	"github.com/seinit/seinit/host/internal/remote"
+	"github.com/seinit/seinit/internal/link"
+)
+
+// The statuses that are not a script's own.
+const (
+	StatusTimeout     = 124
+	StatusDown        = 125
+	StatusInterrupted = 130
+)
+
+// How long a system may take when the user has set no timeout.
+const (
+	bootLimit      = 2 * time.Minute
+	shutdownLimit  = 2 * time.Minute
+	interruptLimit = 15 * time.Second // for the shutdown after a signal
+)
+
+var (
+	errTimeout = errors.New("timed out")
+	errEscape  = errors.New("escape key")
+	errHung    = fmt.Errorf("the boot did not complete within %v (--timeout allows more)", bootLimit)
+)
+
+// Run boots a system and stays until it has ended. It returns the status for seinit to exit
+// with, and an error if there is something to say.
+func Run(ctx context.Context, o Options) (int, error) {
+	s := &system{Options: o, hub: remote.NewHub(), console: &console{}, doomed: make(chan struct{}), ended: make(chan struct{})}
+	s.dial = s.hub.Dial
+	defer func() {
+		for _, closer := range s.closers {
+			closer()
+		}
+	}()
+	run, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
+	keys := s.attachUser(func() { stop(errEscape) })
+
+	failed := StatusDown
+	if s.Script == nil {
+		failed = 1
+	}
+	if err := s.start(ctx); ctx.Err() != nil && err != nil {
+		return StatusInterrupted, errors.New("interrupted")
+	} else if err != nil {
+		return failed, err
+	}
+	defer s.cutPower()
+	if s.Timeout > 0 {
+		defer time.AfterFunc(s.Timeout, func() { stop(errTimeout) }).Stop()
+	}
+
+	var once sync.Once
+	var alongside sync.WaitGroup
+	working, stopWork := context.WithCancel(run)
+	started := func() {
+		s.booted.Store(true)
+		if s.Alongside != nil {
+			once.Do(func() { alongside.Go(func() { s.Alongside(working, s.dial) }) })
+		}
+	}
+	if s.Timeout == 0 && s.Script != nil {
+		defer time.AfterFunc(bootLimit, func() {
+			if !s.booted.Load() {
+				stop(errHung)
+			}
+		}).Stop()
+	}
+	var status int
+	var err error
+	switch {
+	case s.Script != nil:
+		status, err = s.runScript(run, started)
+	case s.Console:
+		err = s.runConsole(run, started)
+	default:
+		status, err = s.runShell(run, keys, started)
+	}
+	stopWork()
+	once.Do(func() {})
+	alongside.Wait()
+
+	stage := "the system did not come up"
+	if s.booted.Load() {
+		stage = "the system went down"
+	}
+	if err == nil || errors.Is(err, remote.ErrLost) {
+		finished := err == nil
+		if finished {
+			stage = "the shutdown failed"
+		}
+		err = s.finish(run, finished)
+		switch {
+		case err == nil && (finished || s.Script == nil && s.booted.Load()):
+			return status, nil
+		case err == nil && s.booted.Load():
+			err = errors.New("it shut down or rebooted before the script had ended")
+		case err == nil:
+			err = errors.New("it shut down or rebooted before sys.boot_completed was set")
+		}
+	}
+	switch cause := context.Cause(run); {
+	case errors.Is(cause, errTimeout) && s.booted.Load():
+		return StatusTimeout, s.explain(fmt.Errorf("timed out after %v", s.Timeout))
+	case errors.Is(cause, errTimeout):
+		return StatusTimeout, s.explain(fmt.Errorf("timed out after %v, before the boot had completed", s.Timeout))
+	case errors.Is(cause, errEscape):
+		return StatusInterrupted, errors.New(cutReason)
+	case ctx.Err() != nil:
+		return s.interrupt(ctx)
+	}
+	return failed, s.explain(fmt.Errorf("%s: %w", stage, err))
+}
+
+// finish waits for the system's end. If the work is done, it asks for that end first.
+func (s *system) finish(ctx context.Context, done bool) error {
+	ctx, cancel := context.WithTimeout(ctx, shutdownLimit)
+	defer cancel()
+	if done {
+		return s.shutDown(ctx)
+	}
+	// The link goes when the system does, or when adbd alone has died and init restarts it.
+	if _, err := s.dial(ctx); err == nil {
+		return errors.Join(errors.New("adbd was restarted, which ends what it runs"), s.shutDown(ctx))
+	}
+	select {
+	case <-s.ended:
+		return s.failure()
+	case <-ctx.Done():
+		return errors.New("adbd has stopped, and has not come back")
+	}
+}
+
+// interrupt shuts down in order on a signal. That is how a system with no script is meant to be stopped.
+func (s *system) interrupt(ctx context.Context) (int, error) {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), interruptLimit)
+	defer cancel()
+	err := s.shutDown(ctx)
+	if s.Script != nil {
+		return StatusInterrupted, errors.Join(errors.New("interrupted"), err)
+	} else if err != nil {
+		return 1, err
+	}
+	return 0, nil
+}
+
+// explain ends the system, and adds what its console said to err.
+func (s *system) explain(err error) error {
+	s.cutPower()
+	notes := []string{s.console.lastLines()}
+	if !s.booted.Load() {
+		notes = append(notes, s.hints...)
+	}
+	return fmt.Errorf("%w\n%s", err, strings.Join(notes, "\n"))
+}
+
+// attachUser decides, before the start, what the user sees of the console and where their keys go.
+func (s *system) attachUser(escape func()) remote.Keys {
+	if s.Script != nil {
+		return nil
+	}
+	lineEnd := "\r\n" // the terminal may be raw
+	if !remote.OnTerminal() {
+		escape, lineEnd = nil, "\n"
+	}
+	keys := remote.ReadKeys(os.Stdin, escape)
+	if s.Console {
+		s.keyboard, s.console.raw = keys.Until(s.ended), append(s.console.raw, os.Stdout)
+	} else if s.ConsoleLog == "" || s.Container && !remote.OnTerminal() {
+		s.console.line = func(line string) { fmt.Fprint(os.Stderr, line, lineEnd) }
+	}
+	return keys
+}
+
+func (s *system) runScript(ctx context.Context, started func()) (int, error) {
+	if err := s.afterBoot(ctx); err != nil {
+		return 0, err
+	}
+	return s.dial.Run(ctx, remote.Command{
+		Request: link.Request{Script: s.Script, AfterBoot: true}, Stdout: os.Stdout, Stderr: os.Stderr, Started: started,
+	})
+}
+
+// runShell gives the user a shell, and a new one after a reboot, until they leave it.
+func (s *system) runShell(ctx context.Context, keys remote.Keys, started func()) (int, error) {
+	if remote.OnTerminal() {
+		fmt.Fprintf(os.Stderr, "seinit: booting %s. Leave the shell to power off; Ctrl-] cuts the power.\n", s.name)
+	} else {
+		fmt.Fprintf(os.Stderr, "seinit: booting %s\n", s.name)
+	}
+	defer time.AfterFunc(bootLimit/4, func() {
+		if !s.booted.Load() {
+			fmt.Fprintln(os.Stderr, "seinit: the boot has not completed yet; 'seinit shell --no-wait' or 'seinit boot --console' may show why")
+		}
+	}).Stop()
+	for {
+		status, err := s.runShellOnce(ctx, keys, started)
+		if !errors.Is(err, remote.ErrLost) {
+			return status, err
+		}
+		select {
+		case <-s.ended:
+			return 0, err
+		default:
+		}
+	}
+}
+
+func (s *system) runShellOnce(ctx context.Context, keys remote.Keys, started func()) (int, error) {
+	if err := s.afterBoot(ctx); err != nil {
+		return 0, err
+	}
+	done := make(chan struct{})
+	defer close(done)
+	shell := remote.Command{
+		Request: link.Request{AfterBoot: true}, Stdin: keys.Until(done), Stdout: os.Stdout, Stderr: os.Stderr, Started: started,
+	}
+	if remote.OnTerminal() {
+		defer shell.UseTerminal()()
+	}
+	return s.dial.Run(ctx, shell)
+}
+
+// runConsole waits for the end of a system that may have no adbd.
+func (s *system) runConsole(ctx context.Context, started func()) error {
+	if remote.OnTerminal() {
+		fmt.Fprintf(os.Stderr, "seinit: booting %s. Ctrl-] cuts the power.\n", s.name)
+	}
+	defer remote.MakeRaw()()
+	s.booted.Store(true)
+	_, err := s.dial.Run(ctx, remote.Command{Request: link.Request{Args: remote.ShellArgs(":"), AfterBoot: true}})
+	if err == nil && s.afterBoot(ctx) == nil {
+		started()
+	}
+	select {
+	case <-s.ended:
+		return remote.ErrLost
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	}
+}
+
+// afterBoot sets up the network, and looks at what a user's own kernel has made of the system.
+func (s *system) afterBoot(ctx context.Context) error {
+	var script string
+	if s.Network {
+		// QEMU's user network has fixed addresses.
+		script += "ip link set eth0 up && ip addr replace 10.0.2.15/24 dev eth0 && ip route replace default via 10.0.2.2 ||\n" +
+			warning("there is no network", kernel.Network)
+	}
+	if s.Kernel != "" {
+		script += "grep -q selinuxfs /proc/filesystems ||\n" + warning("SELinux is off", kernel.SELinux) +
+			"test -b /dev/vda ||\n" + warning("there is no disk for /data", kernel.Disk) +
+			"grep -q ext4 /proc/filesystems ||\n" + warning("/data cannot be mounted", kernel.Ext4)
+	}
+	if script == "" {
+		return nil
+	}
+	var said bytes.Buffer
+	_, err := s.dial.Run(ctx, remote.Command{
+		Request: link.Request{Args: remote.ShellArgs(script), AfterBoot: true}, Stdout: &said, Stderr: &said,
+	})
+	if err == nil {
+		fmt.Fprint(os.Stderr, said.String())
+	}
+	return err
+}
+
+func warning(effect string, d kernel.Driver) string {
+	return fmt.Sprintf("echo 'seinit: warning: %s: the kernel needs %s'\n", effect, d.Option)
+}

@@ -1,0 +1,229 @@
+// Package boot builds a system, starts it in QEMU or a container, and sees it through to its end.
+package boot
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/seinit/seinit/host/internal/container"
+	"github.com/seinit/seinit/host/internal/disk"
+	"github.com/seinit/seinit/host/internal/image"
+	"github.com/seinit/seinit/host/internal/qemu"
+	"github.com/seinit/seinit/host/internal/remote"
+	"github.com/seinit/seinit/internal/link"
+)
+
+// Options says what to boot, where, and what to do with it.
+type Options struct {
+	System    image.Options
+	Image     string // a file from 'seinit image', to boot in place of System
+	Container bool
+	Append    string
+	Data      string
+	Name      string
+
+	// For QEMU only.
+	Kernel, ModuleDir string
+	Accel             string // "kvm", "tcg", or empty for the best
+	CPUs, MemoryMiB   int    // 0 for the default
+	Network           bool
+	Forwards          []qemu.Forward
+	QEMUArgs          []string
+
+	Script     []byte // nil to give the user a shell
+	Console    bool   // give the user the serial console instead
+	ConsoleLog string
+	Timeout    time.Duration
+
+	// Alongside, if set, runs from the end of the boot until its context ends, just before the shutdown.
+	Alongside func(context.Context, remote.Dial)
+}
+
+// machine is a virtual machine or a container.
+type machine interface {
+	ServeLink(func(io.ReadWriteCloser))
+	Kill()
+	Wait() error
+}
+
+// system is a machine that has been started.
+type system struct {
+	Options
+	machine machine
+	hub     *remote.Hub
+	dial    remote.Dial
+	console *console
+	name    string
+	hints   []string // what the kernel is known to lack
+
+	booted   atomic.Bool
+	doomed   chan struct{}
+	ended    chan struct{}
+	mu       sync.Mutex
+	fatal    string // what the console or we gave as the reason for the end
+	exitErr  error
+	closers  []func()
+	keyboard io.Reader
+}
+
+func (s *system) start(ctx context.Context) error {
+	listener, err := remote.Listen(s.Name)
+	if err != nil {
+		return err
+	}
+	s.name = listener.Name
+	s.closers = append(s.closers, listener.Close)
+	s.console.fatal = s.noticeFatal
+	if s.Container {
+		err = s.startContainer(ctx)
+	} else {
+		err = s.startQEMU(ctx)
+	}
+	if err != nil {
+		return err
+	}
+	go s.machine.ServeLink(s.hub.Serve)
+	go listener.Serve(s.dial)
+	go func() {
+		select {
+		case <-s.doomed:
+			s.machine.Kill()
+		case <-s.ended:
+		}
+	}()
+	go func() {
+		s.exitErr = s.machine.Wait()
+		s.hub.Close()
+		close(s.ended)
+	}()
+	return nil
+}
+
+// keep closes f when the system has ended.
+func (s *system) keep(f *os.File, err error) (*os.File, error) {
+	if err == nil {
+		s.closers = append(s.closers, func() { f.Close() })
+	}
+	return f, err
+}
+
+// openLog comes last before a start, so that a boot that is refused leaves the log of the one before.
+func (s *system) openLog() error {
+	if s.ConsoleLog == "" {
+		return nil
+	}
+	log, err := s.keep(os.Create(s.ConsoleLog))
+	if err != nil {
+		return fmt.Errorf("--console-log: %w", err)
+	}
+	s.console.raw = append(s.console.raw, log)
+	return nil
+}
+
+func (s *system) startContainer(ctx context.Context) (err error) {
+	if !s.System.Arch.Native() {
+		return fmt.Errorf("a container runs on this machine's processor, so it cannot be for %s", s.System.Arch.Name)
+	}
+	if err := container.Check(); err != nil {
+		return err
+	}
+	config := container.Config{Args: splitArguments(s.Append), Log: s.console}
+	if config.Image, err = image.Build(ctx, s.System); err != nil {
+		return err
+	}
+	if s.Data != "" {
+		if config.Data, err = s.keep(disk.OpenFolder(ctx, s.Data)); err != nil {
+			return err
+		}
+	}
+	if err := s.openLog(); err != nil {
+		return err
+	}
+	s.machine, err = container.Start(config)
+	return err
+}
+
+// splitArguments splits as the kernel does, and leaves the quotes for init to remove.
+func splitArguments(line string) []string {
+	quoted := false
+	return strings.FieldsFunc(line, func(r rune) bool {
+		quoted = quoted != (r == '"')
+		return !quoted && (r == ' ' || r == '\t' || r == '\n')
+	})
+}
+
+// noticeFatal ends a system that has said it cannot go on, after a moment for its last words.
+func (s *system) noticeFatal(reason string) {
+	if reason == noPortReason && s.Console {
+		return
+	}
+	if s.blame(reason) {
+		time.AfterFunc(time.Second, func() { close(s.doomed) })
+	}
+}
+
+// blame records why the system is ending, unless that is known already.
+func (s *system) blame(reason string) (first bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if first = s.fatal == ""; first {
+		s.fatal = reason
+	}
+	return first
+}
+
+const cutReason = "the power was cut"
+
+func (s *system) cutPower() {
+	s.blame(cutReason)
+	s.machine.Kill()
+	<-s.ended
+}
+
+// failure says what went wrong with a system that has ended, or returns nil if it shut down in order.
+func (s *system) failure() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch s.fatal {
+	case "":
+		return s.exitErr
+	case cutReason, haltedReason:
+		return nil
+	case noPortReason:
+		return errors.New(s.fatal + ": " + s.linkAdvice())
+	}
+	return errors.New(s.fatal)
+}
+
+var errStuck = errors.New("the system did not shut down in time, so its power was cut")
+
+// shutDown ends the system in order if it can be asked to, and by force when ctx ends.
+func (s *system) shutDown(ctx context.Context) error {
+	if c, ok := s.machine.(*container.Container); ok {
+		c.Terminate()
+	} else if !s.hub.Up() {
+		s.cutPower()
+	} else if _, err := s.dial.Run(ctx, remote.Command{Request: link.Request{PowerOff: true}}); err != nil && !errors.Is(err, remote.ErrLost) && ctx.Err() == nil {
+		// Init refuses while it is shutting down anyway, and so may the policy; then adbd has synced the disks.
+		select {
+		case <-s.ended:
+		case <-ctx.Done():
+		case <-time.After(10 * time.Second):
+		}
+		s.cutPower()
+	}
+	select {
+	case <-s.ended:
+		return s.failure()
+	case <-ctx.Done():
+		s.cutPower()
+		return errStuck
+	}
+}

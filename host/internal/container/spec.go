@@ -1,0 +1,85 @@
+package container
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/opencontainers/runtime-spec/specs-go"
+	"golang.org/x/sys/unix"
+
+	"github.com/seinit/seinit/internal/layout"
+	"github.com/seinit/seinit/internal/link"
+)
+
+// capabilityNames is in the order of their numbers.
+const capabilityNames = `CHOWN DAC_OVERRIDE DAC_READ_SEARCH FOWNER FSETID KILL SETGID SETUID SETPCAP LINUX_IMMUTABLE
+	NET_BIND_SERVICE NET_BROADCAST NET_ADMIN NET_RAW IPC_LOCK IPC_OWNER SYS_MODULE SYS_RAWIO SYS_CHROOT SYS_PTRACE
+	SYS_PACCT SYS_ADMIN SYS_BOOT SYS_NICE SYS_RESOURCE SYS_TIME SYS_TTY_CONFIG MKNOD LEASE AUDIT_WRITE
+	AUDIT_CONTROL SETFCAP MAC_OVERRIDE MAC_ADMIN SYSLOG WAKE_ALARM BLOCK_SUSPEND AUDIT_READ PERFMON BPF
+	CHECKPOINT_RESTORE`
+
+// capabilities returns all that can be had. A new user namespace has every one that the kernel knows.
+func capabilities(userNamespace bool) []string {
+	var names []string
+	for number, name := range strings.Fields(capabilityNames) {
+		if held, err := unix.PrctlRetInt(unix.PR_CAPBSET_READ, uintptr(number), 0, 0, 0); err == nil && (held == 1 || userNamespace) {
+			names = append(names, "CAP_"+name)
+		}
+	}
+	return names
+}
+
+func (c Config) spec(bundle string) (*specs.Spec, error) {
+	ids, err := idMappings()
+	if err != nil {
+		return nil, err
+	}
+	data := specs.Mount{Destination: "/data", Type: "tmpfs", Source: "tmpfs", Options: []string{"nosuid", "nodev", "mode=771"}}
+	if c.Data != nil {
+		source, err := filepath.Abs(c.Data.Name())
+		if err != nil {
+			return nil, err
+		}
+		data = specs.Mount{Destination: "/data", Type: "bind", Source: source, Options: []string{"bind"}}
+	}
+	caps := capabilities(ids != nil)
+	spec := &specs.Spec{
+		Version:  "1.0.2",
+		Hostname: "localhost",
+		Root:     &specs.Root{Path: rootName},
+		Process: &specs.Process{
+			Args:         append([]string{layout.Init}, c.Args...),
+			Env:          []string{"PATH=" + layout.Bin, "container=seinit"},
+			Cwd:          "/",
+			Capabilities: &specs.LinuxCapabilities{Bounding: caps, Effective: caps, Permitted: caps},
+		},
+		Mounts: []specs.Mount{
+			{Destination: "/proc", Type: "proc", Source: "proc", Options: []string{"nosuid", "nodev", "noexec"}},
+			{Destination: "/sys", Type: "sysfs", Source: "sysfs", Options: []string{"nosuid", "nodev", "noexec", "ro"}},
+			{Destination: "/dev", Type: "tmpfs", Source: "tmpfs", Options: []string{"nosuid", "mode=755"}},
+			{Destination: "/dev/pts", Type: "devpts", Source: "devpts", Options: []string{"nosuid", "noexec", "newinstance", "ptmxmode=0666", "mode=0620"}},
+			{Destination: link.Socket, Type: "bind", Source: filepath.Join(bundle, socketName), Options: []string{"bind"}},
+			data,
+		},
+		Linux: &specs.Linux{
+			Namespaces: []specs.LinuxNamespace{
+				{Type: specs.MountNamespace}, {Type: specs.PIDNamespace}, {Type: specs.NetworkNamespace},
+				{Type: specs.IPCNamespace}, {Type: specs.UTSNamespace}, {Type: specs.CgroupNamespace},
+			},
+			ReadonlyPaths: []string{"/proc/sys", "/proc/sysrq-trigger", "/proc/irq", "/proc/bus", "/proc/fs"},
+			MaskedPaths:   []string{"/proc/kcore", "/proc/kmsg", "/proc/acpi", "/proc/scsi"},
+		},
+	}
+	if options, ok := os.LookupEnv("GORACE"); ok {
+		spec.Process.Env = append(spec.Process.Env, "GORACE="+options)
+	}
+	if ids == nil {
+		// runc adds null, zero, random and the terminals. The host's disks, log and watchdog stay shut.
+		spec.Linux.Resources = &specs.LinuxResources{Devices: []specs.LinuxDeviceCgroup{{Allow: false, Access: "rwm"}}}
+	} else {
+		spec.Linux.Namespaces = append(spec.Linux.Namespaces, specs.LinuxNamespace{Type: specs.UserNamespace})
+		spec.Linux.UIDMappings, spec.Linux.GIDMappings = ids.users, ids.groups
+	}
+	return spec, nil
+}

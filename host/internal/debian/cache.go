@@ -1,0 +1,245 @@
+// Package debian fetches Debian's kernel, busybox and mksh for a target, and keeps them in the user's cache.
+package debian
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/seinit/seinit/host/internal/arch"
+)
+
+// Part is one of the things that are fetched.
+type Part string
+
+// The parts.
+const (
+	Kernel  Part = "kernel"
+	Busybox Part = "busybox"
+	Shell   Part = "shell"
+)
+
+// The files of a fetched kernel. The other parts hold one file, named as the part is.
+const (
+	KernelImage   = "vmlinuz"
+	KernelConfig  = "config"
+	KernelModules = "modules"
+)
+
+const manifestName = "manifest.json"
+
+// Cache is the user's store of fetched parts for one target. Any number of processes may share it.
+type Cache struct {
+	Arch     arch.Arch
+	Progress io.Writer
+}
+
+// Files is a fetched part. Whatever is read from it is checked against the sum taken when it was unpacked.
+type Files struct {
+	Dir     string            `json:"-"`
+	Package string            `json:"package"`
+	Sums    map[string]uint32 `json:"crc32"`
+	arch    string
+}
+
+// ReadFile returns one file of the part.
+func (f *Files) ReadFile(name string) ([]byte, error) {
+	want, ok := f.Sums[name]
+	if !ok {
+		return nil, &fs.PathError{Op: "open", Path: filepath.Join(f.Dir, name), Err: fs.ErrNotExist}
+	}
+	data, err := os.ReadFile(filepath.Join(f.Dir, name))
+	if err != nil {
+		return nil, f.damaged(name, errors.Unwrap(err).Error())
+	}
+	if crc32.ChecksumIEEE(data) != want {
+		return nil, f.damaged(name, "its checksum has changed")
+	}
+	return data, nil
+}
+
+func (f *Files) damaged(name, why string) error {
+	return fmt.Errorf("the cached download %s is damaged (%s): run 'seinit fetch --refresh --arch %s'",
+		filepath.Join(f.Dir, name), why, f.arch)
+}
+
+func (c Cache) dir() (string, error) {
+	base, err := os.UserCacheDir()
+	if err != nil {
+		return "", fmt.Errorf("there is no folder to keep downloads in: %w", err)
+	}
+	return filepath.Join(base, "seinit", c.Arch.Name), nil
+}
+
+// Get returns a part, fetching it if the cache lacks it.
+func (c Cache) Get(ctx context.Context, part Part) (*Files, error) {
+	files, err := c.open(part)
+	if !errors.Is(err, fs.ErrNotExist) {
+		return files, err
+	}
+	if err := c.Fetch(ctx, false, part); err != nil {
+		return nil, err
+	}
+	return c.open(part)
+}
+
+func (c Cache) open(part Part) (*Files, error) {
+	dir, err := c.dir()
+	if err != nil {
+		return nil, err
+	}
+	files := &Files{Dir: filepath.Join(dir, string(part)), arch: c.Arch.Name}
+	text, err := os.ReadFile(filepath.Join(files.Dir, manifestName))
+	if err != nil {
+		return nil, err
+	}
+	if err := json.Unmarshal(text, files); err != nil || len(files.Sums) == 0 {
+		return nil, files.damaged(manifestName, "it does not list the files")
+	}
+	return files, nil
+}
+
+// Fetch downloads those of the parts that the cache lacks, or with refresh all of them.
+func (c Cache) Fetch(ctx context.Context, refresh bool, parts ...Part) error {
+	dir, err := c.dir()
+	if err != nil {
+		return err
+	}
+	if err := os.MkdirAll(dir, 0o755); err != nil {
+		return err
+	}
+	lock, err := c.lock(ctx, dir)
+	if err != nil {
+		return err
+	}
+	defer lock.Close()
+
+	// The name is fixed so that the next fetch clears up after one that was killed.
+	work := filepath.Join(dir, "partial")
+	if err := os.RemoveAll(work); err != nil {
+		return err
+	}
+	defer os.RemoveAll(work) //nolint:errcheck // the next fetch tries again
+	var source *apt
+	for _, part := range parts {
+		if _, err := c.open(part); !refresh && !errors.Is(err, fs.ErrNotExist) {
+			continue
+		}
+		if source == nil {
+			if source, err = c.openApt(ctx, filepath.Join(dir, "apt")); err != nil {
+				return err
+			}
+		}
+		if err := c.install(ctx, source, part, filepath.Join(work, string(part)), filepath.Join(dir, string(part))); err != nil {
+			return fmt.Errorf("cannot fetch Debian's %s for %s: %w\n%s", part, c.Arch.Name, err, supplyHint)
+		}
+	}
+	return nil
+}
+
+func (c Cache) lock(ctx context.Context, dir string) (*os.File, error) {
+	f, err := os.Open(dir)
+	if err != nil {
+		return nil, err
+	}
+	for try := 0; ; try++ {
+		if err = unix.Flock(int(f.Fd()), unix.LOCK_EX|unix.LOCK_NB); err == nil {
+			return f, nil
+		} else if !errors.Is(err, unix.EWOULDBLOCK) {
+			f.Close()
+			return nil, fmt.Errorf("lock %s: %w", dir, err)
+		}
+		if try == 10 {
+			fmt.Fprintf(c.Progress, "seinit: waiting for another seinit that is fetching into %s\n", dir)
+		}
+		select {
+		case <-ctx.Done():
+			f.Close()
+			return nil, context.Cause(ctx)
+		case <-time.After(100 * time.Millisecond):
+		}
+	}
+}
+
+// install builds a part under work and then moves it to dest in one step, so readers need no lock.
+func (c Cache) install(ctx context.Context, source *apt, part Part, work, dest string) error {
+	unpacked, kept := filepath.Join(work, "unpacked"), filepath.Join(work, "kept")
+	if err := os.MkdirAll(kept, 0o755); err != nil {
+		return err
+	}
+	name, err := c.download(ctx, source, part, work, unpacked)
+	if err != nil {
+		return err
+	}
+	if err := keep(part, unpacked, kept); err != nil {
+		return fmt.Errorf("%s: %w", name, err)
+	}
+	files := Files{Package: name, Sums: map[string]uint32{}}
+	tree := os.DirFS(kept)
+	err = fs.WalkDir(tree, ".", func(path string, entry fs.DirEntry, err error) error {
+		if err != nil || !entry.Type().IsRegular() {
+			return err
+		}
+		data, err := fs.ReadFile(tree, path)
+		files.Sums[path] = crc32.ChecksumIEEE(data)
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	manifest, err := json.Marshal(files)
+	if err != nil {
+		return err
+	}
+	if err := os.WriteFile(filepath.Join(kept, manifestName), manifest, 0o644); err != nil {
+		return err
+	}
+	if unix.Renameat2(unix.AT_FDCWD, kept, unix.AT_FDCWD, dest, unix.RENAME_EXCHANGE) == nil {
+		return nil
+	}
+	if err := os.RemoveAll(dest); err != nil {
+		return err
+	}
+	return os.Rename(kept, dest)
+}
+
+// keep moves the files that matter out of an unpacked package.
+func keep(part Part, unpacked, kept string) error {
+	// Later releases of Debian have moved /bin and /lib into /usr.
+	wanted := map[Part]map[string][]string{
+		Kernel: {
+			KernelImage:   {"boot/vmlinuz-*", "usr/lib/modules/*/vmlinuz"},
+			KernelConfig:  {"boot/config-*", "usr/lib/modules/*/config"},
+			KernelModules: {"lib/modules/*", "usr/lib/modules/*"},
+		},
+		Busybox: {string(Busybox): {"bin/busybox", "usr/bin/busybox"}},
+		Shell:   {string(Shell): {"usr/lib/*-musl*/bin/mksh", "usr/lib/klibc/bin/mksh"}},
+	}[part]
+	for _, name := range []string{KernelImage, KernelConfig, KernelModules, string(part)} {
+		patterns, ok := wanted[name]
+		if !ok {
+			continue
+		}
+		var found []string
+		for _, pattern := range patterns {
+			matches, _ := fs.Glob(os.DirFS(unpacked), pattern) // the patterns are well formed
+			found = append(found, matches...)
+		}
+		if len(found) == 0 {
+			return fmt.Errorf("the package has no %s", patterns[0])
+		}
+		if err := os.Rename(filepath.Join(unpacked, found[0]), filepath.Join(kept, name)); err != nil {
+			return err
+		}
+	}
+	return nil
+}

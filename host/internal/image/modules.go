@@ -1,0 +1,125 @@
+package image
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"path"
+	"slices"
+
+	"github.com/seinit/seinit/host/internal/arch"
+	"github.com/seinit/seinit/host/internal/kernel"
+	"github.com/seinit/seinit/internal/layout"
+	"github.com/seinit/seinit/internal/textfile"
+)
+
+var (
+	moduleDir = path.Dir(layout.ModulesLoad)
+	// extraModules names those to put into the image but leave for insmod or ueventd to load.
+	extraModules = moduleDir + "/modules.extra"
+)
+
+// addModules turns the names that the tree and the options ask for into modules and the lists that go with them.
+func (im *Image) addModules(o Options) error {
+	if o.Modules == nil {
+		if names := slices.Concat(o.Load, o.Extra); len(names) > 0 {
+			return fmt.Errorf("this system has no kernel modules to take %s from", names[0])
+		}
+		return nil
+	}
+	var load []*kernel.Module
+	for _, driver := range o.Drivers {
+		modules, err := o.Modules.Resolve(driver.Module)
+		// A kernel may do without; what then fails names the option.
+		if err != nil && !errors.Is(err, kernel.ErrNoModule) {
+			return err
+		}
+		load = kernel.Merge(load, modules)
+	}
+	for _, name := range o.Load {
+		modules, err := o.Modules.Resolve(name)
+		if err != nil {
+			return fmt.Errorf("--module %w", err)
+		}
+		load = kernel.Merge(load, modules)
+	}
+	listed, own, err := im.listedModules(layout.ModulesLoad, o.Modules)
+	if err != nil {
+		return err
+	}
+	extra, _, err := im.listedModules(extraModules, o.Modules)
+	if err != nil {
+		return err
+	}
+	for _, name := range o.Extra {
+		modules, err := o.Modules.Resolve(name)
+		if err != nil {
+			return fmt.Errorf("--extra-module %w", err)
+		}
+		extra = kernel.Merge(extra, modules)
+	}
+	load = kernel.Merge(load, listed)
+
+	var list, dep, alias bytes.Buffer
+	for _, module := range load {
+		fmt.Fprintln(&list, module.File)
+	}
+	for _, file := range own {
+		fmt.Fprintln(&list, file)
+	}
+	for _, module := range kernel.Merge(load, extra) {
+		if module.Machine != o.Arch.Machine {
+			return fmt.Errorf("the module %s is for %s, but the system is for %s", module.File, arch.NameOf(module.Machine), o.Arch.Name)
+		}
+		dep.WriteString(module.File + ":")
+		for _, needed := range slices.Backward(module.Needs) {
+			dep.WriteString(" " + needed.File)
+		}
+		dep.WriteString("\n")
+		for _, pattern := range module.Aliases {
+			fmt.Fprintln(&alias, "alias", pattern, module.Name)
+		}
+		if err := im.WriteFile(moduleDir+"/"+module.File, module.Data, false); err != nil {
+			return err
+		}
+	}
+	return errors.Join(im.WriteFile(layout.ModulesLoad, list.Bytes(), false),
+		im.appendText(moduleDir+"/modules.dep", dep.Bytes()), im.appendText(moduleDir+"/modules.alias", alias.Bytes()))
+}
+
+// appendText keeps what the tree says about modules of its own.
+func (im *Image) appendText(name string, text []byte) error {
+	if e := im.lookup(name); e != nil {
+		old, err := textfile.Decode(e.origin, e.data)
+		if err != nil {
+			return err
+		}
+		text = append([]byte(old.Text), text...)
+	}
+	return im.WriteFile(name, text, false)
+}
+
+// listedModules resolves a list in the tree. Names of files that the tree holds itself are returned apart.
+func (im *Image) listedModules(list string, from *kernel.Modules) (modules []*kernel.Module, own []string, err error) {
+	e := im.lookup(list)
+	if e == nil {
+		return nil, nil, nil
+	}
+	text, err := textfile.Decode(e.origin, e.data)
+	if err != nil {
+		return nil, nil, err
+	}
+	var problems textfile.Problems
+	for pos, words := range text.Records(&problems) {
+		if len(words) > 1 {
+			problems.Errorf(pos, "expected one module a line; give it parameters on the kernel command line")
+		} else if im.lookup(moduleDir+"/"+words[0]) != nil {
+			own = append(own, words[0])
+		} else {
+			resolved, err := from.Resolve(words[0])
+			problems.Add(pos, err)
+			modules = kernel.Merge(modules, resolved)
+		}
+	}
+	return modules, own, problems.Err()
+}

@@ -1,0 +1,190 @@
+package image
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path"
+	"path/filepath"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/seinit/seinit/host/internal/arch"
+	"github.com/seinit/seinit/host/internal/kernel"
+	"github.com/seinit/seinit/host/internal/keys"
+	"github.com/seinit/seinit/host/internal/policy"
+	"github.com/seinit/seinit/internal/layout"
+	"github.com/seinit/seinit/internal/textfile"
+)
+
+// Variant says whether an image is for development or for shipping.
+type Variant string
+
+// The variants.
+const (
+	Debug Variant = "debug"
+	User  Variant = "user"
+)
+
+// The folders of a system tree that are not copied as they are.
+const (
+	policyDir = "sepolicy"
+	keysDir   = "keys"
+	debugDir  = "debug"
+)
+
+// Addition is a file or folder of the host to put into an image.
+type Addition struct{ Source, Dest string }
+
+// Options says what goes into an image.
+type Options struct {
+	Tree    string // a system tree; empty for the default system
+	Arch    arch.Arch
+	Variant Variant
+	Policy  string // a policy already built; empty to build the tree's
+	Add     []Addition
+
+	Busybox, Shell string // static programs; empty for Debian's
+
+	Modules *kernel.Modules // nil for an image without modules
+	Drivers []kernel.Driver // loaded by the first stage, where they are modules
+	Load    []string        // more modules for the first stage
+	Extra   []string        // modules to leave for insmod and ueventd
+
+	DryKeys  bool // make no keys, for an image that is only checked
+	NoCheck  bool
+	Progress io.Writer // gets downloads and warnings
+}
+
+// Build assembles a system.
+func Build(ctx context.Context, o Options) (*Image, error) {
+	work, err := os.MkdirTemp("", "seinit-build-")
+	if err != nil {
+		return nil, err
+	}
+	defer os.RemoveAll(work) //nolint:errcheck // the image is good all the same
+	keyDir := keys.TreeDir(o.Tree)
+	if o.Tree == "" {
+		o.Tree = filepath.Join(work, "default")
+		if keyDir, err = keys.DefaultDir(); err != nil {
+			return nil, err
+		}
+		if err := WriteDefaultTree(o.Tree); err != nil {
+			return nil, err
+		}
+	} else if _, err := os.Stat(o.Tree); err != nil {
+		return nil, err
+	} else if _, err := os.Stat(filepath.Join(o.Tree, "init.rc")); err != nil {
+		return nil, fmt.Errorf("%s is not a system: it has no init.rc ('seinit new DIR' writes one)", o.Tree)
+	}
+
+	im := New()
+	compiled := make(chan error, 1)
+	built := o.Policy
+	if built == "" {
+		built = filepath.Join(work, "policy")
+		go func() { compiled <- im.buildPolicy(ctx, o, keyDir, built) }()
+	} else {
+		compiled <- nil
+	}
+	err = im.addFiles(ctx, o)
+	if policyErr := <-compiled; err == nil {
+		err = policyErr
+	}
+	if err != nil {
+		return nil, err
+	}
+	if err := im.addPolicy(built, o.Policy != ""); err != nil {
+		return nil, err
+	}
+	for _, a := range o.Add {
+		if err := im.addAddition(a); err != nil {
+			return nil, fmt.Errorf("--add: %w", err)
+		}
+	}
+	if err := im.addModules(o); err != nil {
+		return nil, err
+	}
+	return im, nil
+}
+
+func (im *Image) buildPolicy(ctx context.Context, o Options, keyDir, out string) error {
+	variant := "userdebug"
+	if o.Variant == User {
+		variant = "user"
+	}
+	return policy.Build(ctx, policy.Options{
+		Sources:   []string{filepath.Join(o.Tree, policyDir)},
+		Keys:      keyDir,
+		DryKeys:   o.DryKeys,
+		Out:       out,
+		Defines:   map[string]string{"target_build_variant": variant},
+		ImageOnly: true,
+		Warn:      func(p textfile.Problem) { im.Warnings = append(im.Warnings, p) },
+	})
+}
+
+func (im *Image) addFiles(ctx context.Context, o Options) error {
+	for _, dir := range []string{"/proc", "/sys", "/data", "/mnt", "/system/etc/init", layout.Bin} {
+		if err := im.Mkdir(dir); err != nil {
+			return err
+		}
+	}
+	if err := errors.Join(im.symlink("/bin", "system/bin"), im.symlink("/etc", "system/etc")); err != nil {
+		return err
+	}
+	if err := im.addPrograms(ctx, o); err != nil {
+		return err
+	}
+	if err := im.add(o.Tree, "/", policyDir, keysDir, debugDir, ".git", ".gitignore"); err != nil {
+		return err
+	}
+	overlay := filepath.Join(o.Tree, debugDir)
+	if _, err := os.Stat(overlay); o.Variant == Debug && !errors.Is(err, fs.ErrNotExist) {
+		if err := im.add(overlay, "/"); err != nil {
+			return err
+		}
+	}
+	return im.WriteFile(layout.Variant, []byte(o.Variant+"\n"), false)
+}
+
+func (im *Image) addPolicy(dir string, users bool) error {
+	if info, err := os.Stat(dir); err != nil {
+		return fmt.Errorf("--policy: %w", err)
+	} else if !info.IsDir() {
+		return fmt.Errorf("--policy: %s is a file; name the folder that 'seinit policy build' wrote", dir)
+	}
+	required := []string{layout.Policy, layout.FileContexts, layout.PropertyContexts}
+	for i, name := range append(required, layout.SeappContexts, layout.MacPermissions) {
+		data, err := os.ReadFile(filepath.Join(dir, name))
+		if errors.Is(err, fs.ErrNotExist) && i >= len(required) {
+			continue
+		} else if err != nil {
+			return fmt.Errorf("the policy is incomplete: %w", err)
+		}
+		e := newFile(data, false)
+		if users {
+			e.origin = filepath.Join(dir, name)
+		}
+		if err := im.put(name, e); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// addAddition puts a file into a folder that it is aimed at, as cp does. A folder is laid over its destination.
+func (im *Image) addAddition(a Addition) error {
+	info, err := os.Stat(a.Source)
+	if err != nil {
+		return err
+	}
+	if !info.IsDir() && (strings.HasSuffix(a.Dest, "/") || im.lookup(a.Dest).is(unix.S_IFDIR)) {
+		a.Dest = path.Join(a.Dest, filepath.Base(a.Source))
+	}
+	return im.add(a.Source, a.Dest)
+}
