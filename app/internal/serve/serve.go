@@ -1,0 +1,178 @@
+// Package serve accepts the connections of installd and zygote, and checks who is calling.
+package serve
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/seinit/seinit/app/internal/identity"
+	"github.com/seinit/seinit/app/internal/wire"
+	"github.com/seinit/seinit/internal/klog"
+	"github.com/seinit/seinit/internal/layout"
+	"github.com/seinit/seinit/selinux"
+	"github.com/seinit/seinit/selinux/avc"
+)
+
+// Patience is how long a caller may keep a daemon waiting for bytes.
+const Patience = time.Minute
+
+// Daemon is what installd and zygote have in common.
+type Daemon struct {
+	Log        *klog.Logger
+	Identities *identity.Source
+
+	listener *net.UnixListener
+	access   *avc.Cache // nil without SELinux
+	context  string
+}
+
+// New takes over the socket that init made for the named service.
+func New(name string) (*Daemon, error) {
+	fd, err := strconv.Atoi(os.Getenv("ANDROID_SOCKET_" + name))
+	if err != nil {
+		return nil, fmt.Errorf("init starts this daemon when pm needs it, and gives it the socket /dev/socket/%s", name)
+	}
+	inherited := os.NewFile(uintptr(fd), name)
+	defer inherited.Close() // so that no app inherits it
+	listener, err := net.FileListener(inherited)
+	if err != nil {
+		return nil, err
+	}
+	d := &Daemon{Identities: &identity.Source{Dir: layout.InForce, SELinux: selinux.Enabled()}}
+	if d.listener, _ = listener.(*net.UnixListener); d.listener == nil {
+		return nil, errors.New("the socket is not a Unix socket")
+	}
+	if !d.Identities.SELinux {
+		d.Log = klog.Stderr(name) // this may be a container, whose kernel log is the host's
+		return d, nil
+	}
+	d.Log = klog.Kernel(name)
+	self, err := os.ReadFile("/proc/self/attr/current")
+	if err != nil {
+		return nil, err
+	}
+	d.context = strings.TrimRight(string(self), "\x00\n")
+	d.access, err = avc.New(func(line string) { d.Log.Tag("avc").Infof("%s", line) })
+	return d, err
+}
+
+// Call is one request.
+type Call struct {
+	Conn  *net.UnixConn
+	Args  []string
+	Files []int // closed when the handler returns
+}
+
+// Handler answers one kind of request.
+type Handler struct {
+	Permission string // of the class package_service
+	MinArgs    int
+	// Run returns the last reply.
+	Run func(*Call) ([]string, error)
+}
+
+// Serve answers up to limit calls at a time, until the socket fails.
+func (d *Daemon) Serve(limit int, handlers map[string]Handler) error {
+	slots := make(chan struct{}, limit)
+	for {
+		conn, err := d.listener.AcceptUnix()
+		if err != nil {
+			return err
+		}
+		// A stranger is turned away before it can hold a slot.
+		caller, err := d.identify(conn)
+		if err != nil {
+			reply(conn, nil, err)
+			continue
+		}
+		select {
+		case slots <- struct{}{}:
+			go func() {
+				words, err := d.answer(conn, caller, handlers)
+				<-slots
+				reply(conn, words, err)
+			}()
+		default:
+			reply(conn, nil, fmt.Errorf("the limit of %d requests at a time is reached", limit))
+		}
+	}
+}
+
+func reply(conn *net.UnixConn, words []string, err error) {
+	defer conn.Close()
+	if err != nil {
+		const maxText = 8 << 10
+		text := strings.ReplaceAll(err.Error(), "\x00", "")
+		words = []string{wire.Error, text[:min(len(text), maxText)]}
+	}
+	_ = conn.SetWriteDeadline(time.Now().Add(Patience))
+	_ = wire.Send(conn, words) // a caller that has left needs no answer
+}
+
+type caller struct {
+	unix.Ucred
+	context string
+}
+
+// allowedUIDs are root, system and shell.
+var allowedUIDs = []uint32{0, 1000, 2000}
+
+func (d *Daemon) identify(conn *net.UnixConn) (c caller, err error) {
+	raw, err := conn.SyscallConn()
+	if err != nil {
+		return c, err
+	}
+	var cred *unix.Ucred
+	closed := raw.Control(func(fd uintptr) {
+		if cred, err = unix.GetsockoptUcred(int(fd), unix.SOL_SOCKET, unix.SO_PEERCRED); err == nil && d.access != nil {
+			c.context, err = unix.GetsockoptString(int(fd), unix.SOL_SOCKET, unix.SO_PEERSEC)
+		}
+	})
+	if err := errors.Join(closed, err); err != nil {
+		return c, fmt.Errorf("cannot tell who is calling: %w", err)
+	}
+	if c.Ucred = *cred; !slices.Contains(allowedUIDs, c.Uid) {
+		return c, fmt.Errorf("uid %d may not manage or start apps: only root, system and shell may", c.Uid)
+	}
+	return c, nil
+}
+
+func (d *Daemon) answer(conn *net.UnixConn, c caller, handlers map[string]Handler) ([]string, error) {
+	_ = conn.SetReadDeadline(time.Now().Add(Patience))
+	words, fds, err := wire.ReceiveFiles(conn)
+	call := &Call{Conn: conn, Files: fds}
+	defer call.CloseFiles()
+	if err != nil {
+		return nil, err
+	}
+	handler, ok := handlers[words[0]]
+	if call.Args = words[1:]; !ok || len(call.Args) < handler.MinArgs {
+		return nil, fmt.Errorf("unknown or incomplete request %.40q", words[0])
+	}
+	if d.access != nil {
+		err := d.access.Check(avc.Request{
+			Source: c.context, Target: d.context, Class: "package_service", Perm: handler.Permission,
+			Detail: fmt.Sprintf("pid=%d uid=%d gid=%d", c.Pid, c.Uid, c.Gid),
+		})
+		if err != nil {
+			return nil, fmt.Errorf("%s needs package_service { %s } on %s: %w", c.context, handler.Permission, d.context, err)
+		}
+	}
+	return handler.Run(call)
+}
+
+// CloseFiles closes the descriptors that came with the request.
+func (c *Call) CloseFiles() {
+	for _, fd := range c.Files {
+		unix.Close(fd)
+	}
+	c.Files = nil
+}

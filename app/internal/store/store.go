@@ -1,0 +1,240 @@
+// Package store keeps the installed packages and their data folders.
+//
+// Each package is one folder with its record and its files. A single rename installs, updates
+// or removes it, so a power cut leaves the old state or the new.
+package store
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/seinit/seinit/app/apk"
+)
+
+// Names in the packages' folder. No package name starts with a dot.
+const (
+	staging       = ".staging"
+	removedPrefix = ".removed-"
+	lastUIDFile   = ".last-uid"
+
+	recordFile = "record"
+	codeDir    = "files"
+)
+
+// The uids that apps get.
+const (
+	firstUID = 10_000
+	lastUID  = 19_999
+)
+
+// ErrNotInstalled is wrapped by the error for a package that is not there.
+var ErrNotInstalled = errors.New("not installed")
+
+// Store is a pair of folders. Only one goroutine of one process may change it at a time.
+type Store struct {
+	Packages, Data string
+}
+
+// System is the store of the running system.
+var System = Store{"/data/app", "/data/data"}
+
+// Code returns the folder of a package's files.
+func (s Store) Code(name string) string { return filepath.Join(s.Packages, name, codeDir) }
+
+// DataDir returns a package's data folder.
+func (s Store) DataDir(name string) string { return filepath.Join(s.Data, name) }
+
+// Hold keeps packages from being replaced or removed until release is called, so that a
+// record and the program started after reading it belong together.
+func (s Store) Hold() (release func(), err error) { return s.lock(unix.LOCK_SH) }
+
+func (s Store) lock(how int) (func(), error) {
+	fd, err := unix.Open(s.Packages, unix.O_RDONLY|unix.O_DIRECTORY|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return nil, &fs.PathError{Op: "open", Path: s.Packages, Err: err}
+	}
+	if err := unix.Flock(fd, how); err != nil {
+		unix.Close(fd)
+		return nil, &fs.PathError{Op: "lock", Path: s.Packages, Err: err}
+	}
+	return func() { unix.Close(fd) }, nil
+}
+
+// Get returns a package's record.
+func (s Store) Get(name string) (Record, error) {
+	if err := s.check(name); err != nil {
+		return Record{}, err
+	}
+	data, err := os.ReadFile(filepath.Join(s.Packages, name, recordFile))
+	var r Record
+	if err == nil {
+		r, err = decode(data)
+	}
+	if err == nil && r.Name != name {
+		err = errDamaged
+	}
+	if err != nil {
+		return Record{}, fmt.Errorf("%s is unusable and can only be uninstalled: %w", name, err)
+	}
+	return r, nil
+}
+
+// check returns nil if the package has a folder.
+func (s Store) check(name string) error {
+	if err := apk.CheckName(name); err != nil {
+		return err
+	}
+	_, err := os.Lstat(filepath.Join(s.Packages, name))
+	if errors.Is(err, fs.ErrNotExist) {
+		return fmt.Errorf("%s is %w", name, ErrNotInstalled)
+	}
+	return err
+}
+
+// Names returns the names of the packages, sorted.
+func (s Store) Names() ([]string, error) {
+	entries, err := os.ReadDir(s.Packages)
+	var names []string
+	for _, entry := range entries {
+		if apk.CheckName(entry.Name()) == nil {
+			names = append(names, entry.Name())
+		}
+	}
+	return names, err
+}
+
+// NewUID reserves a uid. A removed package's uid comes round again only after all the others,
+// since its processes and stray files may outlive it.
+func (s Store) NewUID() (uint32, error) {
+	names, err := s.Names()
+	if err != nil {
+		return 0, err
+	}
+	used := map[uint32]bool{}
+	for _, name := range names {
+		// The folder's owner still tells the uid of a package whose record is damaged.
+		var st unix.Stat_t
+		if r, err := s.Get(name); err == nil {
+			used[r.UID] = true
+		} else if unix.Lstat(s.DataDir(name), &st) == nil {
+			used[st.Uid] = true
+		}
+	}
+	path := filepath.Join(s.Packages, lastUIDFile)
+	text, _ := os.ReadFile(path) // without it, the search starts at the first uid
+	last, _ := strconv.ParseUint(strings.TrimSpace(string(text)), 10, 31)
+	uid := uint32(last)
+	for range lastUID - firstUID + 1 {
+		if uid++; uid < firstUID || uid > lastUID {
+			uid = firstUID
+		}
+		if !used[uid] {
+			// Put syncs this before it commits.
+			if err := os.WriteFile(path+".new", fmt.Appendln(nil, uid), 0o600); err != nil {
+				return 0, err
+			}
+			return uid, os.Rename(path+".new", path)
+		}
+	}
+	return 0, fmt.Errorf("all %d app uids are in use", lastUID-firstUID+1)
+}
+
+// Put installs or replaces a package, whose files extract writes into the folder that it is given.
+// Once it returns nil, the package is on the disk.
+func (s Store) Put(r Record, extract func(dir string) error) error {
+	if err := s.Recover(); err != nil {
+		return err
+	}
+	how := uint(unix.RENAME_EXCHANGE)
+	if err := s.check(r.Name); errors.Is(err, ErrNotInstalled) {
+		how = unix.RENAME_NOREPLACE
+		if _, err := os.Lstat(s.DataDir(r.Name)); err == nil {
+			return fmt.Errorf("%s exists but belongs to no package: move it away first", s.DataDir(r.Name))
+		}
+	} else if err != nil {
+		return err
+	}
+	stage := filepath.Join(s.Packages, staging)
+	// It ends up holding the refused package or the replaced one. Recover gets another try.
+	defer func() { _ = os.RemoveAll(stage) }()
+	code := filepath.Join(stage, codeDir)
+	if err := os.MkdirAll(code, 0o700); err != nil {
+		return err
+	}
+	if err := extract(code); err != nil {
+		return err
+	}
+	err := errors.Join(os.WriteFile(filepath.Join(stage, recordFile), r.encode(), 0o600), os.Chmod(code, 0o755), os.Chmod(stage, 0o711))
+	if err != nil {
+		return err
+	}
+	if err := flush(stage, unix.Syncfs); err != nil {
+		return err
+	}
+	return s.commit(stage, filepath.Join(s.Packages, r.Name), how)
+}
+
+// Remove uninstalls a package and deletes its data.
+func (s Store) Remove(name string) error {
+	if err := s.check(name); err != nil {
+		return err
+	}
+	if err := s.commit(filepath.Join(s.Packages, name), filepath.Join(s.Packages, removedPrefix+name), unix.RENAME_NOREPLACE); err != nil {
+		return err
+	}
+	return s.Recover()
+}
+
+func (s Store) commit(from, to string, how uint) error {
+	release, err := s.lock(unix.LOCK_EX)
+	if err != nil {
+		return err
+	}
+	err = unix.Renameat2(unix.AT_FDCWD, from, unix.AT_FDCWD, to, how)
+	release()
+	if err != nil {
+		return &os.LinkError{Op: "rename", Old: from, New: to, Err: err}
+	}
+	return flush(s.Packages, unix.Fsync)
+}
+
+// Recover finishes the removals and drops the install that were interrupted.
+func (s Store) Recover() error {
+	entries, err := os.ReadDir(s.Packages)
+	if err != nil {
+		return err
+	}
+	for _, entry := range entries {
+		if name, ok := strings.CutPrefix(entry.Name(), removedPrefix); ok && apk.CheckName(name) == nil {
+			// The marker goes last: it is all that says whose the data was.
+			if err := errors.Join(os.RemoveAll(s.DataDir(name)), flush(s.Data, unix.Fsync)); err != nil {
+				return fmt.Errorf("delete the data of %s: %w", name, err)
+			}
+		} else if entry.Name() != staging {
+			continue
+		}
+		if err := os.RemoveAll(filepath.Join(s.Packages, entry.Name())); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func flush(path string, sync func(fd int) error) error {
+	f, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	defer f.Close()
+	if err := sync(int(f.Fd())); err != nil {
+		return &fs.PathError{Op: "sync", Path: path, Err: err}
+	}
+	return nil
+}

@@ -1,0 +1,132 @@
+package main
+
+import (
+	"cmp"
+	"encoding/json"
+	"flag"
+	"fmt"
+	"os"
+	"slices"
+	"text/tabwriter"
+
+	"github.com/seinit/seinit/app"
+)
+
+func init() {
+	applets["pm"] = applet{run: pm, help: `
+usage: pm install FILE...
+       pm list [--json]
+       pm uninstall NAME
+       pm start [--isolated] NAME [ARG...]
+
+Manages the packages that 'seinit app pack' makes.
+
+  install    verify and install, or update; an update needs the same signer and keeps the data
+  list       show each package's uid, version, seinfo and context
+  uninstall  stop a package, and remove it and its data
+  start      run its program under its uid and context, and exit with its status;
+             with --isolated, under a throwaway uid that has no data folder`}
+	applets["run-as"] = applet{run: runAs, help: `
+usage: run-as NAME [COMMAND [ARG...]]
+
+Runs COMMAND, or sh, under the uid and context of the package NAME, in its data folder.`}
+	applets["installd"] = applet{run: daemon(app.Installd), help: `
+usage: installd
+
+The service behind pm install, list and uninstall. Init starts it when pm needs it.`}
+	applets["zygote"] = applet{run: daemon(app.Zygote), help: `
+usage: zygote
+
+The service behind pm start and run-as. Init starts it when they need it.`}
+}
+
+func daemon(serve func() error) func([]string) error {
+	return func(args []string) error {
+		if len(args) > 0 {
+			return usageError("it takes no arguments")
+		}
+		return serve()
+	}
+}
+
+func pm(args []string) error {
+	if len(args) == 0 {
+		return usageError("a command is needed")
+	}
+	var asJSON, isolated bool
+	command := args[0]
+	args, err := parseFlags(args[1:], func(set *flag.FlagSet) {
+		switch command {
+		case "list":
+			set.BoolVar(&asJSON, "json", false, "")
+		case "start":
+			set.BoolVar(&isolated, "isolated", false, "")
+		}
+	})
+	switch {
+	case err != nil:
+		return err
+	case !slices.Contains([]string{"install", "list", "uninstall", "start"}, command):
+		return usageError("unknown command " + command)
+	case command == "install" && len(args) > 0:
+		return pmInstall(args)
+	case command == "list" && (len(args) == 0 || slices.Equal(args, []string{"packages"})): // Android's spelling
+		return pmList(asJSON)
+	case command == "uninstall" && len(args) == 1:
+		return app.Uninstall(args[0])
+	case command == "start" && len(args) > 0 && isolated:
+		return appStatus(app.StartIsolated(args[0], args[1:]...))
+	case command == "start" && len(args) > 0:
+		return appStatus(app.Start(args[0], args[1:]...))
+	}
+	return usageError("wrong number of arguments for " + command)
+}
+
+func pmInstall(paths []string) error {
+	for _, path := range paths {
+		p, err := app.Install(path)
+		if err != nil {
+			return err
+		}
+		fmt.Printf("installed %s: uid %d, seinfo %s\n", p.Name, p.UID, p.Seinfo)
+		if p.Problem != "" {
+			fmt.Fprintf(os.Stderr, "pm: warning: %s cannot start: %s\n", p.Name, p.Problem)
+		}
+	}
+	return nil
+}
+
+func pmList(asJSON bool) error {
+	packages, err := app.List()
+	if err != nil {
+		return err
+	}
+	if asJSON {
+		return json.NewEncoder(os.Stdout).Encode(packages)
+	}
+	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
+	for _, p := range packages {
+		fmt.Fprintf(table, "%s\tuid=%d\tversion=%d\tseinfo=%s\t%s\n", p.Name, p.UID, p.Version, p.Seinfo, cmp.Or(p.Context, "("+p.Problem+")"))
+	}
+	return table.Flush()
+}
+
+func runAs(args []string) error {
+	args, err := parseFlags(args, func(*flag.FlagSet) {})
+	switch {
+	case err != nil:
+		return err
+	case len(args) == 0:
+		return usageError("a package name is needed")
+	case len(args) == 1:
+		args = append(args, "sh")
+	}
+	return appStatus(app.RunAs(args[0], args[1], args[2:]...))
+}
+
+func appStatus(status int, err error) error {
+	if err == nil && status != 0 {
+		return exitStatus(status)
+	}
+	return err
+}
