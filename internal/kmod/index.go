@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"os"
 	"path"
 	"path/filepath"
 	"slices"
@@ -165,6 +166,21 @@ func (x *Index) loadOptional(names []string) {
 			_ = x.LoadAlias(name) // a soft dependency may be absent
 		}
 	}
+}
+
+// Useful reports whether any alias leads to a module that is not loaded at this moment.
+// If none does, nobody needs to ask the devices for their aliases.
+func (x *Index) Useful() bool {
+	asked := map[string]bool{}
+	for _, a := range x.aliases {
+		if m := x.module(a.module); m.file != "" && !m.blocked && !asked[a.module] {
+			asked[a.module] = true
+			if _, err := os.Lstat("/sys/module/" + strings.ReplaceAll(a.module, "-", "_")); err != nil {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 // LoadAlias loads the modules that drive a device. It is no error if there are none.
