@@ -1,4 +1,4 @@
-// Package rc reads Android's init language. It makes no system call, so init and the host's checker share it.
+// Package rc reads Android's init language, for init and for the host's checker alike.
 package rc
 
 import (

@@ -1,0 +1,75 @@
+package bare
+
+import (
+	"syscall"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+const (
+	sigsetSize = 8
+	lastSignal = 64
+	sigIgnore  = 1
+)
+
+// sigaction is the kernel's structure.
+type sigaction struct {
+	handler, flags, restorer uintptr
+	mask                     uint64
+}
+
+// Used by the assembly.
+var (
+	goHandler   uintptr
+	abortCalls  *call
+	abortScript *Script
+)
+
+func handlers() (fault, abort uintptr)
+
+func swapAction(sig syscall.Signal, action *sigaction) (old sigaction) {
+	// This fails only for a signal that does not exist.
+	_, _, _ = unix.RawSyscall6(unix.SYS_RT_SIGACTION, uintptr(sig), uintptr(unsafe.Pointer(action)), uintptr(unsafe.Pointer(&old)), sigsetSize, 0, 0)
+	return old
+}
+
+// DropSentFaults discards the signals that stand for a fault when a process sent them. The Go runtime
+// takes one that came through sigqueue for a real fault, even if the program has asked to be notified.
+// Call it once.
+func DropSentFaults() {
+	action := swapAction(unix.SIGSEGV, nil)
+	goHandler = action.handler
+	action.handler, _ = handlers()
+	for _, sig := range []syscall.Signal{unix.SIGILL, unix.SIGTRAP, unix.SIGBUS, unix.SIGFPE, unix.SIGSEGV, unix.SIGSTKFLT, unix.SIGSYS} {
+		swapAction(sig, &action)
+	}
+}
+
+// OnAbort runs the script when a thread of PID 1 raises SIGABRT, as the Go runtime does after a fatal
+// error if its traceback level is "crash". A SIGABRT from elsewhere is discarded.
+func (s *Script) OnAbort() {
+	abortScript, abortCalls = s, &s.calls[0]
+	action := swapAction(unix.SIGSEGV, nil)
+	_, action.handler = handlers()
+	swapAction(unix.SIGABRT, &action)
+}
+
+// Dispositions returns the signals that this process ignores, and those that it handles.
+func Dispositions() (ignored, handled []syscall.Signal) {
+	for sig := syscall.Signal(1); sig <= lastSignal; sig++ {
+		if handler := swapAction(sig, nil).handler; handler == sigIgnore {
+			ignored = append(ignored, sig)
+		} else if handler != 0 {
+			handled = append(handled, sig)
+		}
+	}
+	return ignored, handled
+}
+
+// ResetSignals appends the calls that give signals their default action.
+func (s *Script) ResetSignals(signals []syscall.Signal) {
+	for _, sig := range signals {
+		s.Add("reset signals", unix.SYS_RT_SIGACTION, uintptr(sig), Pointer(s, new(sigaction)), 0, sigsetSize)
+	}
+}

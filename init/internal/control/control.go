@@ -1,0 +1,176 @@
+// Package control serves the initctl socket, and decides who may ask what.
+package control
+
+import (
+	"bufio"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"net"
+	"os"
+	"strings"
+	"sync"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/seinit/seinit/init/internal/shutdown"
+	"github.com/seinit/seinit/internal/createlabel"
+	"github.com/seinit/seinit/internal/initctl"
+	"github.com/seinit/seinit/internal/klog"
+	"github.com/seinit/seinit/selinux"
+	"github.com/seinit/seinit/selinux/avc"
+)
+
+const (
+	clientWait = 5 * time.Second
+	// Root does not count towards maxClients, so that nobody can crowd the watchdog out.
+	maxPerUser = 32
+	maxClients = 128
+
+	class     = "initctl"
+	systemUID = 1000
+)
+
+// permissions gives each verb its permission in the class initctl. Anyone who can connect may ping.
+var permissions = map[string]string{
+	initctl.VerbStatus:   "status",
+	initctl.VerbTimeline: "status",
+	initctl.VerbLog:      "log",
+	initctl.VerbReload:   "reload",
+}
+
+// Server answers requests, each in a goroutine of its own.
+type Server struct {
+	Log *klog.Logger
+	// Access is nil without SELinux. Domain is init's context, the target of each check.
+	Access      *avc.Cache
+	Domain      string
+	FileContext func(path string, mode fs.FileMode) string
+	Answer      func(verb, service string) initctl.Reply
+
+	mu      sync.Mutex
+	clients map[uint32]int
+	total   int
+}
+
+// Serve opens the socket and returns.
+func (s *Server) Serve() error {
+	_ = os.Remove(initctl.Socket) // usually absent
+	var listener *net.UnixListener
+	err := createlabel.File(s.FileContext(initctl.Socket, fs.ModeSocket), func() (err error) {
+		listener, err = net.ListenUnix("unix", &net.UnixAddr{Name: initctl.Socket})
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	s.clients = map[uint32]int{}
+	shutdown.Go(func() {
+		for {
+			if conn, err := listener.AcceptUnix(); err == nil {
+				s.accept(conn)
+			} else {
+				time.Sleep(100 * time.Millisecond) // until a descriptor is free
+			}
+		}
+	})
+	return os.Chmod(initctl.Socket, 0o666)
+}
+
+type peer struct {
+	*unix.Ucred
+	context string
+}
+
+func (s *Server) accept(conn *net.UnixConn) {
+	who, err := s.identify(conn)
+	if err == nil && !s.count(who.Uid, +1) {
+		err = errors.New("too many connections")
+	}
+	if err != nil {
+		reply(conn, initctl.Reply{Error: err.Error()})
+		return
+	}
+	shutdown.Go(func() {
+		defer s.count(who.Uid, -1)
+		reply(conn, s.handle(conn, who))
+	})
+}
+
+func (s *Server) identify(conn *net.UnixConn) (who peer, err error) {
+	raw, err := conn.SyscallConn()
+	if err != nil {
+		return who, err
+	}
+	controlErr := raw.Control(func(fd uintptr) {
+		if who.Ucred, err = unix.GetsockoptUcred(int(fd), unix.SOL_SOCKET, unix.SO_PEERCRED); err == nil && s.Access != nil {
+			who.context, err = unix.GetsockoptString(int(fd), unix.SOL_SOCKET, unix.SO_PEERSEC)
+		}
+	})
+	return who, errors.Join(controlErr, err)
+}
+
+func (s *Server) count(uid uint32, change int) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if change > 0 && (s.clients[uid] == maxPerUser || uid != 0 && s.total >= maxClients) {
+		return false
+	}
+	s.total += change
+	if s.clients[uid] += change; s.clients[uid] == 0 {
+		delete(s.clients, uid)
+	}
+	return true
+}
+
+func (s *Server) handle(conn net.Conn, who peer) initctl.Reply {
+	_ = conn.SetReadDeadline(time.Now().Add(clientWait)) // fails only on a closed connection
+	verb, service, err := readRequest(conn)
+	if err == nil && verb != initctl.VerbPing {
+		if err = s.authorize(who, permissions[verb]); err != nil {
+			s.Log.Warnf("initctl: permission denied uid:%d pid:%d request:%s", who.Uid, who.Pid, verb)
+		}
+	}
+	if err != nil {
+		return initctl.Reply{Error: err.Error()}
+	}
+	return s.Answer(verb, service)
+}
+
+func readRequest(r io.Reader) (verb, service string, err error) {
+	line, err := bufio.NewReaderSize(io.LimitReader(r, initctl.MaxRequest), initctl.MaxRequest).ReadString('\n')
+	if err != nil {
+		return "", "", fmt.Errorf("a request is one line of at most %d bytes, sent within %s", initctl.MaxRequest, clientWait)
+	}
+	verb, service, _ = strings.Cut(strings.TrimSuffix(line, "\n"), " ")
+	if permissions[verb] == "" && verb != initctl.VerbPing {
+		return "", "", fmt.Errorf("unknown request %q", verb)
+	}
+	return verb, service, nil
+}
+
+func (s *Server) authorize(who peer, perm string) error {
+	if s.Access != nil {
+		// A policy that has never heard of initctl, such as Android's own, would let everybody in.
+		if _, err := selinux.LookupPerm(class, perm); !errors.Is(err, selinux.ErrUnknown) {
+			detail := fmt.Sprintf("pid=%d uid=%d gid=%d", who.Pid, who.Uid, who.Gid)
+			if s.Access.Check(avc.Request{Source: who.context, Target: s.Domain, Class: class, Perm: perm, Detail: detail}) != nil {
+				return fmt.Errorf("permission denied: %s lacks %s { %s } on %s", who.context, class, perm, s.Domain)
+			}
+			return nil
+		}
+	}
+	if who.Uid != 0 && who.Uid != systemUID {
+		return fmt.Errorf("permission denied: uid %d is neither root nor system", who.Uid)
+	}
+	return nil
+}
+
+func reply(conn net.Conn, r initctl.Reply) {
+	defer conn.Close()
+	_ = conn.SetWriteDeadline(time.Now().Add(clientWait)) // fails only on a closed connection
+	_ = json.NewEncoder(conn).Encode(r)                   // a client that has gone needs no answer
+}

@@ -1,0 +1,87 @@
+// Package output keeps the end of what a service has written.
+package output
+
+import (
+	"bytes"
+	"os"
+	"slices"
+	"sync"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// Size is how many bytes a Ring keeps.
+const Size = 16 << 10
+
+const (
+	readSize = 64 << 10
+	// pause follows a large read, so that a flood slows its writer and not init.
+	pause     = 4 * time.Millisecond
+	largeRead = 4 << 10
+)
+
+// Ring holds the last Size bytes written to it. It takes memory only as it fills. It is safe for concurrent use.
+type Ring struct {
+	mu      sync.Mutex
+	data    []byte
+	oldest  int
+	wrapped bool
+}
+
+// Add appends p.
+func (r *Ring) Add(p []byte) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	n := min(len(p), Size-len(r.data))
+	if len(r.data)+n > Size/2 && cap(r.data) < Size {
+		r.data = append(make([]byte, 0, Size), r.data...)
+	}
+	r.data, p = append(r.data, p[:n]...), p[n:]
+	for p = p[max(0, len(p)-Size):]; len(p) > 0; p = p[n:] {
+		n = copy(r.data[r.oldest:], p)
+		r.oldest, r.wrapped = (r.oldest+n)%Size, true
+	}
+}
+
+// Bytes returns what is kept, without a first line that has lost its start.
+func (r *Ring) Bytes() []byte {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	kept := slices.Concat(r.data[r.oldest:], r.data[:r.oldest])
+	if _, rest, _ := bytes.Cut(kept, []byte("\n")); r.wrapped && len(rest) > 0 {
+		return rest
+	}
+	return kept
+}
+
+// One buffer serves all readers, since one each would cost more than everything else about a service.
+var shared struct {
+	sync.Mutex
+	buffer [readSize]byte
+}
+
+// Follow hands what can be read from a non-blocking file to use, which must not block or keep it.
+// It returns at the end of a pipe, or when the file is closed.
+func Follow(f *os.File, endsWhenEmpty bool, use func([]byte)) {
+	defer f.Close()
+	raw, err := f.SyscallConn()
+	for err == nil {
+		var n int
+		var readErr error
+		err = raw.Read(func(fd uintptr) bool {
+			shared.Lock()
+			defer shared.Unlock()
+			if n, readErr = unix.Read(int(fd), shared.buffer[:]); n > 0 {
+				use(shared.buffer[:n])
+			}
+			return readErr != unix.EAGAIN && readErr != unix.EINTR
+		})
+		if readErr != nil || n == 0 && endsWhenEmpty {
+			return
+		}
+		if n >= largeRead {
+			time.Sleep(pause)
+		}
+	}
+}

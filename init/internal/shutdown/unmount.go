@@ -1,0 +1,64 @@
+package shutdown
+
+import (
+	"os"
+	"slices"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/seinit/seinit/init/internal/mounts"
+)
+
+// unescape undoes the way in which /proc writes a path.
+var unescape = strings.NewReplacer(`\040`, " ", `\011`, "\t", `\012`, "\n", `\134`, `\`)
+
+// unmountAll leaves every filesystem clean: unmounted if it can be, and otherwise read-only.
+func unmountAll() {
+	_ = os.Chdir("/") // if init stays on a disk, that one is made read-only below
+	// A swap file keeps its filesystem busy and writable.
+	for _, swap := range table("/proc/swaps") {
+		if swap[1] == "file" {
+			if err := new(mounts.Mounter).Swapoff(swap[0]); err != nil {
+				log.Warnf("swapoff %s: %v", swap[0], err)
+			}
+		}
+	}
+	var dirs []string
+	rootOnDisk := false
+	for _, mount := range slices.Backward(table("/proc/self/mounts")) {
+		dir, kind := mount[1], mount[2]
+		switch top, _, _ := strings.Cut(strings.TrimPrefix(dir, "/"), "/"); {
+		case dir == "/":
+			rootOnDisk = rootOnDisk || kind != "rootfs" && kind != "tmpfs"
+		case top == "proc" || top == "sys" || top == "dev" && !strings.HasPrefix(mount[0], "/"):
+		default:
+			dirs = append(dirs, dir)
+		}
+	}
+	// One mount can hold another busy in any order, through a loop device or a move.
+	for before := -1; len(dirs) != before; {
+		before = len(dirs)
+		dirs = slices.DeleteFunc(dirs, func(dir string) bool { return unix.Unmount(dir, 0) == nil })
+	}
+	if rootOnDisk {
+		dirs = append(dirs, "/")
+	}
+	for _, dir := range dirs {
+		if err := unix.Mount("", dir, "", unix.MS_REMOUNT|unix.MS_RDONLY, ""); err != nil {
+			log.Errorf("%s can be neither unmounted nor made read-only: %v", dir, err)
+		}
+	}
+}
+
+// table returns the rows of a file in /proc that have at least three fields.
+func table(path string) (rows [][]string) {
+	text, _ := os.ReadFile(path) // a kernel without swap has no /proc/swaps
+	for line := range strings.Lines(string(text)) {
+		fields := strings.FieldsFunc(line, func(r rune) bool { return r == ' ' || r == '\t' })
+		if len(fields) >= 3 {
+			rows = append(rows, []string{unescape.Replace(fields[0]), unescape.Replace(fields[1]), fields[2]})
+		}
+	}
+	return rows
+}

@@ -1,0 +1,143 @@
+package supervisor
+
+import (
+	"errors"
+	"io/fs"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/seinit/seinit/init/internal/action"
+	"github.com/seinit/seinit/init/internal/builtin"
+	"github.com/seinit/seinit/init/internal/confine"
+	"github.com/seinit/seinit/init/internal/shutdown"
+	"github.com/seinit/seinit/init/rc"
+	"github.com/seinit/seinit/internal/initctl"
+)
+
+// A script is a list of commands that run one after another. It can wait without holding up the loop.
+type script struct {
+	trigger  string
+	cause    *action.Event
+	commands []rc.Command // still to run
+
+	// The command under way.
+	command  rc.Command
+	span     *span
+	steps    []func()    // what is left of it, one a turn
+	until    func() bool // if set, nothing goes on before it holds or the deadline has come
+	deadline time.Duration
+}
+
+func (sc *script) then(step func()) { sc.steps = append(sc.steps, step) }
+
+// waitUntil tests done on each turn of the loop. A deadline of 0 is none.
+func (sc *script) waitUntil(done func() bool, deadline time.Duration) {
+	sc.until, sc.deadline = done, deadline
+}
+
+func (sc *script) finished() bool {
+	return sc.until == nil && len(sc.steps) == 0 && len(sc.commands) == 0
+}
+
+// step gives each script one turn, and reports whether any got further.
+func (s *Supervisor) step() (progress bool) {
+	for _, sc := range slices.Clone(s.side) {
+		progress = s.advance(sc) || progress
+	}
+	s.side = slices.DeleteFunc(s.side, (*script).finished)
+	if s.main == nil || s.main.finished() {
+		work, ok := s.queue.Next()
+		switch {
+		case !ok:
+			progress = progress || s.main != nil
+			s.main = nil
+			s.timeline.closed = s.timeline.closed || s.bootCompleted.Load()
+			return progress
+		case work.Step != nil:
+			s.main = &script{steps: []func(){work.Step}}
+		default:
+			s.main = &script{trigger: work.Action.Trigger(), cause: work.Event, commands: work.Action.Commands}
+			s.log.Debugf("processing action (%s) from %s", s.main.trigger, work.Action.Pos)
+		}
+	}
+	return s.advance(s.main) || progress
+}
+
+func (s *Supervisor) advance(sc *script) bool {
+	switch {
+	case sc.until != nil:
+		if !sc.until() && (sc.deadline == 0 || s.now() < sc.deadline) {
+			return false
+		}
+		sc.until = nil
+	case len(sc.steps) > 0:
+		step := sc.steps[0]
+		sc.steps = sc.steps[1:]
+		step()
+	case len(sc.commands) > 0:
+		sc.command, sc.commands = sc.commands[0], sc.commands[1:]
+		if sc == s.main {
+			sc.span = s.timeline.add(initctl.Span{Kind: initctl.Command, Name: describe(sc.command), Trigger: sc.trigger, Where: sc.command.Pos.String()}, s.now())
+		}
+		s.fail(sc.command, s.run(sc))
+	}
+	if sc.until == nil && len(sc.steps) == 0 {
+		sc.span.end(s.now())
+	}
+	return true
+}
+
+func (s *Supervisor) run(sc *script) error {
+	name := sc.command.Name
+	if name == "exec" || name == "exec_background" {
+		return s.exec(sc) // its program's arguments are expanded at the start, like a service's
+	}
+	args, err := rc.ExpandAll(sc.command.Args, s.props.Get)
+	if err != nil {
+		return err
+	}
+	if !builtin.Has(name) {
+		return s.command(sc, name, args)
+	}
+	s.beside(sc, func() error { return s.builtins.Run(name, args) })
+	if name == "mount_all" && !slices.Contains(args, "--early") {
+		sc.then(func() { s.fail(sc.command, s.queue.Trigger(rc.Mounted, sc.cause)) })
+	}
+	return nil
+}
+
+// beside runs work in another goroutine, while the script waits and the loop goes on.
+func (s *Supervisor) beside(sc *script, work func() error) {
+	command, done := sc.command, false
+	sc.waitUntil(func() bool { return done }, 0)
+	shutdown.Go(func() {
+		s.fail(command, work())
+		s.post(func() { done = true })
+	})
+}
+
+// fail logs the error of a command, if there is one.
+func (s *Supervisor) fail(c rc.Command, err error) {
+	if pathErr, ok := err.(*fs.PathError); ok && pathErr.Op == c.Name { //nolint:errorlint // only the outermost error repeats the name
+		err = &fs.PathError{Path: pathErr.Path, Err: pathErr.Err}
+	}
+	switch {
+	case err == nil, errors.Is(err, errLogged):
+	case errors.Is(err, confine.ErrShared):
+		s.log.Infof("%s: note: %s: %v", c.Pos, c.Name, err)
+	default:
+		for line := range strings.Lines(err.Error()) {
+			s.log.Errorf("%s: error: %s: %s", c.Pos, c.Name, strings.TrimSpace(line))
+		}
+	}
+}
+
+// describe leaves out the arguments that are values, which may be secret.
+func describe(c rc.Command) string {
+	args := c.Args
+	if slices.Contains([]string{"setprop", "write", "export", "wait_for_prop"}, c.Name) {
+		args = args[:1]
+	}
+	return strings.Join(append([]string{c.Name}, args...), " ")
+}
