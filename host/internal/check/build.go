@@ -1,0 +1,64 @@
+package check
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/seinit/seinit/host/internal/image"
+	"github.com/seinit/seinit/internal/layout"
+	"github.com/seinit/seinit/internal/textfile"
+)
+
+// Build is image.Build for a system that is about to boot or ship. Unless build.NoCheck is set,
+// it refuses one with errors.
+func Build(ctx context.Context, build image.Options, o Options) (*image.Image, error) {
+	im, err := image.Build(ctx, build)
+	if err != nil || build.NoCheck {
+		return im, err
+	}
+	var errs textfile.Problems
+	for _, p := range checkImage(im, build, o, true) {
+		switch {
+		case p.Severity == textfile.Error:
+			errs = append(errs, p)
+		case p.Severity == textfile.Warning && o.Warnings != nil:
+			fmt.Fprintln(o.Warnings, p)
+		}
+	}
+	if len(errs) > 0 {
+		return nil, fmt.Errorf("the system has errors (--no-check passes over them):\n%w", errs)
+	}
+	return im, nil
+}
+
+// System returns every finding about the system that build describes, and changes nothing in its tree.
+// An error means that it could not be checked.
+func System(ctx context.Context, build image.Options, o Options) (textfile.Problems, error) {
+	build.DryKeys = true
+	im, err := image.Build(ctx, build)
+	if err == nil {
+		return checkImage(im, build, o, true), nil
+	}
+	if !errors.As(err, new(textfile.Problems)) && !errors.As(err, new(textfile.Problem)) {
+		return nil, err
+	}
+	// A policy that does not build must not hide the mistakes in the other files.
+	var c checker
+	c.problems.Add(textfile.Pos{}, err)
+	if build.Policy, err = os.MkdirTemp("", "seinit-check-"); err != nil {
+		return nil, err
+	}
+	defer os.RemoveAll(build.Policy) //nolint:errcheck // scratch files
+	for _, name := range []string{layout.Policy, layout.FileContexts, layout.PropertyContexts} {
+		if err := os.WriteFile(filepath.Join(build.Policy, name), nil, 0o600); err != nil {
+			return nil, err
+		}
+	}
+	if im, err = image.Build(ctx, build); err == nil {
+		c.adopt(checkImage(im, build, o, false))
+	}
+	return c.report(), nil
+}
