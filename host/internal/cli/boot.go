@@ -159,6 +159,7 @@ func (b *bootFlags) parseValues() error {
 		b.Network, b.Forwards = true, append(b.Forwards, qemu.Forward{Host: uint16(host), Guest: uint16(guest)})
 	}
 	b.Append = strings.Join(b.append, " ")
+	b.System.Exclude = []string{b.Data, b.ConsoleLog}
 	return nil
 }
 

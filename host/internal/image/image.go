@@ -28,10 +28,11 @@ const (
 // Image is a root filesystem. Everything in it belongs to root, and no time is recorded,
 // so that what is written depends on nothing but names and contents.
 type Image struct {
-	Warnings textfile.Problems // from building the policy
+	Warnings textfile.Problems // what the build found and went on past: the policy's warnings, and programs that cannot run
 
 	entries map[string]*entry // by absolute path; the root itself is left out
 	size    int64
+	exclude []fs.FileInfo
 }
 
 type entry struct {
@@ -233,7 +234,7 @@ func (im *Image) addEntry(source, dest string, info fs.FileInfo, skip []string) 
 		children, err := os.ReadDir(source)
 		for _, child := range children {
 			if name := child.Name(); err == nil && !slices.Contains(skip, name) {
-				if info, err = child.Info(); err == nil {
+				if info, err = child.Info(); err == nil && !im.excludes(info) {
 					err = im.addEntry(filepath.Join(source, name), path.Join(dest, name), info, nil)
 				}
 			}
@@ -241,6 +242,10 @@ func (im *Image) addEntry(source, dest string, info fs.FileInfo, skip []string) 
 		return err
 	}
 	return fmt.Errorf("%s is not a file, folder or symbolic link, so it cannot go into an image", source)
+}
+
+func (im *Image) excludes(info fs.FileInfo) bool {
+	return slices.ContainsFunc(im.exclude, func(other fs.FileInfo) bool { return os.SameFile(info, other) })
 }
 
 func readBounded(name string, size, room int64) ([]byte, error) {

@@ -9,7 +9,6 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
-	"slices"
 	"strings"
 
 	"github.com/seinit/seinit/host/internal/arch"
@@ -126,7 +125,7 @@ func busyboxApplets(program []byte) []string {
 
 func isDynamic(program []byte) bool {
 	f, err := elf.NewFile(bytes.NewReader(program))
-	return err == nil && slices.ContainsFunc(f.Progs, func(p *elf.Prog) bool { return p.Type == elf.PT_INTERP })
+	return err == nil && interpreter(f) != ""
 }
 
 // addHostLibraries lets target programs run that were built with the race detector, which links them to libc.

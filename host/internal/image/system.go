@@ -47,6 +47,7 @@ type Options struct {
 	Variant Variant
 	Policy  string // a policy already built; empty to build the tree's
 	Add     []Addition
+	Exclude []string // files that are no part of the system even if they lie in its tree, such as the output
 
 	Busybox, Shell string // static programs; empty for Debian's
 
@@ -55,8 +56,8 @@ type Options struct {
 	Load    []string        // more modules for the first stage
 	Extra   []string        // modules to leave for insmod and ueventd
 
-	DryKeys  bool // make no keys, for an image that is only checked
-	NoCheck  bool
+	DryKeys  bool      // make no keys, for an image that is only checked
+	NoCheck  bool      // for package check, which wraps Build
 	Progress io.Writer // gets downloads and warnings
 }
 
@@ -83,6 +84,11 @@ func Build(ctx context.Context, o Options) (*Image, error) {
 	}
 
 	im := New()
+	for _, name := range o.Exclude {
+		if info, err := os.Stat(name); err == nil {
+			im.exclude = append(im.exclude, info)
+		}
+	}
 	compiled := make(chan error, 1)
 	built := o.Policy
 	if built == "" {
@@ -109,6 +115,7 @@ func Build(ctx context.Context, o Options) (*Image, error) {
 	if err := im.addModules(o); err != nil {
 		return nil, err
 	}
+	im.Warnings = append(im.Warnings, im.verifyPrograms(o.Arch)...)
 	return im, nil
 }
 

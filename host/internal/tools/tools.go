@@ -3,11 +3,13 @@ package tools
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"fmt"
 	"os/exec"
 	"path/filepath"
 	"runtime"
+	"strings"
 	"syscall"
 )
 
@@ -59,7 +61,8 @@ func Output(ctx context.Context, prepare func(*exec.Cmd), name string, args ...s
 	if ctx.Err() != nil {
 		return nil, context.Cause(ctx)
 	} else if err != nil {
-		return nil, fmt.Errorf("%s: %w\n%s", filepath.Base(path), err, bytes.TrimSpace(stderr.Bytes()))
+		said := cmp.Or(strings.TrimSpace(stderr.String()), strings.TrimSpace(stdout.String()))
+		return nil, fmt.Errorf("%s: %w\n%.4000s", filepath.Base(path), err, said)
 	}
 	return stdout.Bytes(), nil
 }

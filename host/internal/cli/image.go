@@ -1,0 +1,149 @@
+package cli
+
+import (
+	"cmp"
+	"compress/gzip"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/seinit/seinit/host/internal/debian"
+	"github.com/seinit/seinit/host/internal/image"
+	"github.com/seinit/seinit/host/internal/kernel"
+)
+
+var imageFormats = []string{"initramfs", "ext4", "oci"}
+
+type imageFlags struct {
+	system                                          systemFlags
+	format, output, variant, tag, kernel, moduleDir string
+}
+
+func init() {
+	var i imageFlags
+	cmd := &cobra.Command{
+		Use:   "image [DIR] --format FORMAT -o FILE",
+		Short: "Build an image to ship",
+		Long: `Build an image of the system in DIR, or of the default system. It needs no root, and the
+same input gives the same bytes.
+
+  initramfs  a cpio archive for the kernel to unpack; compressed if FILE ends in .gz
+  ext4       a read-only root filesystem with its labels in place
+  oci        an archive for 'podman load' or 'docker load'
+
+The user variant has no console shell, no link to the host and no unconfined or
+permissive domain, and always enforces. The debug variant is what 'seinit boot' builds.
+
+The first two formats hold the modules that Debian's kernel needs for virtio and ext4.
+With --kernel or --modules they hold those of your kernel.`,
+		Example: `  seinit image mysystem --format ext4 --arch arm64 -o root.img
+  seinit boot --image root.img --arch arm64 --console
+  seinit image mysystem --format oci -o system.tar && podman load -i system.tar`,
+		Args: cobra.MaximumNArgs(1),
+		RunE: i.run,
+	}
+	i.system.define(cmd)
+	f := cmd.Flags()
+	f.StringVar(&i.format, "format", "", "the `FORMAT`: "+strings.Join(imageFormats, ", "))
+	f.StringVarP(&i.output, "output", "o", "", "the `FILE` to write")
+	f.StringVar(&i.variant, "variant", string(image.User), "the `VARIANT`: user or debug")
+	f.StringVar(&i.tag, "tag", "localhost/seinit:latest", "the `NAME:TAG` of an OCI image")
+	f.StringVar(&i.kernel, "kernel", "", "build for the kernel in `FILE` instead of Debian's")
+	f.StringVar(&i.moduleDir, "modules", "", "take modules from the lib/modules/VERSION folder `DIR`")
+	offer(cmd, "format", imageFormats...)
+	offer(cmd, "variant", string(image.User), string(image.Debug))
+	cobra.CheckErr(errors.Join(cmd.MarkFlagRequired("format"), cmd.MarkFlagRequired("output")))
+	rootCmd.AddCommand(cmd)
+}
+
+func (i *imageFlags) checkValues(cmd *cobra.Command) error {
+	switch variant := image.Variant(i.variant); {
+	case !slices.Contains(imageFormats, i.format):
+		return usagef("--format %s: choose from %s", i.format, strings.Join(imageFormats, ", "))
+	case variant != image.User && variant != image.Debug:
+		return usagef("--variant %s: choose user or debug", variant)
+	case i.output == "":
+		return usagef("--output needs a file name")
+	case i.format != "oci":
+		return refuseWith(cmd, "--format "+i.format, "tag")
+	case !regexp.MustCompile(`^([\w.-]+(:\d+)?/)?[a-z0-9][a-z0-9._/-]*:\w[\w.-]*$`).MatchString(i.tag):
+		return usagef("--tag %s: expected a name in lower case and a tag, such as localhost/mysystem:1.0", i.tag)
+	}
+	return refuseWith(cmd, "--format oci", "kernel", "modules", "module", "extra-module")
+}
+
+func (i *imageFlags) run(cmd *cobra.Command, args []string) error {
+	ctx := cmd.Context()
+	o, err := i.system.options(cmd, args, image.Variant(i.variant))
+	if err := cmp.Or(err, i.checkValues(cmd)); err != nil {
+		return err
+	}
+	o.Exclude = []string{i.output}
+	forKernel := ""
+	if i.format != "oci" {
+		if forKernel, err = i.chooseModules(ctx, &o); err != nil {
+			return err
+		}
+	}
+	im, err := image.Build(ctx, o)
+	if err == nil && o.Variant == image.User {
+		err = im.VerifyUserPolicy()
+	}
+	if err != nil {
+		return err
+	}
+	err = image.Save(i.output, func(w io.Writer) error {
+		switch {
+		case i.format == "ext4":
+			return im.WriteExt4(ctx, w)
+		case i.format == "oci":
+			return im.WriteOCI(w, o.Arch, i.tag)
+		case strings.HasSuffix(i.output, ".gz"):
+			packed := gzip.NewWriter(w)
+			return errors.Join(im.WriteInitramfs(packed), packed.Close())
+		}
+		return im.WriteInitramfs(w)
+	})
+	if err != nil {
+		return err
+	}
+	fmt.Fprintf(cmd.ErrOrStderr(), "seinit: wrote %s: %s variant for %s, %.1f MiB of files\n",
+		i.output, o.Variant, o.Arch.Name, float64(im.Size())/(1<<20))
+	if forKernel != "" {
+		fmt.Fprintf(cmd.ErrOrStderr(), "seinit: boot it with the kernel %s and the argument lsm=selinux\n", forKernel)
+	}
+	return nil
+}
+
+// chooseModules returns the path of the kernel that they belong to, if that is known.
+func (i *imageFlags) chooseModules(ctx context.Context, o *image.Options) (string, error) {
+	o.Drivers = []kernel.Driver{kernel.Bus(o.Arch), kernel.Disk, kernel.Ext4}
+	if o.Variant == image.Debug {
+		o.Drivers = append(o.Drivers, kernel.HostLink)
+	}
+	var k *kernel.Kernel
+	var err error
+	switch {
+	case i.kernel != "":
+		k, err = kernel.Open(i.kernel, i.moduleDir, o.Arch)
+	case i.moduleDir != "":
+		o.Modules, err = kernel.OpenModules(i.moduleDir)
+		return "", err
+	default:
+		k, err = kernel.FromDebian(ctx, debian.Cache{Arch: o.Arch, Progress: o.Progress})
+	}
+	if err != nil {
+		return "", err
+	}
+	if err := k.Lacks(kernel.SELinux); err != nil {
+		fmt.Fprintln(o.Progress, "seinit: warning:", err)
+	}
+	o.Modules = k.Modules
+	return k.Path, nil
+}
