@@ -44,7 +44,7 @@ func (s *system) startQEMU(ctx context.Context) error {
 		rootArgs, size, err = s.attachImage(ctx, k, &config)
 	} else {
 		var im *image.Image
-		if im, err = image.Build(ctx, s.System); err == nil {
+		if im, err = s.build(ctx); err == nil {
 			size = im.Size()
 			config.Initramfs, err = s.initramfs(im)
 		}

@@ -12,6 +12,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/seinit/seinit/host/internal/check"
 	"github.com/seinit/seinit/host/internal/container"
 	"github.com/seinit/seinit/host/internal/disk"
 	"github.com/seinit/seinit/host/internal/image"
@@ -106,6 +107,14 @@ func (s *system) start(ctx context.Context) error {
 	return nil
 }
 
+func (s *system) build(ctx context.Context) (*image.Image, error) {
+	o := check.Options{Container: s.Container, Cmdline: s.Append}
+	if s.Script == nil { // standard error is the script's
+		o.Warnings = s.System.Progress
+	}
+	return check.Build(ctx, s.System, o)
+}
+
 // keep closes f when the system has ended.
 func (s *system) keep(f *os.File, err error) (*os.File, error) {
 	if err == nil {
@@ -135,7 +144,7 @@ func (s *system) startContainer(ctx context.Context) (err error) {
 		return err
 	}
 	config := container.Config{Args: splitArguments(s.Append), Log: s.console}
-	if config.Image, err = image.Build(ctx, s.System); err != nil {
+	if config.Image, err = s.build(ctx); err != nil {
 		return err
 	}
 	if s.Data != "" {

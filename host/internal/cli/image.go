@@ -13,6 +13,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/seinit/seinit/host/internal/check"
 	"github.com/seinit/seinit/host/internal/debian"
 	"github.com/seinit/seinit/host/internal/image"
 	"github.com/seinit/seinit/host/internal/kernel"
@@ -91,7 +92,7 @@ func (i *imageFlags) run(cmd *cobra.Command, args []string) error {
 			return err
 		}
 	}
-	im, err := image.Build(ctx, o)
+	im, err := check.Build(ctx, o, check.Options{Container: i.format == "oci", LabelledImage: i.format == "ext4", Warnings: o.Progress})
 	if err == nil && o.Variant == image.User {
 		err = im.VerifyUserPolicy()
 	}

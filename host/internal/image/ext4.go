@@ -50,7 +50,7 @@ func (im *Image) WriteExt4(ctx context.Context, w io.Writer) error {
 	uuid := fmt.Sprintf("%x-%x-%x-%x-%x", id[:4], id[4:6], id[6:8], id[8:10], id[10:16])
 
 	// The host's clock, mke2fs.conf and random numbers must leave no mark.
-	if err := os.WriteFile(filepath.Join(work, "mke2fs.conf"), []byte("[fs_types]\next4 = {\n}\n"), 0o600); err != nil {
+	if err := os.WriteFile(filepath.Join(work, "mke2fs.conf"), []byte("[fs_types]\next4 = {\nfeatures = ext_attr\n}\n"), 0o600); err != nil {
 		return err
 	}
 	var said bytes.Buffer
