@@ -134,7 +134,15 @@ func (s *Server) swap(load func() (*contexts.Table, error)) (*contexts.Table, er
 func (s *Server) reportMoves(table *contexts.Table) {
 	const shown = 10
 	boot, moved := s.cfg.Contexts, map[string]bool{}
-	for _, rule := range append(table.Rules(), boot.Rules()...) {
+	rules, copies := append(table.Rules(), boot.Rules()...), map[contexts.Rule]int{}
+	for i, rule := range rules {
+		rules[i] = contexts.Rule{Name: rule.Name, Exact: rule.Exact, Context: rule.Context}
+		copies[rules[i]]++
+	}
+	for _, rule := range rules {
+		if copies[rule] > 1 {
+			continue // in both tables
+		}
 		name, probe := rule.Name, rule.Name
 		if !rule.Exact {
 			probe += "*" // no rule is longer than this one and matches

@@ -1,0 +1,66 @@
+package cli
+
+import (
+	"bufio"
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/property/contexts"
+)
+
+type propLabel struct {
+	Name    string        `json:"name"`
+	Context string        `json:"context"`
+	Type    contexts.Type `json:"type"`
+	Rule    textfile.Pos  `json:"rule,omitzero"`
+}
+
+func init() {
+	var files []string
+	var explain, asJSON bool
+	cmd := &cobra.Command{
+		Use:   "prop --contexts FILE NAME...",
+		Short: "Print the label that property_contexts gives each name",
+		Long: `Prints NAME, a tab, and its context: that of the exact rule, else of the longest prefix,
+else of *, else u:object_r:default_prop:s0. A NAME of - stands for the lines of standard input.`,
+		Example: `  seinit label prop --contexts property_contexts --explain wlan.driver.status 'ctl.start$adbd'`,
+		Args:    cobra.MinimumNArgs(1),
+	}
+	flags := cmd.Flags()
+	flags.StringArrayVar(&files, "contexts", nil, "a property_contexts `FILE`; repeat it for several")
+	flags.BoolVar(&explain, "explain", false, "add the line that wins, and the type")
+	flags.BoolVar(&asJSON, "json", false, "print JSON")
+	cobra.CheckErr(cmd.MarkFlagRequired("contexts"))
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		table, err := contexts.Load(files...)
+		if err != nil {
+			return err
+		}
+		out, report := bufio.NewWriter(cmd.OutOrStdout()), []propLabel{}
+		answer := func(name string) {
+			switch m := table.Lookup(name); {
+			case asJSON:
+				report = append(report, propLabel{name, m.Context, m.Type, m.Pos})
+			case explain:
+				fmt.Fprintf(out, "%s\t%s\t%s: %s\n", name, m.Context, m.Where(), m.Type)
+			default:
+				fmt.Fprintf(out, "%s\t%s\n", name, m.Context)
+			}
+		}
+		for _, arg := range args {
+			if arg != "-" {
+				answer(arg)
+			} else if err := eachPath(flushingReader{cmd.InOrStdin(), out}, false, answer); err != nil {
+				return errors.Join(err, out.Flush())
+			}
+		}
+		if asJSON {
+			return printJSON(cmd, report)
+		}
+		return out.Flush()
+	}
+	labelCmd.AddCommand(cmd)
+}
