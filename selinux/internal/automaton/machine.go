@@ -12,22 +12,24 @@ import (
 type State struct {
 	// run is text that all the literal threads expect next, and after is where it leads. Crossing it
 	// in one move leaves most states unbuilt, and keeps a large rule set within the processor's cache.
-	run   string
-	after atomic.Pointer[State]
+	run       [maxRun]byte
+	runLength uint8
+	settled   bool   // no further byte changes the winners
+	era       uint16 // of the cache that it was made for
+	after     edge
 	// edges is the first of Machine.classes pointers. A slice would cost a second load for each move.
 	edges atomic.Pointer[edge]
 	// byKind is nil where winner holds for every kind.
-	byKind  *[Kinds]int32
-	winner  int32
-	settled bool   // no further byte changes the winners
-	era     uint16 // of the cache that it was made for
-	key     string // the threads
+	byKind      *[Kinds]int32
+	winner      int32
+	threadCount int32
+	firstThread *int32
 }
 
 type edge = atomic.Pointer[State]
 
-// maxRun bounds the work of a comparison that fails.
-const maxRun = 64
+// maxRun makes a State fill one cache line.
+const maxRun = 20
 
 // A Machine matches paths. It is safe for concurrent use, and takes no lock on a way it has gone before.
 type Machine struct {
@@ -35,7 +37,6 @@ type Machine struct {
 	start   atomic.Pointer[State]
 	classOf [256]uint8 // bytes that no pattern tells apart share a class
 	classes int
-	chars   string // the char of each step, for runs to point into
 
 	mu     sync.Mutex
 	sim    simulator
@@ -72,12 +73,9 @@ func (b *Builder) Machine() *Machine {
 	m.sim.program = &m.program
 
 	var startsClass [257]bool
-	chars := make([]byte, len(m.steps))
-	for pc, st := range m.steps {
-		chars[pc] = st.char
+	for _, st := range m.steps {
 		startsClass[st.char], startsClass[int(st.char)+1] = true, true
 	}
-	m.chars = string(chars)
 	for _, c := range []int{0, '\n', '/'} {
 		startsClass[c], startsClass[c+1] = true, true
 	}
@@ -113,8 +111,8 @@ func (m *Machine) Start() *State { return m.start.Load() }
 func (m *Machine) Feed(s *State, text string) *State {
 	for text != "" && !s.settled {
 		var next *State
-		n := len(s.run)
-		if n != 0 && n <= len(text) && text[:n] == s.run {
+		n := int(s.runLength)
+		if s.runsInto(text) {
 			next = s.after.Load()
 		} else if n = 1; s.edges.Load() != nil {
 			next = m.edge(s, text[0]).Load()
@@ -125,6 +123,11 @@ func (m *Machine) Feed(s *State, text string) *State {
 		s, text = next, text[n:]
 	}
 	return s
+}
+
+func (s *State) runsInto(text string) bool {
+	n := int(s.runLength)
+	return n != 0 && n <= len(text) && text[0] == s.run[0] && text[:n] == string(s.run[:n])
 }
 
 func (m *Machine) edge(s *State, c byte) *edge {
@@ -146,7 +149,7 @@ func (m *Machine) build(s *State, text string) *State {
 	switch {
 	case s.era != m.cache.era:
 		// A link would let whoever holds s keep every later cache alive.
-	case len(text) > 1:
+	case s.runsInto(text):
 		s.after.Store(next)
 	default:
 		if s.edges.Load() == nil {
@@ -172,7 +175,9 @@ func (m *Machine) intern(threads []int32) *State {
 	kept := take(c, &c.threads, len(threads))
 	copy(kept, threads)
 	s := &take(c, &c.states, 1)[0]
-	s.key, s.era, s.winner, s.settled, s.run = asKey(kept), c.era, NoPattern, true, m.commonRun(threads)
+	s.firstThread, s.threadCount = unsafe.SliceData(kept), int32(len(kept))
+	s.era, s.winner, s.settled = c.era, NoPattern, true
+	m.findRun(s)
 	for _, pc := range threads {
 		st := m.steps[pc]
 		s.settled = s.settled && st.op == opRest
@@ -180,7 +185,7 @@ func (m *Machine) intern(threads []int32) *State {
 			m.crown(s, st.arg)
 		}
 	}
-	c.known[s.key] = s
+	c.known[asKey(kept)] = s
 	return s
 }
 
@@ -200,34 +205,29 @@ func (m *Machine) crown(s *State, pattern int32) {
 	s.winner = pattern
 }
 
-func (m *Machine) commonRun(threads []int32) string {
-	run, first := "", true
-	for _, pc := range threads {
-		if m.steps[pc].op != opByte {
+func (m *Machine) findRun(s *State) {
+	first := true
+	for _, pc := range s.threads() {
+		text := m.steps[pc:]
+		if text[0].op != opByte {
 			continue
 		}
-		n := 0
-		for at := int(pc); n < maxRun && m.steps[at].op == opByte && (first || n < len(run) && run[n] == m.chars[at]); at++ {
+		var n uint8
+		for n < maxRun && text[n].op == opByte && (first || n < s.runLength && s.run[n] == text[n].char) {
+			s.run[n] = text[n].char
 			n++
 		}
-		if n < 2 {
-			return ""
+		if s.runLength, first = n, false; n == 0 {
+			return
 		}
-		run, first = m.chars[pc:][:n], false
 	}
-	return run
 }
 
 func asKey(threads []int32) string {
 	return unsafe.String((*byte)(unsafe.Pointer(unsafe.SliceData(threads))), 4*len(threads))
 }
 
-func (s *State) threads() []int32 {
-	if s.key == "" {
-		return nil
-	}
-	return unsafe.Slice((*int32)(unsafe.Pointer(unsafe.StringData(s.key))), len(s.key)/4)
-}
+func (s *State) threads() []int32 { return unsafe.Slice(s.firstThread, s.threadCount) }
 
 // Winner returns the strongest pattern that matches a file of the given kind if the path ends here.
 func (s *State) Winner(kind uint8) int {

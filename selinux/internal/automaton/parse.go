@@ -95,12 +95,11 @@ func (p *parser) alternatives(depth int) error {
 func (p *parser) sequence(depth int) error {
 	for {
 		// Plain text is most of any file. Its last byte may be repeated, and takes the long way.
-		plain := 0
-		for plain+1 < len(p.text) && !special[p.text[plain]] && !special[p.text[plain+1]] {
-			p.steps = append(p.steps, step{op: opByte, char: p.text[plain]})
-			plain++
+		text, steps := p.text, p.steps
+		for len(text) > 1 && !special[text[0]] && !special[text[1]] {
+			text, steps = text[1:], append(steps, step{op: opByte, char: text[0]})
 		}
-		p.text = p.text[plain:]
+		p.text, p.steps = text, steps
 		if len(p.steps)-p.first > MaxPatternSteps {
 			return errTooLarge
 		}
@@ -261,6 +260,10 @@ func (p *parser) repeat(start int) error {
 	p.text = p.text[len(q.spelling):]
 	if p.eat("+") {
 		return unsupported("possessive quantifier", q.spelling+"+")
+	}
+	if q.most == 0 && len(p.steps)-start > 1 {
+		// PCRE lets a ^ in such a group anchor the pattern around it.
+		return unsupported("group repeated", q.spelling)
 	}
 	p.eat("?") // a lazy quantifier matches the same paths
 

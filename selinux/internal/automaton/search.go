@@ -104,7 +104,7 @@ func (s *Search) from(start *State, pattern int) (string, Verdict) {
 			if s.effort < limit {
 				return "", GaveUp
 			}
-			if at := (place{next.key, ending}); !seen[at] {
+			if at := (place{asKey(next.threads()), ending}); !seen[at] {
 				seen[at] = true
 				queue = append(queue, &node{next, ending, n, c})
 			}
@@ -115,8 +115,13 @@ func (s *Search) from(start *State, pattern int) (string, Verdict) {
 
 // move is Feed for one byte, and says whether the move was new.
 func (m *Machine) move(s *State, c byte) (next *State, built bool) {
-	built = !s.settled && (s.edges.Load() == nil || m.edge(s, c).Load() == nil)
-	return m.Feed(s, string([]byte{c})), built
+	text := string([]byte{c})
+	if s.runsInto(text) {
+		built = s.after.Load() == nil
+	} else {
+		built = !s.settled && (s.edges.Load() == nil || m.edge(s, c).Load() == nil)
+	}
+	return m.Feed(s, text), built
 }
 
 // wanted returns the bytes after which the pattern may still match.
