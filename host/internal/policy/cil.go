@@ -3,6 +3,7 @@ package policy
 import (
 	"context"
 	"errors"
+	"maps"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -38,6 +39,10 @@ func (b *builder) link(ctx context.Context, conf *expansion, modules []source, f
 	args := slices.Concat(flags, []string{"--mls=true", "--expand-generated", baseName})
 	for _, m := range modules {
 		args = append(args, m.staged)
+		// Android's own CIL, which lies beside the .te files, declares attributes a second time.
+		if !strings.HasPrefix(m.name, "modules/") {
+			args = append(args, "--multiple-decls")
+		}
 	}
 	run := func(more ...string) func() error {
 		return func() error {
@@ -85,7 +90,7 @@ func keepAttributes(base string) string {
 var (
 	// secilc writes a place in two ways.
 	cilPlace     = regexp.MustCompile(`,? (?:at|on|in) (?:(\S+\.cil):(\d+)|line (\d+) of (\S+\.cil))`)
-	cilViolation = regexp.MustCompile(`^(neverallowx?) check failed at (\S+):(\d+)(?: from (\S+):(\d+))?`)
+	cilViolation = regexp.MustCompile(`^neverallowx? check failed at (\S+):(\d+)(?: from (\S+):(\d+))?`)
 )
 
 // explainSecilc turns secilc's refusal into problems in the modules.
@@ -96,10 +101,13 @@ func explainSecilc(r refusal, modules stagedFiles, conf *expansion) error {
 	for line := range strings.Lines(r.messages) {
 		line = strings.TrimSpace(line)
 		if m := cilViolation.FindStringSubmatch(line); m != nil {
-			if broken = modules.pos(m[2], atoi(m[3])); m[4] != "" {
-				broken = conf.files.pos(m[4], atoi(m[5]))
+			if broken = modules.pos(m[1], atoi(m[2])); m[3] != "" {
+				broken = conf.files.pos(m[3], atoi(m[4]))
 			}
 			continue
+		}
+		if keyword, ok := strings.CutPrefix(line, "Error: Unknown keyword "); ok {
+			return modules.find("("+keyword).Errorf("CIL has no statement %s", keyword)
 		}
 		m := cilPlace.FindStringSubmatch(line)
 		if m == nil {
@@ -109,11 +117,15 @@ func explainSecilc(r refusal, modules stagedFiles, conf *expansion) error {
 		file, number := m[1]+m[4], atoi(m[2]+m[3])
 		_, inModule := modules[file]
 		switch {
+		case strings.HasPrefix(line, "Previous declaration"):
 		case broken.File == "":
-			if causes = append(causes, strings.Replace(line, m[0], "", 1)); inModule {
-				problems.Errorf(modules.pos(file, number), "%s", strings.Join(causes, ": "))
-				causes = nil
+			if causes = append(causes, strings.Replace(line, m[0], "", 1)); !inModule {
+				continue
 			}
+			if len(causes) == 1 && strings.HasPrefix(line, "Failed to resolve") {
+				causes = append(causes, "it uses a name that nothing declares")
+			}
+			return modules.pos(file, number).Errorf("%s", strings.Join(causes, ": "))
 		case !strings.HasPrefix(line, "allow"):
 		case inModule:
 			problems.Errorf(modules.pos(file, number), "the neverallow at %s forbids this rule", broken)
@@ -125,4 +137,18 @@ func explainSecilc(r refusal, modules stagedFiles, conf *expansion) error {
 		return r
 	}
 	return slices.Compact(problems)
+}
+
+// find returns the first line that holds text, or failing that the first file.
+func (s stagedFiles) find(text string) textfile.Pos {
+	names := slices.Sorted(maps.Keys(s))
+	for _, name := range names {
+		for pos, line := range s[name].Lines() {
+			code, _, _ := strings.Cut(line, ";")
+			if _, rest, ok := strings.Cut(code, text); ok && (rest == "" || !isWordByte(rest[0])) {
+				return pos
+			}
+		}
+	}
+	return s.pos(names[0], 0)
 }

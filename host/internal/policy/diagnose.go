@@ -15,6 +15,7 @@ var (
 	violation  = regexp.MustCompile(`(neverallow\w*) on line (?:\d+ of \S+ \(or line )?(\d+)(?: of policy.conf\))? violated by\s+` +
 		`((allow\w*) (\S+) (\S+):(\S+) (.*?);?)(?m:$)`)
 	conflict    = regexp.MustCompile(`conflicting TE rules? for \((\S+), (\S+):(\S+)\):\s+old was (\S+), new is (\S+)`)
+	excess      = regexp.MustCompile(`(?m)exceeds bounds of parent (\S+)|bounds_report: +(\S+) (\S+) : (\S+) \{(.*)\}`)
 	unknownName = regexp.MustCompile(`(?:unknown \w+|type|attribute|permission|class) (\S+)`)
 	macroCall   = regexp.MustCompile(`(\w+)\(`)
 )
@@ -40,6 +41,7 @@ func explainCheckpolicy(err error, conf *expansion) error {
 			problems.Errorf(conf.origin(conf.index(line)), "the transitions for %s %s:%s conflict: one gives %s, another %s", m[1], m[2], m[3], m[4], m[5])
 		}
 	}
+	explainExcess(&problems, r.messages, conf, rules)
 	if len(problems) == 0 {
 		return err
 	}
@@ -82,8 +84,8 @@ func explainParseError(conf *expansion, message, token string, index int) (textf
 		previous--
 	}
 	if previous >= 0 && strings.HasPrefix(code, token) && startsStatement(token) {
-		if before := codeOf(lines[previous]); !strings.HasSuffix(before, ";") {
-			return conf.origin(previous), "syntax error: the statement does not end before the next " + token + "; is a ; missing?"
+		if before := codeOf(lines[previous]); !strings.HasSuffix(before, ";") && !strings.HasSuffix(before, "{") {
+			return conf.origin(previous), "syntax error: this statement lacks its closing ;"
 		}
 	}
 	return conf.origin(index), "syntax error at '" + token + "' in: " + code[:min(len(code), 200)]
@@ -143,6 +145,26 @@ func explainViolations(problems *textfile.Problems, messages string, conf *expan
 			if key := [2]int{line, culprit}; !seen[key] {
 				seen[key] = true
 				problems.Errorf(conf.origin(conf.index(culprit)), "the %s at %s forbids: %s", keyword, conf.origin(conf.index(line)), example)
+			}
+		}
+	}
+}
+
+// explainExcess reports the rules that give a type more than the type that bounds it.
+func explainExcess(problems *textfile.Problems, messages string, conf *expansion, rules *ruleIndex) {
+	parent := ""
+	seen := map[int]bool{}
+	for _, m := range excess.FindAllStringSubmatch(messages, maxViolations) {
+		if m[1] != "" {
+			parent = m[1]
+			continue
+		}
+		perms := strings.Fields(m[5])
+		for _, line := range rules.find(expandedRule{"allow", m[2], m[3], m[4], perms}) {
+			if !seen[line] {
+				seen[line] = true
+				problems.Errorf(conf.origin(conf.index(line)), "typebounds limits %s to what %s may do, which forbids: allow %s %s:%s { %s };",
+					m[2], parent, m[2], m[3], m[4], strings.Join(perms, " "))
 			}
 		}
 	}

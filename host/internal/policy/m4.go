@@ -82,7 +82,10 @@ func readRegular(path string) (textfile.File, error) {
 	return textfile.Read(path)
 }
 
-var m4Message = regexp.MustCompile(`(?m)^\S*m4:([^:\s]+):(\d+): (?:ERROR: |Warning: )?(.*)$`)
+var (
+	m4Message = regexp.MustCompile(`(?m)^\S*m4:([^:\s]+):(\d+): (?:ERROR: |Warning: )?(.*)$`)
+	m4Input   = regexp.MustCompile(`(?m)^m4debug: input read from (.*)$`)
+)
 
 // expand runs m4 over the files, without the named builtins.
 func (b *builder) expand(ctx context.Context, files []source, without ...string) (*expansion, error) {
@@ -91,7 +94,7 @@ func (b *builder) expand(ctx context.Context, files []source, without ...string)
 	if err != nil {
 		return nil, err
 	}
-	args := []string{"--fatal-warnings", "--synclines", "--nesting-limit=4096"}
+	args := []string{"--fatal-warnings", "--synclines", "--nesting-limit=4096", "--debug=i"}
 	for _, name := range slices.Concat(unsafeBuiltins, without) {
 		args = append(args, "--undefine="+name)
 	}
@@ -115,6 +118,9 @@ func (b *builder) expand(ctx context.Context, files []source, without ...string)
 	}
 	if len(problems) > 0 {
 		return nil, problems
+	}
+	if read := m4Input.FindAllStringSubmatch(messages, -1); errors.Is(err, errLimit) && read != nil {
+		return nil, staged.pos(read[len(read)-1][1], 0).Errorf("%v; a macro used here may call itself without end", err)
 	}
 	return nil, err
 }

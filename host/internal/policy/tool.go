@@ -30,7 +30,7 @@ var (
 // maxOutput bounds what a tool may print. Android's policy.conf has 5 MiB.
 const maxOutput = 128 << 20
 
-var errOutputLimit = fmt.Errorf("its output passed the limit of %d MiB", maxOutput>>20)
+var errLimit = errors.New("reached its limit")
 
 // refusal is a tool's own verdict on its input, as opposed to a failure to run it.
 type refusal struct {
@@ -47,7 +47,7 @@ type boundedBuffer struct {
 
 func (b *boundedBuffer) Write(p []byte) (int, error) {
 	if b.overflow = b.data.Len()+len(p) > maxOutput; b.overflow {
-		return 0, errOutputLimit
+		return 0, errLimit
 	}
 	return b.data.Write(p)
 }
@@ -74,9 +74,11 @@ func (t tool) run(ctx context.Context, dir string, args ...string) (stdout, stde
 	case ctx.Err() != nil:
 		err = ctx.Err()
 	case out.overflow || messages.overflow:
-		err = fmt.Errorf("%s was stopped: %w", t.name, errOutputLimit)
+		err = fmt.Errorf("%s %w of %d MiB of output", t.name, errLimit, maxOutput>>20)
 	case cmd.ProcessState.Sys().(syscall.WaitStatus).Signal() == syscall.SIGXCPU:
-		err = fmt.Errorf("%s was stopped at the limit of %d s of processor time", t.name, t.cpuSeconds)
+		err = fmt.Errorf("%s %w of %d s of processor time", t.name, errLimit, t.cpuSeconds)
+	case strings.HasSuffix(stderr, "memory exhausted\n"):
+		err = fmt.Errorf("%s %w of %d MiB of memory", t.name, errLimit, t.memoryMiB)
 	case cmd.ProcessState.Exited():
 		err = refusal{t.name, stderr}
 	default:
