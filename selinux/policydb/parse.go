@@ -123,7 +123,7 @@ func (p *parser) readHeader() {
 	}
 	config := p.u32()
 	p.mls, p.allowUnknown = config&configMLS != 0, config&configAllowUnknown != 0
-	if tables, lists := p.u32(), p.u32(); tables != 8 || lists != uint32(len(p.objectKinds())) {
+	if tables, lists := p.u32(), p.u32(); tables != 8 || lists != uint32(1+len(p.objectKinds())) {
 		p.failf("%d tables and %d lists do not fit version %d", tables, lists, p.version)
 	}
 	p.bitmap() // capabilities change which checks the kernel makes, not their answers
@@ -168,9 +168,9 @@ type objectKind struct {
 	contexts      int
 }
 
+// objectKinds describes the lists that follow that of the initial SIDs.
 func (p *parser) objectKinds() []objectKind {
 	kinds := []objectKind{
-		{before: 4, contexts: 1},              // initial SIDs
 		{named: true, contexts: 2},            // filesystems
 		{before: 12, contexts: 1},             // ports
 		{named: true, contexts: 2},            // interfaces
@@ -181,7 +181,7 @@ func (p *parser) objectKinds() []objectKind {
 		{named: true, after: 4, contexts: 1},  // InfiniBand ports
 	}
 	if p.version < versionInfiniband {
-		return kinds[:7]
+		return kinds[:6]
 	}
 	return kinds
 }
@@ -190,6 +190,11 @@ func (p *parser) objectKinds() []objectKind {
 const contextSize = 32
 
 func (p *parser) readObjectContexts() {
+	p.initial = map[uint32]context{}
+	for range p.list(contextSize) {
+		sid := p.u32()
+		p.initial[sid] = p.readContext()
+	}
 	for _, kind := range p.objectKinds() {
 		for range p.list(contextSize) {
 			p.take(kind.before)
@@ -199,7 +204,7 @@ func (p *parser) readObjectContexts() {
 				p.take(length)
 			}
 			for range kind.contexts {
-				p.checkStoredContext()
+				p.readContext()
 			}
 		}
 	}
@@ -211,18 +216,19 @@ func (p *parser) readGenfs() {
 		for range p.list(contextSize) {
 			p.take(p.u32())
 			p.u32()
-			p.checkStoredContext()
+			p.readContext()
 		}
 	}
 }
 
-func (p *parser) checkStoredContext() {
+func (p *parser) readContext() context {
 	c := context{p.toID(p.u32(), p.users.names, "user"), p.roleID(), p.typeID(), p.levelRange()}
 	if p.err == nil {
 		if err := p.validate(c); err != nil {
 			p.failf("%v", err)
 		}
 	}
+	return c
 }
 
 func (p *parser) readRangeTransitions() {

@@ -29,6 +29,8 @@ type Policy struct {
 	conditions []condition
 	holds      []bool // by condition, under the values in booleans
 
+	initial map[uint32]context // by SID
+
 	roleAllows       map[[2]id]bool
 	roleTransitions  map[transitionKey]id
 	rangeTransitions map[transitionKey]levelRange
@@ -82,6 +84,21 @@ func (p *Policy) Version() int { return int(p.version) }
 
 // AllowsUnknown reports whether permissions that the policy does not declare are allowed.
 func (p *Policy) AllowsUnknown() bool { return p.allowUnknown }
+
+// initialSIDs are the numbers that the kernel uses. A binary policy does not keep their names.
+var initialSIDs = map[string]uint32{
+	"kernel": 1, "security": 2, "unlabeled": 3, "file": 5, "any_socket": 8,
+	"port": 9, "netif": 10, "netmsg": 11, "node": 12, "devnull": 27,
+}
+
+// InitialContext returns the context of one of the kernel's own labels, such as "kernel", "security" or "unlabeled".
+func (p *Policy) InitialContext(name string) (string, bool) {
+	sid, known := initialSIDs[name]
+	if c, ok := p.initial[sid]; ok && known {
+		return p.format(c), true
+	}
+	return "", false
+}
 
 // HasPermission reports whether the policy declares the class, with that permission.
 func (p *Policy) HasPermission(class, perm string) bool {
