@@ -1,0 +1,156 @@
+package security
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/seinit/seinit/internal/layout"
+	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/property/contexts"
+	"github.com/seinit/seinit/selinux/filecon"
+	"github.com/seinit/seinit/selinux/policydb"
+)
+
+// contextFiles are the text files that go with a policy. A system without apps lacks the last two.
+var contextFiles = []string{layout.FileContexts, layout.PropertyContexts, layout.SeappContexts, layout.MacPermissions}
+
+// A bundle is a policy and its context files, read once, so that what is checked is what is loaded.
+type bundle struct {
+	policyPath string // empty while SELinux is off
+	policy     []byte
+	texts      map[string]textfile.File // by the names in contextFiles
+
+	// parse fills these in.
+	files *filecon.Rules
+	props *contexts.Table
+}
+
+// readBundle takes each file from the image or, with override, from the first place that has it.
+// A file that is there but cannot be read is an error, never a reason to look further.
+func readBundle(withPolicy, override bool) (*bundle, error) {
+	if override {
+		var err error
+		if override, err = haveOverrideFolder(); err != nil {
+			return nil, err
+		}
+	}
+	b := &bundle{texts: map[string]textfile.File{}}
+	if withPolicy {
+		var err error
+		if b.policyPath, b.policy, err = readPolicy(override); err != nil {
+			return nil, err
+		}
+	}
+	for _, name := range contextFiles {
+		f, err := openFirst(name, override)
+		if errors.Is(err, fs.ErrNotExist) && (name == layout.SeappContexts || name == layout.MacPermissions) {
+			continue
+		} else if err != nil {
+			return nil, err
+		}
+		b.texts[name], err = textfile.ReadFrom(f.Name(), f)
+		f.Close()
+		if err != nil {
+			return nil, err
+		}
+	}
+	return b, nil
+}
+
+func haveOverrideFolder() (bool, error) {
+	for _, dir := range []string{layout.Security, layout.Override} {
+		info, err := os.Lstat(dir)
+		if errors.Is(err, fs.ErrNotExist) {
+			return dir == layout.Override, nil
+		} else if err != nil {
+			return false, err
+		} else if !info.IsDir() {
+			return false, fmt.Errorf("refusing %s: it is a symbolic link or a file, not a folder", dir)
+		}
+	}
+	return true, nil
+}
+
+func openFirst(name string, override bool) (f *os.File, err error) {
+	paths := []string{"/" + name}
+	if override {
+		paths = layout.SearchPath(name)
+	}
+	for _, path := range paths {
+		if f, err = textfile.OpenTrusted(path); !errors.Is(err, fs.ErrNotExist) {
+			break
+		}
+	}
+	return f, err
+}
+
+func readPolicy(override bool) (path string, policy []byte, err error) {
+	f, err := openFirst(layout.Policy, override)
+	if err != nil {
+		return "", nil, err
+	}
+	defer f.Close()
+	info, err := f.Stat()
+	switch {
+	case err != nil:
+		return "", nil, err
+	case info.Size() == 0:
+		return "", nil, fmt.Errorf("%s: the policy is empty", f.Name())
+	case info.Size() > policydb.MaxSize:
+		return "", nil, fmt.Errorf("%s: the policy is larger than the limit of %d MiB", f.Name(), policydb.MaxSize>>20)
+	}
+	policy = make([]byte, info.Size())
+	if _, err := io.ReadFull(f, policy); err != nil {
+		return "", nil, fmt.Errorf("%s: %w", f.Name(), err)
+	}
+	return f.Name(), policy, nil
+}
+
+// parse prepares the two context files that init itself uses.
+func (b *bundle) parse() error {
+	var filesErr, propsErr error
+	b.files, filesErr = filecon.Parse(b.texts[layout.FileContexts])
+	b.props, propsErr = contexts.Parse(b.texts[layout.PropertyContexts])
+	return errors.Join(filesErr, propsErr)
+}
+
+// paths lists the files that the bundle was read from.
+func (b *bundle) paths() []string {
+	paths := []string{b.policyPath}
+	for _, name := range contextFiles {
+		paths = append(paths, b.texts[name].Name)
+	}
+	return slices.DeleteFunc(paths, func(path string) bool { return path == "" })
+}
+
+// isOverride reports whether any of the files comes from outside the image.
+func (b *bundle) isOverride() bool {
+	return slices.ContainsFunc(b.paths(), func(path string) bool { return strings.HasPrefix(path, layout.Security+"/") })
+}
+
+func (b *bundle) equal(other *bundle) bool {
+	return b.policyPath == other.policyPath && bytes.Equal(b.policy, other.policy) &&
+		!slices.ContainsFunc(contextFiles, func(name string) bool { return b.texts[name] != other.texts[name] })
+}
+
+// digest identifies the contents of all the files. It is stored; see attempts.
+func (b *bundle) digest() string {
+	sums := hash(b.policy)
+	for _, name := range contextFiles {
+		sums += hash([]byte(b.texts[name].Text))
+	}
+	return hash([]byte(sums))
+}
+
+func hash(data []byte) string {
+	sum := sha256.Sum256(data)
+	return hex.EncodeToString(sum[:])
+}

@@ -1,0 +1,219 @@
+// Package security owns the policy in force: which files it comes from, whether others may replace it,
+// and the labels that follow from it.
+package security
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"strconv"
+	"strings"
+	"sync"
+	"sync/atomic"
+
+	goselinux "github.com/opencontainers/selinux/go-selinux"
+
+	"github.com/seinit/seinit/internal/klog"
+	"github.com/seinit/seinit/internal/layout"
+	"github.com/seinit/seinit/property/contexts"
+	"github.com/seinit/seinit/selinux"
+)
+
+// InitContext is the domain in which init runs.
+const InitContext = "u:r:init:s0"
+
+// Config says what the first stage has left.
+type Config struct {
+	Log      *klog.Logger
+	SELinux  bool // a policy is loaded; without one, only the context files are kept
+	Override bool // the files in /data/security count
+	Go       func(func())
+}
+
+// Properties is the property service, as far as a reload needs it.
+type Properties interface {
+	Set(name, value string) error
+	SwapPolicy(load func() (*contexts.Table, error)) error
+}
+
+// Policy is the policy in force. Its methods are safe for concurrent use.
+type Policy struct {
+	cfg     Config
+	props   Properties
+	current atomic.Pointer[bundle]
+	booted  atomic.Bool
+
+	reloading  sync.Mutex // guards what follows
+	generation int
+	relabelled chan struct{} // closed when the latest relabelling has ended
+}
+
+// Open reads the context files, and labels what exists at boot by them.
+func Open(cfg Config) (*Policy, error) {
+	b, err := firstBundle(cfg)
+	if err != nil {
+		return nil, err
+	}
+	p := &Policy{cfg: cfg}
+	p.current.Store(b)
+	if err := os.MkdirAll(layout.InForce, 0o755); err != nil {
+		return nil, err
+	}
+	if err := b.publish(); err != nil {
+		return nil, err
+	}
+	p.labelAtBoot()
+	return p, nil
+}
+
+func firstBundle(cfg Config) (*bundle, error) {
+	// With SELinux off nobody has vetted the override yet; init.rc's reload will.
+	b, err := readBundle(cfg.SELinux, cfg.SELinux && cfg.Override)
+	if err != nil {
+		return nil, err
+	}
+	return b, b.parse()
+}
+
+// PropertyContexts returns the table in force.
+func (p *Policy) PropertyContexts() *contexts.Table { return p.current.Load().props }
+
+// Attach connects the property service. It comes before any Reload.
+func (p *Policy) Attach(props Properties) {
+	p.props = props
+	p.describe(p.current.Load())
+}
+
+// BootCompleted clears the count of unfinished boots for the override in force. It does not block.
+func (p *Policy) BootCompleted() {
+	if b := p.current.Load(); !p.booted.Swap(true) && b.isOverride() {
+		p.cfg.Go(func() { p.clearAttempts(b) })
+	}
+}
+
+func (p *Policy) clearAttempts(b *bundle) {
+	if err := attemptsFile.record(b.digest(), 0); err != nil {
+		p.cfg.Log.Warnf("cannot record that the policy override works: %v", err)
+	}
+}
+
+// Reload switches to the strongest files on the search path, or changes nothing and says why.
+func (p *Policy) Reload() error {
+	p.reloading.Lock()
+	defer p.reloading.Unlock()
+	outcome, err := "ok", p.reload()
+	if err != nil {
+		outcome = "refused"
+		logRefusal(p.cfg.Log, err, "the policy in force stays")
+	}
+	p.set("reason", summary(err))
+	p.set("reload", outcome)
+	return err
+}
+
+func (p *Policy) reload() error {
+	old, booting := p.current.Load(), !p.booted.Load()
+	if _, err := os.Lstat(layout.SearchPath(layout.Policy)[0]); err == nil && !p.cfg.SELinux && !booting {
+		return fmt.Errorf("SELinux is off here, so the policy in %s cannot be loaded", layout.Override)
+	}
+	b, err := readBundle(p.cfg.SELinux, true)
+	if err != nil || booting && b.equal(old) {
+		return err
+	}
+	now, err := p.present()
+	if err != nil {
+		return err
+	}
+	if err := b.admit(p.cfg.Log, now, booting); err != nil {
+		return err
+	}
+	err = p.props.SwapPolicy(func() (*contexts.Table, error) {
+		if p.cfg.SELinux {
+			if err := load(p.cfg.Log, b.policyPath, b.policy); err != nil {
+				return nil, err
+			}
+		}
+		p.current.Store(b)
+		return b.props, nil
+	})
+	if err != nil {
+		return err
+	}
+	if err := b.publish(); err != nil {
+		p.cfg.Log.Errorf("other programs still see the old context files: %v", err)
+	}
+	if b.isOverride() && p.booted.Load() {
+		p.clearAttempts(b) // the next boot must find the file, should the disk be full by then
+	}
+	p.relabel(old, b, booting)
+	p.describe(b)
+	return nil
+}
+
+func (p *Policy) present() (present, error) {
+	if !p.cfg.SELinux {
+		return present{}, nil
+	}
+	labels := map[string]string{}
+	now := present{booleans: map[string]bool{}, label: func(path string) string {
+		if _, known := labels[path]; !known {
+			labels[path], _ = goselinux.LfileLabel(path)
+		}
+		return labels[path]
+	}}
+	booleans, err := selinux.Booleans()
+	for _, b := range booleans {
+		now.booleans[b.Name] = b.Active
+	}
+	return now, err
+}
+
+// publish puts the context files where other programs read them.
+func (b *bundle) publish() error {
+	var errs []error
+	for _, name := range contextFiles {
+		path := layout.InForce + "/" + name
+		if text, ok := b.texts[name]; ok {
+			err := os.WriteFile(path+".new", []byte(text.Text), 0o644)
+			if err == nil {
+				err = os.Rename(path+".new", path)
+			}
+			errs = append(errs, err)
+		} else if err := os.Remove(path); !errors.Is(err, os.ErrNotExist) {
+			errs = append(errs, err)
+		}
+	}
+	return errors.Join(errs...)
+}
+
+// describe tells of a bundle that has come into force.
+func (p *Policy) describe(b *bundle) {
+	if p.cfg.SELinux {
+		p.set("path", b.policyPath)
+		p.set("sha256", hash(b.policy))
+	}
+	p.set(layout.FileContexts, b.texts[layout.FileContexts].Name)
+	p.set(layout.PropertyContexts, b.texts[layout.PropertyContexts].Name)
+	p.generation++
+	p.set("generation", strconv.Itoa(p.generation))
+}
+
+func (p *Policy) set(name, value string) {
+	if err := p.props.Set("selinux.policy."+name, value); err != nil {
+		p.cfg.Log.Warnf("%v", err)
+	}
+}
+
+// summary fits a reason into a property. The log has all of it.
+func summary(err error) string {
+	const maxValue, more = 91, "..."
+	if err == nil {
+		return ""
+	}
+	// The folder would use up a quarter of the room.
+	line, _, _ := strings.Cut(strings.TrimPrefix(err.Error(), layout.Override+"/"), "\n")
+	if len(line) > maxValue {
+		line = line[:maxValue-len(more)] + more
+	}
+	return strings.ToValidUTF8(line, "")
+}
