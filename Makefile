@@ -13,7 +13,7 @@ tool:
 	$(BUILD) -ldflags '-s -w -X github.com/seinit/seinit/host/internal/cli.version=$(VERSION)' -o out/bin/ ./cmd/seinit
 
 $(addprefix target-,$(ARCHES)): target-%:
-	GOOS=linux GOARCH=$* GOARM=7 $(BUILD) -ldflags '-s -w' -o out/lib/seinit/$*/ $(wildcard $(TARGET_PROGRAMS))
+	GOOS=linux GOARCH=$* GOARM=7 $(BUILD) -ldflags '-s -w' -o out/lib/seinit/$*/ $(TARGET_PROGRAMS)
 
 lint:
 	scripts/golangci-lint run ./...

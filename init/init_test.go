@@ -1,0 +1,44 @@
+package initd
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/seinit/seinit/internal/cmdline"
+)
+
+func TestChooseMode(t *testing.T) {
+	for _, c := range []struct {
+		requested string
+		debug     bool
+		want      mode
+		remark    string
+	}{
+		{"", true, enforcing, ""},
+		{"enforcing", false, enforcing, ""},
+		{"permissive", true, permissive, ""},
+		{"disabled", true, disabled, ""},
+		{"permissive", false, enforcing, "user variant"},
+		{"disabled", false, enforcing, "user variant"},
+		{"permisive", true, enforcing, "is not enforcing, permissive or disabled"},
+	} {
+		got, remark := chooseMode(c.requested, c.debug)
+		if got != c.want || !strings.Contains(remark, c.remark) || (remark == "") != (c.remark == "") {
+			t.Errorf("%+v: got %s, %q", c, got, remark)
+		}
+	}
+}
+
+func TestContainerArgumentsKeepTheirSpaces(t *testing.T) {
+	args := cmdline.Parse(joinArgs([]string{"a=b c", `d="e f"`, "g=h"}))
+	if got := args.Get("a") + "," + args.Get("d") + "," + args.Get("g"); got != "b c,e f,h" {
+		t.Errorf("got %s", got)
+	}
+}
+
+func TestTheTopmostMountCounts(t *testing.T) {
+	const mounts = "1 0 0:6 / /dev rw - devtmpfs udev rw\n2 1 0:7 / /dev rw shared:2 - tmpfs tmpfs rw\n3 2 0:8 / /dev/pts rw - devpts devpts rw\n"
+	if got := filesystemAt("/dev", mounts); got != "tmpfs" {
+		t.Errorf("got %s", got)
+	}
+}

@@ -1,0 +1,87 @@
+package initd
+
+import (
+	"fmt"
+	"strconv"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/seinit/seinit/init/internal/security"
+	"github.com/seinit/seinit/init/internal/shutdown"
+	"github.com/seinit/seinit/init/internal/supervisor"
+	"github.com/seinit/seinit/property/server"
+	"github.com/seinit/seinit/selinux"
+	"github.com/seinit/seinit/selinux/avc"
+)
+
+// secondStage labels the system, starts the property service and becomes the action loop.
+// It returns only if the system cannot boot.
+func (b *boot) secondStage() error {
+	unix.Umask(0)
+	secure := b.mode != disabled
+	policy, err := security.Open(security.Config{Log: b.log, SELinux: secure, Override: b.override, Go: shutdown.Go})
+	if err != nil {
+		return err
+	}
+	var access *avc.Cache
+	if secure {
+		log := b.log.Tag("avc")
+		if access, err = avc.New(func(line string) { log.Warnf("%s", line) }); err != nil {
+			return err
+		}
+	}
+
+	loop := supervisor.New(supervisor.Config{
+		Log: b.log, Container: b.container, SELinux: secure, Access: access,
+		Restorecon: policy.Restorecon, FileContext: policy.FileContext,
+	})
+	props, err := server.New(server.Config{
+		Log: b.log, Contexts: policy.PropertyContexts(), Access: access, Container: b.container, Cmdline: b.cmdline,
+		SingleArea: secure && selinux.CheckContext("u:object_r:properties_serial:s0") != nil,
+		Changed: func(name, value string) {
+			if name == "sys.boot_completed" && value == "1" {
+				policy.BootCompleted()
+			}
+			loop.PropertyChanged(name, value)
+		},
+		Powerctl:     loop.Powerctl,
+		Control:      loop.Control,
+		ReloadPolicy: policy.Reload,
+		Restorecon:   func(path string) error { return policy.Restorecon(path, true) },
+		Go:           shutdown.Go,
+	})
+	if err != nil {
+		return fmt.Errorf("no property service: %w", err)
+	}
+	// These come first, so that no .prop file can say otherwise.
+	for name, value := range map[string]string{
+		"ro.boottime.init": strconv.FormatInt(b.started, 10),
+		"ro.container":     digit(b.container),
+		"ro.debuggable":    digit(b.debug),
+	} {
+		if err := props.Set(name, value); err != nil {
+			b.log.Errorf("%v", err)
+		}
+	}
+	policy.Attach(props)
+	props.LoadBoot()
+
+	if secure {
+		if err := selinux.SetEnforcing(b.mode == enforcing); err != nil {
+			return fmt.Errorf("cannot make SELinux %s: %w", b.mode, err)
+		}
+	}
+	if err := props.Serve(); err != nil {
+		return fmt.Errorf("no property service: %w", err)
+	}
+	b.log.Infof("serving properties; SELinux is %s", b.mode)
+	loop.Run(props)
+	panic("the action loop returned")
+}
+
+func digit(on bool) string {
+	if on {
+		return "1"
+	}
+	return "0"
+}
