@@ -1,48 +1,12 @@
 package rc
 
-import (
-	"fmt"
-	"strings"
-)
+import "github.com/seinit/seinit/internal/expand"
 
 // Properties returns the value of a property, or "" if it is unset.
 type Properties func(name string) string
 
 // Expand replaces ${name}, ${name:-default} and $$ in a word. An empty property with no default is an error.
-func Expand(word string, get Properties) (string, error) {
-	if !strings.Contains(word, "$") {
-		return word, nil
-	}
-	var b strings.Builder
-	for rest := word; ; {
-		before, after, found := strings.Cut(rest, "$")
-		b.WriteString(before)
-		switch {
-		case !found:
-			return b.String(), nil
-		case strings.HasPrefix(after, "$"):
-			b.WriteByte('$')
-			rest = after[1:]
-			continue
-		case !strings.HasPrefix(after, "{"):
-			return "", fmt.Errorf("stray $ in %q: write ${name} for a property, or $$ for a dollar sign", word)
-		}
-		var reference string
-		if reference, rest, found = strings.Cut(after[1:], "}"); !found {
-			return "", fmt.Errorf("${ is never closed in %q", word)
-		}
-		name, value, hasDefault := strings.Cut(reference, ":-")
-		if name == "" {
-			return "", fmt.Errorf("${} names no property in %q", word)
-		}
-		if set := get(name); set != "" {
-			value = set
-		} else if !hasDefault {
-			return "", fmt.Errorf("property %s is not set, and ${%s} has no default", name, name)
-		}
-		b.WriteString(value)
-	}
-}
+func Expand(word string, get Properties) (string, error) { return expand.Word(word, get) }
 
 // ExpandAll is Expand for each of the words.
 func ExpandAll(words []string, get Properties) ([]string, error) {

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"net"
 	"strings"
 	"time"
@@ -39,6 +40,14 @@ type Reply struct {
 
 // Seconds is a length of time, or a moment counted from the start of init.
 type Seconds float64
+
+// String gives about three significant digits.
+func (s Seconds) String() string {
+	if s < 0.9995 {
+		return fmt.Sprintf("%.3g ms", math.Round(float64(s)*1e6)/1e3)
+	}
+	return fmt.Sprintf("%.2f s", float64(s))
+}
 
 // Status describes a service.
 type Status struct {
@@ -85,6 +94,14 @@ type Span struct {
 	Duration Seconds `json:"duration"`
 	// Unfinished is set if it is still going on.
 	Unfinished bool `json:"unfinished,omitempty"`
+}
+
+// Title names the span for a reader.
+func (s Span) Title() string {
+	if s.Kind == Service {
+		return "service " + s.Name
+	}
+	return s.Name
 }
 
 // Ask sends a request and waits for the reply.

@@ -1,0 +1,173 @@
+package main
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"flag"
+	"fmt"
+	"os"
+	"slices"
+	"strconv"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"github.com/seinit/seinit/internal/bootchart"
+	"github.com/seinit/seinit/internal/initctl"
+)
+
+func init() {
+	applets["initctl"] = applet{`usage: initctl [--json] COMMAND
+
+  status [NAME]  list the services, or show one with its recent events
+  log NAME       print the end of a service's output
+  reload         read the rc files again; if one has an error, nothing changes
+  blame          list the parts of the boot, slowest first
+  chart          draw the boot as an SVG timeline, on stdout
+
+To control a service, use start, stop and restart.`, runInitctl}
+}
+
+const initctlWait = time.Minute
+
+// An initctlCommand turns init's reply into the value that --json prints, and a function that prints it as text.
+type initctlCommand struct {
+	verb             string
+	minArgs, maxArgs int
+	present          func(reply initctl.Reply, name string) (value any, text func())
+}
+
+var initctlCommands = map[string]initctlCommand{
+	"status": {initctl.VerbStatus, 0, 1, presentStatus},
+	"log":    {initctl.VerbLog, 1, 1, presentLog},
+	"reload": {initctl.VerbReload, 0, 0, presentReload},
+	"blame":  {initctl.VerbTimeline, 0, 0, presentBlame},
+	"chart":  {initctl.VerbTimeline, 0, 0, presentChart},
+}
+
+func runInitctl(args []string) error {
+	var asJSON bool
+	var words []string
+	for len(args) > 0 { // --json may stand anywhere
+		rest, err := parseFlags(args, func(set *flag.FlagSet) { set.BoolVar(&asJSON, "json", asJSON, "") })
+		if err != nil {
+			return err
+		}
+		n := min(1, len(rest))
+		words, args = append(words, rest[:n]...), rest[n:]
+	}
+	if len(words) == 0 {
+		return usageError("no command")
+	}
+	command, known := initctlCommands[words[0]]
+	if !known {
+		return usageError(fmt.Sprintf("unknown command %q", words[0]))
+	} else if n := len(words) - 1; n < command.minArgs || n > command.maxArgs {
+		return usageError("wrong number of arguments for " + words[0])
+	}
+	name := strings.Join(words[1:], "")
+	reply, err := initctl.Ask(command.verb, name, initctlWait)
+	if err != nil {
+		return err
+	}
+	if value, text := command.present(reply, name); asJSON {
+		encoder := json.NewEncoder(os.Stdout)
+		encoder.SetIndent("", "  ")
+		encoder.SetEscapeHTML(false)
+		err = encoder.Encode(value)
+	} else {
+		text()
+	}
+	if reply.Reload != nil && !reply.Reload.Applied {
+		return errors.New("the rc files have errors, so nothing was changed")
+	}
+	return err
+}
+
+func printTable(rows [][]string) {
+	w := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
+	for _, row := range rows {
+		fmt.Fprintln(w, strings.Join(row, "\t"))
+	}
+	_ = w.Flush() // a closed stdout ends the program with SIGPIPE
+}
+
+func presentStatus(reply initctl.Reply, name string) (any, func()) {
+	header := []string{"NAME", "STATE", "PID", "DOMAIN", "RESTARTS", "LAST EXIT"}
+	fields := func(s initctl.Status) []string {
+		pid := "-"
+		if s.PID != 0 {
+			pid = strconv.Itoa(s.PID)
+		}
+		return []string{s.Name, s.State, pid, cmp.Or(s.Domain, "-"), strconv.Itoa(s.Restarts), cmp.Or(s.LastExit, "-")}
+	}
+	if name == "" {
+		return append([]initctl.Status{}, reply.Services...), func() {
+			rows := [][]string{header}
+			for _, s := range reply.Services {
+				if s.Error != "" {
+					s.LastExit = "cannot start; see initctl status " + s.Name
+				}
+				rows = append(rows, fields(s))
+			}
+			printTable(rows)
+		}
+	}
+	s := reply.Services[0]
+	return s, func() {
+		var rows [][]string
+		for i, field := range fields(s) {
+			rows = append(rows, []string{strings.ToLower(header[i]) + ":", field})
+		}
+		if rows = append(rows, []string{"defined:", s.Defined}); s.Error != "" {
+			rows = append(rows, []string{"cannot start:", s.Error})
+		}
+		printTable(rows)
+		if len(s.Events) > 0 {
+			fmt.Println("events, in seconds since init started:")
+		}
+		for _, e := range s.Events {
+			fmt.Printf("%10.3f  %s\n", float64(e.Time), e.Text)
+		}
+	}
+}
+
+func presentLog(reply initctl.Reply, name string) (any, func()) {
+	return map[string]string{"name": name, "output": string(reply.Log)}, func() { fmt.Printf("%s", reply.Log) }
+}
+
+func presentReload(reply initctl.Reply, _ string) (any, func()) {
+	r := reply.Reload
+	return r, func() {
+		for _, problem := range r.Problems {
+			fmt.Fprintln(os.Stderr, problem)
+		}
+		for i, names := range [][]string{r.Added, r.Changed, r.Removed} {
+			for _, name := range names {
+				fmt.Println([]string{"added", "changed", "removed"}[i], name)
+			}
+		}
+	}
+}
+
+func presentBlame(reply initctl.Reply, _ string) (any, func()) {
+	spans := reply.Timeline
+	slices.SortStableFunc(spans, func(a, b initctl.Span) int { return cmp.Compare(b.Duration, a.Duration) })
+	return spans, func() {
+		for _, s := range spans {
+			line := s.Title()
+			if s.Where != "" {
+				line += "  (" + s.Where + ")"
+			}
+			if s.Unfinished {
+				line += "  still going on"
+			}
+			fmt.Printf("%10.1f ms  %s\n", float64(s.Duration)*1000, line)
+		}
+	}
+}
+
+func presentChart(reply initctl.Reply, _ string) (any, func()) {
+	return reply.Timeline, func() { fmt.Print(bootchart.SVG(reply.Timeline)) }
+}
