@@ -1,0 +1,153 @@
+package image
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/cavaliergopher/cpio"
+	"github.com/google/go-cmp/cmp"
+
+	"github.com/seinit/seinit/host/internal/tools"
+)
+
+func ok(t *testing.T, errs ...error) {
+	t.Helper()
+	if err := errors.Join(errs...); err != nil {
+		t.Fatal(err)
+	}
+}
+
+func hostFile(t *testing.T, path string, mode fs.FileMode) string {
+	t.Helper()
+	ok(t, os.MkdirAll(filepath.Dir(path), 0o700), os.WriteFile(path, []byte("text"), mode), os.Chmod(path, mode))
+	return path
+}
+
+func TestTheBuilderSetsModesAndOwnersItself(t *testing.T) {
+	dir := t.TempDir()
+	hostFile(t, filepath.Join(dir, "init.rc"), 0o664)
+	hostFile(t, filepath.Join(dir, "a b,é/tool"), 0o700|fs.ModeSetuid)
+	ok(t, os.Symlink("init.rc", filepath.Join(dir, "link")))
+	im := New()
+	var archive bytes.Buffer
+	ok(t, im.add(dir, "/"), im.WriteInitramfs(&archive))
+
+	var got []string
+	for r := cpio.NewReader(&archive); ; {
+		h, err := r.Next()
+		if errors.Is(err, io.EOF) {
+			break
+		}
+		ok(t, err)
+		data, err := io.ReadAll(r)
+		ok(t, err)
+		got = append(got, fmt.Sprintf("%o %d:%d %s %s%s", uint32(h.Mode), h.Uid, h.Guid, h.Name, h.Linkname, data))
+	}
+	want := []string{
+		"40755 0:0 . ", "40755 0:0 a b,é ", "100755 0:0 a b,é/tool text",
+		"40755 0:0 dev ", "20600 0:0 dev/console ", "20666 0:0 dev/null ",
+		"100644 0:0 init.rc text", "120777 0:0 link init.rc",
+	}
+	if diff := cmp.Diff(want, got); diff != "" {
+		t.Error(diff)
+	}
+}
+
+func TestLinksLeadIntoTheImageAndNeverOutOfIt(t *testing.T) {
+	outside, source := t.TempDir(), hostFile(t, filepath.Join(t.TempDir(), "f"), 0o644)
+	im := New()
+	ok(t, im.symlink("/absolute", outside), im.symlink("/up", "../../.."+outside), im.symlink("/loop", "loop"),
+		im.add(source, "/absolute/a"), im.add(source, "/up/b"), im.add(source, "/../.."+outside+"/c"))
+	root := filepath.Join(t.TempDir(), "root")
+	ok(t, im.WriteFolder(root))
+	inside, _ := os.ReadDir(filepath.Join(root, outside))
+	if escaped, _ := os.ReadDir(outside); len(escaped) != 0 || len(inside) != 3 {
+		t.Errorf("outside: %v; inside: %v", escaped, inside)
+	}
+	if err := im.add(source, "/loop/x"); !errors.Is(err, syscall.ELOOP) {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestWhatCannotGoIntoAnImage(t *testing.T) {
+	dir := t.TempDir()
+	file, huge, fifo := hostFile(t, filepath.Join(dir, "file"), 0o644), hostFile(t, filepath.Join(dir, "huge"), 0o644), filepath.Join(dir, "fifo")
+	ok(t, os.Truncate(huge, 1<<40), syscall.Mkfifo(fifo, 0o644))
+	for _, c := range []struct{ source, dest, want string }{
+		{huge, "/x", "larger than the limit of 1024 MiB"},
+		{fifo, "/x", "not a file, folder or symbolic link"},
+		{file, "/dev", "/dev is a folder in the image"},
+		{file, "/dev/null/x", "/dev/null is a file in the image"},
+	} {
+		if err := New().add(c.source, c.dest); err == nil || !strings.Contains(err.Error(), c.want) || !strings.Contains(err.Error(), c.source) {
+			t.Errorf("got %v, want %q", err, c.want)
+		}
+	}
+	im := New()
+	var err error
+	for i := 0; i <= MaxFiles && err == nil; i++ {
+		err = im.WriteFile(fmt.Sprint("/", i), nil, false)
+	}
+	if err == nil || !strings.Contains(err.Error(), "limit of 200000 files") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestExt4HoldsOddNamesAndManyFiles(t *testing.T) {
+	names := []string{`a "quoted" name`, "<2>", "-dash", "#hash", "tab\there", "é,中", "\xff", "-dir/<11>", `back\slash`, " lead and trail "}
+	longLabel := "u:object_r:" + strings.Repeat("long", 50) + ":s0"
+	im := New()
+	ok(t, im.WriteFile("/file_contexts", []byte("/ u:object_r:rootfs:s0\n/many/.* "+longLabel+"\n"), false))
+	for _, name := range names {
+		ok(t, im.WriteFile("/odd/"+name, []byte(name), false))
+	}
+	for i := range 1000 {
+		ok(t, im.symlink(fmt.Sprint("/many/", i), "target"))
+	}
+	dir := t.TempDir()
+	disk := filepath.Join(dir, "disk")
+	ok(t, Save(disk, func(w io.Writer) error { return im.WriteExt4(t.Context(), w) }))
+	run := func(program string, args ...string) string {
+		out, err := tools.Output(t.Context(), nil, program, append(args, disk)...)
+		ok(t, err)
+		return string(out)
+	}
+	run("e2fsck", "-fn")
+	run("debugfs", "-R", `rdump /odd "`+dir+`"`)
+	for _, name := range names {
+		if got, err := os.ReadFile(filepath.Join(dir, "odd", name)); string(got) != name {
+			t.Errorf("%q holds %q (%v)", name, got, err)
+		}
+	}
+	for path, want := range map[string]string{"/many/999": longLabel, "/odd/-dash": "u:object_r:rootfs:s0"} {
+		if got := run("debugfs", "-R", "ea_get -V "+path+" security.selinux"); !strings.HasPrefix(got, want) {
+			t.Errorf("%s is labelled %q", path, got)
+		}
+	}
+
+	ok(t, im.WriteFile("/line\nrm /file_contexts", nil, false))
+	before, _ := os.ReadFile(disk)
+	err := Save(disk, func(w io.Writer) error { return im.WriteExt4(t.Context(), w) })
+	if after, _ := os.ReadFile(disk); err == nil || !strings.Contains(err.Error(), "line break") || !bytes.Equal(before, after) {
+		t.Errorf("got %v, or the old image was changed", err)
+	}
+}
+
+func FuzzBusyboxApplets(f *testing.F) {
+	f.Add([]byte("..[\x00[[\x00awk\x00cat\x00../x\x00"))
+	f.Fuzz(func(t *testing.T, program []byte) {
+		for _, name := range busyboxApplets(program) {
+			if !filepath.IsLocal(name) || filepath.Base(name) != name {
+				t.Errorf("%q is not the name of a command", name)
+			}
+		}
+	})
+}

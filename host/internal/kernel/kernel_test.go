@@ -1,0 +1,144 @@
+package kernel
+
+import (
+	"bytes"
+	"compress/gzip"
+	"errors"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/klauspost/compress/zstd"
+	"github.com/ulikunitz/xz"
+
+	"github.com/seinit/seinit/host/internal/arch"
+	"github.com/seinit/seinit/host/internal/debian"
+)
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+func debianKernel(t testing.TB, name string) *Kernel {
+	t.Helper()
+	k, err := FromDebian(t.Context(), debian.Cache{Arch: must(arch.Lookup(name)), Progress: t.Output()})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return k
+}
+
+func write(t *testing.T, path string, data []byte) string {
+	t.Helper()
+	if err := errors.Join(os.MkdirAll(filepath.Dir(path), 0o755), os.WriteFile(path, data, 0o644)); err != nil {
+		t.Fatal(err)
+	}
+	return path
+}
+
+func TestAKernelFitsOnlyItsOwnArchitecture(t *testing.T) {
+	for _, built := range arch.Names() {
+		path := debianKernel(t, built).Path
+		for _, target := range arch.Names() {
+			k, err := Open(path, "", must(arch.Lookup(target)))
+			if built == target && (err != nil || k.Modules == nil || k.Option(SELinux.Option) != BuiltIn) {
+				t.Errorf("%s: %v, or its modules and configuration were not found beside it", built, err)
+			}
+			if want := "is a kernel for " + built + ", but the system is for " + target; built != target && (err == nil || !strings.Contains(err.Error(), want)) {
+				t.Errorf("got %v, want %q", err, want)
+			}
+		}
+	}
+}
+
+func TestAMissingDriverIsNamedByItsOption(t *testing.T) {
+	dir := t.TempDir()
+	header := append(make([]byte, 0x38), "ARM\x64"...)
+	write(t, filepath.Join(dir, "config-6.6"), []byte("#\n# CONFIG_SECURITY_SELINUX is not set\nCONFIG_VIRTIO_BLK=m\nCONFIG_EXT4_FS=y\n"))
+	k := must(Open(write(t, filepath.Join(dir, "vmlinuz-6.6"), header), "", must(arch.Lookup("arm64"))))
+	for driver, want := range map[Driver]string{SELinux: "without CONFIG_SECURITY_SELINUX", Disk: "CONFIG_VIRTIO_BLK=m"} {
+		if err := k.Lacks(driver); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+	if err := k.Lacks(Ext4); err != nil {
+		t.Error(err)
+	}
+
+	var embedded bytes.Buffer
+	packer := gzip.NewWriter(&embedded)
+	must(io.WriteString(packer, "#\nCONFIG_EXT4_FS=m\n"))
+	must(0, packer.Close())
+	image := slices.Concat(header, []byte("IKCFG_ST"), embedded.Bytes(), []byte("IKCFG_ED"))
+	if k := must(Open(write(t, filepath.Join(dir, "Image"), image), "", must(arch.Lookup("arm64")))); k.Option(Ext4.Option) != Modular {
+		t.Error("the embedded configuration was not read")
+	}
+}
+
+func TestModulesComeAfterWhatTheyNeed(t *testing.T) {
+	modules := debianKernel(t, "arm").Modules
+	var names []string
+	for _, module := range must(modules.Resolve("ext4.ko")) {
+		for _, needed := range module.Needs {
+			if !slices.Contains(names, needed.Name) {
+				t.Errorf("%s comes before %s", module.Name, needed.Name)
+			}
+		}
+		names = append(names, module.Name)
+	}
+	for _, want := range []string{"ext4", "jbd2", "crc32c_generic"} {
+		if !slices.Contains(names, want) {
+			t.Errorf("%s is not in %v", want, names)
+		}
+	}
+	if builtIn, err := modules.Resolve("unix"); builtIn != nil || err != nil {
+		t.Errorf("a built-in driver gave %v, %v", builtIn, err)
+	}
+	if _, err := modules.Resolve("nosuch"); !errors.Is(err, ErrNoModule) {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestCompressedModulesAreUnpacked(t *testing.T) {
+	plain := must(debianKernel(t, "amd64").Modules.Resolve("dummy"))[0].Data
+	for suffix, open := range map[string]func(io.Writer) io.WriteCloser{
+		".gz":  func(w io.Writer) io.WriteCloser { return gzip.NewWriter(w) },
+		".xz":  func(w io.Writer) io.WriteCloser { return must(xz.NewWriter(w)) },
+		".zst": func(w io.Writer) io.WriteCloser { return must(zstd.NewWriter(w)) },
+	} {
+		var packed bytes.Buffer
+		packer := open(&packed)
+		must(packer.Write(plain))
+		must(0, packer.Close())
+		dir := t.TempDir()
+		write(t, filepath.Join(dir, orderFile), []byte("kernel/dummy.ko\nkernel/cut.ko\n"))
+		write(t, filepath.Join(dir, "kernel/dummy.ko"+suffix), packed.Bytes())
+		write(t, filepath.Join(dir, "kernel/cut.ko"+suffix), packed.Bytes()[:200])
+		modules := must(OpenModules(dir))
+		if got := must(modules.Resolve("dummy"))[0]; !bytes.Equal(got.Data, plain) || got.File != "dummy.ko" {
+			t.Errorf("%s: got %d bytes as %s", suffix, len(got.Data), got.File)
+		}
+		if _, err := modules.Resolve("cut"); err == nil || !strings.Contains(err.Error(), "cut.ko"+suffix) {
+			t.Errorf("%s: got %v", suffix, err)
+		}
+	}
+}
+
+func FuzzImage(f *testing.F) {
+	f.Add(append(make([]byte, 0x202), "HdrS"...))
+	f.Add([]byte("\x7fELF\x02\x01\x01\x00\x00\x00\x00\x00\x00\x00\x00\x00\x01\x00\x3e\x00\x01"))
+	f.Add([]byte("\x1f\x8bIKCFG_ST\x1f\x8b"))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		if name, err := identify(data); (name == "") == (err == nil) {
+			t.Errorf("got %q and %v", name, err)
+		}
+		embeddedConfig(data)
+		_, _, _ = modinfo(data)
+	})
+}

@@ -1,0 +1,69 @@
+package remote
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"pgregory.net/rapid"
+)
+
+func TestWordsReachTheCommandAsTheyAre(t *testing.T) {
+	word := rapid.StringOf(rapid.RuneFrom([]rune("a1 \t\n'\"\\$`*;,é=~#!-")))
+	rapid.Check(t, func(t *rapid.T) {
+		words := rapid.SliceOfN(word, 1, 4).Draw(t, "words")
+		got, err := exec.Command("sh", ShellArgs(append([]string{"printf", "%s|"}, words...)...)...).Output()
+		if want := strings.Join(words, "|") + "|"; err != nil || string(got) != want {
+			t.Fatalf("got %q (%v), want %q", got, err, want)
+		}
+	})
+}
+
+func TestNames(t *testing.T) {
+	// Longer than the address of a socket can be.
+	runtime := filepath.Join(t.TempDir(), strings.Repeat("é, ", 40))
+	if err := os.Mkdir(runtime, 0o700); err != nil {
+		t.Fatal(err)
+	}
+	t.Setenv("XDG_RUNTIME_DIR", runtime)
+	wantError := func(err error, want string) {
+		t.Helper()
+		if err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+	listen := func(want string) *Listener {
+		t.Helper()
+		l, err := Listen("")
+		if err != nil || l.Name != want {
+			t.Fatalf("got %+v (%v), want %s", l, err, want)
+		}
+		t.Cleanup(l.Close)
+		return l
+	}
+	_, err := Find("")
+	wantError(err, "no system is running")
+	first := listen("default")
+	listen("default-2")
+	_, err = Find("")
+	wantError(err, "2 systems are running")
+	_, err = Find("web")
+	wantError(err, "no system named web")
+	_, err = Listen("default")
+	wantError(err, "already running")
+
+	first.socket.Close() // as when seinit is killed
+	if _, err := Find(""); err != nil {
+		t.Error(err)
+	}
+	listen("default")
+
+	if err := os.Chmod(filepath.Join(runtime, "seinit"), 0o755); err != nil {
+		t.Fatal(err)
+	}
+	_, err = Listen("")
+	wantError(err, "mode 0700")
+	wantError(CheckName("../x"), "cannot name a system")
+}
