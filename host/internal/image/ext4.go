@@ -38,7 +38,11 @@ func (im *Image) WriteExt4(ctx context.Context, w io.Writer) error {
 		return err
 	}
 	defer os.RemoveAll(work) //nolint:errcheck // scratch files
-	script, err := im.debugfsScript(work)
+	labels, err := im.labels()
+	if err != nil {
+		return err
+	}
+	script, err := im.debugfsScript(work, labels)
 	if err != nil {
 		return err
 	}
@@ -58,7 +62,7 @@ func (im *Image) WriteExt4(ctx context.Context, w io.Writer) error {
 		cmd.Dir = work
 		cmd.Env = []string{"MKE2FS_CONFIG=mke2fs.conf", "E2FSPROGS_FAKE_TIME=1", "LC_ALL=C", "DEBUGFS_PAGER=__none__"}
 	}
-	blocks, inodes := im.ext4Size()
+	blocks, inodes := im.ext4Size(labels)
 	_, err = tools.Output(ctx, prepare, "mke2fs", "-q", "-t", "ext4", "-T", "default", "-L", "system", "-U", uuid, "-m", "0",
 		"-O", "none,ext_attr,extent,filetype,sparse_super,large_file,flex_bg,dir_nlink,extra_isize,metadata_csum",
 		"-E", "root_owner=0:0,lazy_itable_init=0,nodiscard,hash_seed="+uuid,
@@ -85,14 +89,17 @@ func (im *Image) WriteExt4(ctx context.Context, w io.Writer) error {
 	return err
 }
 
-func (im *Image) ext4Size() (blocks, inodes int) {
+func (im *Image) ext4Size(labels map[string]string) (blocks, inodes int) {
 	inodes = len(im.entries) + 64
 	overhead := inodes * inodeSize
 	for name, e := range im.entries {
 		overhead += 2 * (len(path.Base(name)) + 12) // its line in a folder
-		// A short link and a short label fit in the inode.
-		if e.is(unix.S_IFDIR) || e.is(unix.S_IFREG) || len(e.data) >= 60 {
-			blocks += len(e.data)/blockSize + 2
+		const inline = 60 // a shorter link or label fits in the inode
+		if e.is(unix.S_IFDIR) || e.is(unix.S_IFREG) || len(e.data) >= inline {
+			blocks += len(e.data)/blockSize + 1
+		}
+		if len(labels[name]) >= inline {
+			blocks++
 		}
 	}
 	blocks += overhead / blockSize
@@ -100,11 +107,7 @@ func (im *Image) ext4Size() (blocks, inodes int) {
 }
 
 // debugfsScript returns the commands that fill the filesystem, and writes to work the files that they read.
-func (im *Image) debugfsScript(work string) (string, error) {
-	labels, err := im.labels()
-	if err != nil {
-		return "", err
-	}
+func (im *Image) debugfsScript(work string, labels map[string]string) (string, error) {
 	quote := func(s string) string { return `"` + strings.ReplaceAll(s, `"`, `""`) + `"` }
 	var script strings.Builder
 	inputs := map[string][]byte{}
