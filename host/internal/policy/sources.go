@@ -57,6 +57,9 @@ func findSources(o Options) (*sources, error) {
 			return nil, err
 		}
 	}
+	if entries, _ := os.ReadDir(o.Out); slices.ContainsFunc(entries, func(e fs.DirEntry) bool { return filepath.Ext(e.Name()) == ".te" }) {
+		return nil, fmt.Errorf("%s holds policy source, whose context files the output would replace; choose another folder", o.Out)
+	}
 	for _, name := range o.Replace {
 		copies := s.named(name)
 		if len(copies) < 2 {

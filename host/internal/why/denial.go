@@ -33,7 +33,8 @@ func parseDenial(line string) (*denial, error) {
 	if at == nil {
 		return nil, nil
 	}
-	perms, rest, closed := strings.Cut(line[at[1]:], "}")
+	record, _, _ := strings.Cut(line[at[1]:], "\x1d") // auditd's own additions follow this
+	perms, rest, closed := strings.Cut(record, "}")
 	perms, opened := strings.CutPrefix(strings.TrimSpace(perms), "{")
 	d := &denial{perms: strings.Fields(perms), fields: map[string]string{}}
 	for word := range strings.FieldsSeq(rest) {

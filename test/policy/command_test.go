@@ -1,0 +1,93 @@
+package policy_test
+
+import (
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/seinit/seinit/internal/ratio"
+	"github.com/seinit/seinit/internal/testpolicy"
+	"github.com/seinit/seinit/selinux/policydb"
+	"github.com/seinit/seinit/test/internal/rig"
+)
+
+func TestCommands(t *testing.T) {
+	t.Parallel()
+	good := testpolicy.Compile(t, 33, true)
+	files := strings.NewReplacer(
+		"GOOD", good, "CUT", rig.File(t, "cut", rig.Read(t, good)[:2000]), "EMPTY", rig.File(t, "empty", ""),
+		"WEB", "u:r:web:s0 u:object_r:web_file:s0 file", "OUT", t.TempDir())
+	for _, c := range []struct {
+		line           string
+		status         int
+		stdout, stderr string
+	}{
+		{"policy query --policy GOOD WEB read", 0, "allowed\nallow web web_file:file read;\n", ""},
+		{"policy query --policy GOOD WEB write", 1, "denied\nboolean web_writes is off: if (web_writes) { allow web web_file:file write; }\n" +
+			"a dontaudit rule keeps it out of the log\n", ""},
+		{"policy query --policy GOOD --bool web_writes=on WEB write", 0, "allowed\n", ""},
+		{"policy query --policy GOOD u:r:loose:s0 u:r:web:s0 file read", 1, "denied\nno rule allows loose web:file read\nthe domain is permissive", ""},
+		{"policy query --policy GOOD --json WEB rename", 1, "{\n  \"allowed\": false,", ""},
+		{"policy query --policy GOOD --bool nosuch=on WEB read", 2, "", "the policy has no boolean nosuch"},
+		{"policy query --policy GOOD u:r:nosuch:s0 u:r:web:s0 file read", 1, "", "the policy has no type nosuch"},
+		{"policy query --policy CUT WEB read", 1, "", "cut: the policy is truncated or corrupt: it ends after 2000 bytes"},
+		{"policy query WEB read", 2, "", `"policy" not set`},
+		{"why --policy EMPTY", 1, "", "empty: the policy is empty"},
+		{"why --policy GOOD EMPTY", 0, "", "there is no denial in"},
+		{"why --policy GOOD --json", 0, "[]\n", "there is no denial in stdin"},
+		{"why --policy GOOD OUT/nosuch", 1, "", "no such file"},
+		{"policy build OUT -o OUT/out --policy-version 25", 2, "", "from 26 to 33"},
+		{"policy build OUT -o OUT/out --handle-unknown maybe", 2, "", "allow, deny or reject"},
+		{"policy build OUT -o OUT/out -D a-b=c", 2, "", "letters, digits and _"},
+	} {
+		r := rig.Seinit(t, strings.Fields(files.Replace(c.line))...)
+		if r.Status != c.status || !strings.HasPrefix(r.Stdout, c.stdout) || !strings.Contains(r.Stderr, c.stderr) ||
+			(c.stdout == "") != (r.Stdout == "") || (c.stderr == "") != (r.Stderr == "") {
+			t.Errorf("%s: status %d\n%s", c.line, r.Status, r)
+		}
+	}
+}
+
+func TestDefaultPolicyAndBuildFlags(t *testing.T) {
+	t.Parallel()
+	system := rig.System(t, nil)
+	load := func(flags ...string) *policydb.Policy {
+		p, err := policydb.Load(filepath.Join(rig.Policy(t, system, flags...), "sepolicy"))
+		if err != nil {
+			t.Fatal(err)
+		}
+		return p
+	}
+	const wide = "u:r:init:s1:c1099"
+	if p := load(); p.AllowsUnknown() || p.CheckContext(wide) == nil {
+		t.Errorf("with no flags the policy allows unknown permissions, or %s", wide)
+	}
+	p := load("--mls-sens", "2", "--mls-cats", "1100", "--policy-version", "33", "--handle-unknown", "allow")
+	if err := p.CheckContext(wide); err != nil || p.Version() != 33 || !p.AllowsUnknown() {
+		t.Errorf("version %d, allows unknown: %t, %v", p.Version(), p.AllowsUnknown(), err)
+	}
+}
+
+func BenchmarkQueryFromColdStart(b *testing.B) {
+	policy := filepath.Join(rig.Policy(b, rig.System(b, nil)), "sepolicy")
+	timed := func(command func() *exec.Cmd) func() time.Duration {
+		return func() time.Duration {
+			cmd := command()
+			start := time.Now()
+			r := rig.Run(b, cmd)
+			took := time.Since(start)
+			rig.Contains(b, r.OK(b).Stdout, "allow unconfineddomain property_type:property_service set;")
+			return took
+		}
+	}
+	ours, theirs := ratio.Alternate(15,
+		timed(func() *exec.Cmd {
+			return rig.Command(b, "policy", "query", "--policy", policy, "u:r:shell:s0", "u:object_r:system_prop:s0", "property_service", "set")
+		}),
+		timed(func() *exec.Cmd {
+			return exec.Command("sesearch", "--allow", "-s", "shell", "-t", "system_prop", "-c", "property_service", "-p", "set", policy)
+		}))
+	ratio.Report(b, ratio.Result{Work: "Policy query from a cold start", Peer: "sesearch", Unit: "ns", Ours: ours, Theirs: theirs, FasterBy: 10})
+}
