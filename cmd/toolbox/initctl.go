@@ -10,7 +10,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"text/tabwriter"
 	"time"
 
 	"github.com/seinit/seinit/internal/bootchart"
@@ -85,14 +84,6 @@ func runInitctl(args []string) error {
 	return err
 }
 
-func printTable(rows [][]string) {
-	w := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
-	for _, row := range rows {
-		fmt.Fprintln(w, strings.Join(row, "\t"))
-	}
-	_ = w.Flush() // a closed stdout ends the program with SIGPIPE
-}
-
 func presentStatus(reply initctl.Reply, name string) (any, func()) {
 	header := []string{"NAME", "STATE", "PID", "DOMAIN", "RESTARTS", "LAST EXIT"}
 	fields := func(s initctl.Status) []string {
@@ -111,7 +102,7 @@ func presentStatus(reply initctl.Reply, name string) (any, func()) {
 				}
 				rows = append(rows, fields(s))
 			}
-			printTable(rows)
+			printColumns(rows)
 		}
 	}
 	s := reply.Services[0]
@@ -123,7 +114,7 @@ func presentStatus(reply initctl.Reply, name string) (any, func()) {
 		if rows = append(rows, []string{"defined:", s.Defined}); s.Error != "" {
 			rows = append(rows, []string{"cannot start:", s.Error})
 		}
-		printTable(rows)
+		printColumns(rows)
 		if len(s.Events) > 0 {
 			fmt.Println("events, in seconds since init started:")
 		}

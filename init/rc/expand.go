@@ -1,6 +1,11 @@
 package rc
 
-import "github.com/seinit/seinit/internal/expand"
+import (
+	"strings"
+
+	"github.com/seinit/seinit/internal/expand"
+	"github.com/seinit/seinit/internal/textfile"
+)
 
 // Properties returns the value of a property, or "" if it is unset.
 type Properties func(name string) string
@@ -21,7 +26,21 @@ func ExpandAll(words []string, get Properties) ([]string, error) {
 }
 
 // checkReferences finds the mistakes that no value of any property could mend.
-func checkReferences(words []string) error {
-	_, err := ExpandAll(words, func(string) string { return "set" })
-	return err
+// It rewrites Android 4.4's $name, which takes the rest of its word, as ${name}.
+func (p *parser) checkReferences(pos textfile.Pos, words []string) error {
+	anything := func(string) string { return "set" }
+	for i, word := range words {
+		_, err := Expand(word, anything)
+		if err == nil {
+			continue
+		}
+		dollar := strings.LastIndexByte(word, '$')
+		name := word[dollar+1:]
+		words[i] = word[:dollar] + "${" + name + "}"
+		if _, still := Expand(words[i], anything); still != nil || !onlyOf(name, "_-.@:") {
+			return err
+		}
+		p.problems.Warnf(pos, "$%s is an old way to name a property: write ${%[1]s}, or $$%[1]s for a dollar sign", name)
+	}
+	return nil
 }

@@ -33,9 +33,9 @@ type parser struct {
 func (p *parser) line(l line) {
 	word, args, err := l.words[0], l.words[1:], l.err
 	if err != nil {
-		// A heading or option with a pasted space after it must still count as one.
-		if i := strings.IndexFunc(word, func(r rune) bool { return r > '~' }); i > 0 {
-			word = word[:i]
+		// A heading or option with pasted spaces around it must still count as one.
+		if plain := strings.FieldsFunc(strings.Join(l.words, " "), func(r rune) bool { return r == ' ' || r > '~' }); len(plain) > 0 {
+			word = plain[0]
 		}
 	}
 	switch {
@@ -70,6 +70,9 @@ func (p *parser) heading(pos textfile.Pos, word string, args []string) (err erro
 			p.file.Actions = append(p.file.Actions, p.action)
 		}
 	case "service":
+		if err := p.checkReferences(pos, args[min(1, len(args)):]); err != nil {
+			return err
+		}
 		if p.service, err = newService(pos, args); err == nil {
 			p.file.Services = append(p.file.Services, p.service)
 		}
@@ -77,7 +80,7 @@ func (p *parser) heading(pos textfile.Pos, word string, args []string) (err erro
 		if len(args) != 1 {
 			return errors.New("usage: import PATH")
 		}
-		if err = checkReferences(args); err == nil {
+		if err = p.checkReferences(pos, args); err == nil {
 			p.file.Imports = append(p.file.Imports, Import{pos, args[0]})
 		}
 	}
@@ -136,7 +139,7 @@ func (p *parser) command(list *[]Command, pos textfile.Pos, name string, args []
 	if err := k.checkCount(args); err != nil {
 		return err
 	}
-	if err := checkReferences(args); err != nil {
+	if err := p.checkReferences(pos, args); err != nil {
 		return err
 	}
 	if p.skipped(pos, k) {
@@ -178,7 +181,9 @@ func (p *parser) option(pos textfile.Pos, name string, args []string) error {
 	if err := p.service.set(name, args, p.get); err != nil {
 		return fmt.Errorf("%s: %w", name, err)
 	}
-	p.service.Lines[name] = pos.Line
+	if p.service.Lines[name] = pos.Line; name == "socket" {
+		p.service.Sockets[len(p.service.Sockets)-1].Pos = pos
+	}
 	return nil
 }
 

@@ -73,6 +73,7 @@ type Memory struct {
 
 // Socket is a socket that init binds in /dev/socket for a service.
 type Socket struct {
+	Pos                textfile.Pos
 	Name               string
 	Type               string // stream, dgram or seqpacket
 	PassCred, Listen   bool
@@ -89,7 +90,10 @@ type OpenFile struct {
 // DefaultRestartPeriod is also the shortest time from a start that fails to the next.
 const DefaultRestartPeriod = 5 * time.Second
 
-const maxServiceName = 92
+const (
+	maxServiceName = 92
+	maxRepeats     = 256
+)
 
 func newService(pos textfile.Pos, words []string) (*Service, error) {
 	if len(words) < 2 {
@@ -99,9 +103,6 @@ func newService(pos textfile.Pos, words []string) (*Service, error) {
 	name := words[0]
 	if len(name) > maxServiceName || !onlyOf(name, "_-.@:") || slices.Contains(strings.Split(name, "."), "") {
 		return nil, fmt.Errorf("bad service name %q: use up to %d letters, digits, _ - @ : and single inner dots", name, maxServiceName)
-	}
-	if err := checkReferences(words[1:]); err != nil {
-		return nil, err
 	}
 	return &Service{
 		Pos: pos, Name: name, Args: words[1:], Lines: map[string]int{},
@@ -155,6 +156,10 @@ func (s *Service) set(option string, args []string, get Properties) error {
 	if flag := s.flag(option); flag != nil {
 		*flag = true
 		return nil
+	}
+	if option == "setenv" && len(s.Env) == maxRepeats || option == "file" && len(s.Files) == maxRepeats ||
+		option == "rlimit" && len(s.Rlimits) == maxRepeats || option == "socket" && len(s.Sockets) == maxRepeats {
+		return fmt.Errorf("a service may have this option at most %d times", maxRepeats)
 	}
 	next := *s
 	if err := next.setValue(option, args, get); err != nil {
@@ -245,8 +250,6 @@ func (s *Service) setValue(option string, args []string, get Properties) (err er
 	return err
 }
 
-const maxSockets = 64
-
 func (s *Service) addSocket(args []string) (err error) {
 	var words [6]string
 	copy(words[:], args)
@@ -260,8 +263,6 @@ func (s *Service) addSocket(args []string) (err error) {
 		return fmt.Errorf("%q is not a name inside /dev/socket", socket.Name)
 	case slices.ContainsFunc(s.Sockets, func(other Socket) bool { return other.Name == socket.Name }):
 		return fmt.Errorf("the service already has a socket %s", socket.Name)
-	case len(s.Sockets) == maxSockets:
-		return fmt.Errorf("a service has at most %d sockets", maxSockets)
 	}
 	if err := oneOf(socket.Type, "stream", "dgram", "seqpacket"); err != nil {
 		return err

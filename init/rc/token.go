@@ -2,14 +2,18 @@ package rc
 
 import (
 	"errors"
+	"fmt"
 	"iter"
 	"strings"
 
 	"github.com/seinit/seinit/internal/textfile"
 )
 
-// maxQuotedLines bounds the search for a closing quote, which keeps the cost of a file linear.
-const maxQuotedLines = 100
+const (
+	// maxQuotedLines bounds the search for a closing quote, which keeps the cost of a file linear.
+	maxQuotedLines = 100
+	maxWords       = 4096
+)
 
 // Lines yields the words of each logical line of an rc or ueventd.rc file, with quotes, escapes, folds
 // and comments undone. A line that cannot be read becomes an error in problems and is passed over.
@@ -73,7 +77,11 @@ func (s *scanner) line() line {
 			continue
 		}
 		word, closed := s.word(&l)
-		l.words = append(l.words, word)
+		if len(l.words) < maxWords {
+			l.words = append(l.words, word)
+		} else if l.err == nil {
+			l.err = fmt.Errorf("the line is past the limit of %d words", maxWords)
+		}
 		if !closed {
 			// A forgotten quote pairs up with later ones, so the first that left its line is the one to blame.
 			s.cursor = *s.longQuote

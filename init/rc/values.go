@@ -130,34 +130,33 @@ func checkVariable(name string) error {
 	return nil
 }
 
-// checkArguments finds, before it runs, what is wrong with a command that depends on no property.
+// checkArguments finds what is wrong with a command before it runs.
+// A value that comes from a property is checked only then; a flag cannot come from one.
 func checkArguments(command string, args []string) (err error) {
-	if slices.ContainsFunc(args, func(arg string) bool { return strings.Contains(arg, "${") }) {
-		return nil
-	}
 	switch {
-	case command == "chmod":
-		_, err = ParseMode(args[0])
-	case command == "mkdir" && len(args) > 4:
-		err = fmt.Errorf("%q follows the group", args[4])
-	case command == "mkdir" && len(args) > 1:
-		_, err = ParseMode(args[1])
-	case command == "setrlimit":
-		_, err = ParseRlimit(args[0], args[1], args[2])
-	case command == "exec", command == "exec_background":
-		_, err = Exec(textfile.Pos{}, args)
-	case command == "export":
-		err = checkVariable(args[0])
-	case command == "powerctl":
-		err = checkPowerctl(args[0])
-	case command == "setenforce":
-		err = oneOf(args[0], "0", "1")
 	case command == "restart" && len(args) == 2:
 		err = oneOf(args[0], "--only-if-running")
 	case command == "class_restart" && len(args) == 2:
 		err = oneOf(args[0], "--only-enabled")
 	case command == "readahead" && len(args) == 2:
 		err = oneOf(args[1], "--fully")
+	case command == "mkdir" && len(args) > 4:
+		err = fmt.Errorf("%q follows the group", args[4])
+	case command == "exec", command == "exec_background":
+		_, err = Exec(textfile.Pos{}, args)
+	case command == "export":
+		err = checkVariable(args[0])
+	case slices.ContainsFunc(args, func(arg string) bool { return strings.Contains(arg, "${") }):
+	case command == "chmod":
+		_, err = ParseMode(args[0])
+	case command == "mkdir" && len(args) > 1:
+		_, err = ParseMode(args[1])
+	case command == "setrlimit":
+		_, err = ParseRlimit(args[0], args[1], args[2])
+	case command == "powerctl":
+		err = checkPowerctl(args[0])
+	case command == "setenforce":
+		err = oneOf(args[0], "0", "1")
 	}
 	return err
 }

@@ -1,39 +1,34 @@
 // Package createlabel makes files and sockets that carry their SELinux label from their first moment.
-//
-// It writes the thread's attributes itself: opencontainers/selinux mounts a private /proc for each such
-// write, which takes many more system calls and rights.
 package createlabel
 
 import (
 	"fmt"
 	"runtime"
 
-	"golang.org/x/sys/unix"
+	"github.com/seinit/seinit/internal/procattr"
 )
 
 // File runs create so that the files which it makes get context. An empty context leaves them the default.
-func File(context string, create func() error) error { return with("fscreate", context, create) }
+func File(context string, create func() error) error { return with(procattr.FSCreate, context, create) }
 
 // Socket is File for sockets, as opposed to the files that they are bound to.
-func Socket(context string, create func() error) error { return with("sockcreate", context, create) }
+func Socket(context string, create func() error) error {
+	return with(procattr.SockCreate, context, create)
+}
 
-func with(attribute, context string, create func() error) error {
+func with(attr procattr.Attr, context string, create func() error) error {
 	if context == "" {
 		return create()
 	}
 	runtime.LockOSThread()
-	defer runtime.UnlockOSThread()
-	fd, err := unix.Open("/proc/thread-self/attr/"+attribute, unix.O_WRONLY|unix.O_CLOEXEC, 0)
-	if err == nil {
-		defer unix.Close(fd)
-		_, err = unix.Write(fd, []byte(context))
-	}
-	if err != nil {
+	if err := attr.Set(context); err != nil {
+		runtime.UnlockOSThread()
 		return fmt.Errorf("ask for the label %s: %w", context, err)
 	}
 	defer func() {
-		if _, err := unix.Write(fd, nil); err != nil {
-			runtime.LockOSThread() // no other goroutine may get a thread that still has the label
+		// No other goroutine may get a thread that still has the label.
+		if attr.Set("") == nil {
+			runtime.UnlockOSThread()
 		}
 	}()
 	return create()

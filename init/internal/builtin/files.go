@@ -115,12 +115,15 @@ func mkdir(s *System, args []string) (err error) {
 	if err != nil {
 		return err
 	}
-	err = createlabel.File(s.FileContext(path, fs.ModeDir), func() error { return unix.Mkdir(path, mode) })
-	existed := errors.Is(err, unix.EEXIST)
-	if err != nil && !existed {
-		return pathError("mkdir", path, err)
+	const flags = unix.O_RDONLY | unix.O_DIRECTORY | unix.O_NOFOLLOW | unix.O_CLOEXEC
+	fd, err := unix.Open(path, flags, 0)
+	existed := !errors.Is(err, unix.ENOENT)
+	if !existed {
+		err = createlabel.File(s.FileContext(path, fs.ModeDir), func() error { return unix.Mkdir(path, mode) })
+		if err == nil || errors.Is(err, unix.EEXIST) {
+			fd, err = unix.Open(path, flags, 0)
+		}
 	}
-	fd, err := unix.Open(path, unix.O_RDONLY|unix.O_DIRECTORY|unix.O_NOFOLLOW|unix.O_CLOEXEC, 0)
 	if err != nil {
 		return pathError("mkdir", path, err)
 	}

@@ -5,19 +5,16 @@ import (
 	"time"
 
 	"github.com/seinit/seinit/internal/klog"
+	"github.com/seinit/seinit/internal/ratelimit"
 )
 
-const (
-	maxLine        = 1024
-	linesPerSecond = 200
-)
+const maxLine = 1024
 
 // Lines copies a process's output to the log, at a rate that leaves room for others.
 type Lines struct {
 	log     *klog.Logger
 	partial []byte
-	second  time.Time
-	count   int
+	limit   ratelimit.Limiter
 }
 
 // NewLines returns a Lines for one process.
@@ -25,28 +22,28 @@ func NewLines(log *klog.Logger) *Lines { return &Lines{log: log} }
 
 // Add logs the lines that text completes.
 func (l *Lines) Add(text []byte) {
-	if now := time.Now(); now.Sub(l.second) >= time.Second {
-		l.second, l.count = now, 0
-	}
+	now := time.Now()
 	for line := range bytes.Lines(text) {
-		if l.count > linesPerSecond {
-			return
-		}
 		l.partial = append(l.partial, line[:min(len(line), maxLine-len(l.partial))]...)
 		if line[len(line)-1] == '\n' {
-			l.Flush()
+			l.emit(now)
 		}
 	}
 }
 
 // Flush logs a last line that has no end.
 func (l *Lines) Flush() {
-	if len(l.partial) == 0 {
-		return
+	if len(l.partial) > 0 {
+		l.emit(time.Now())
 	}
-	if l.count++; l.count > linesPerSecond {
-		l.log.Warnf("more than %d lines a second; the rest are left out of this log", linesPerSecond)
-	} else {
+}
+
+func (l *Lines) emit(now time.Time) {
+	ok, dropped := l.limit.Allow(now)
+	if dropped > 0 {
+		l.log.Warnf("%d lines came too fast and are left out", dropped)
+	}
+	if ok {
 		l.log.Infof("%s", bytes.TrimRight(l.partial, "\r\n"))
 	}
 	l.partial = l.partial[:0]

@@ -5,24 +5,20 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 	"strings"
 
 	goselinux "github.com/opencontainers/selinux/go-selinux"
 
+	"github.com/seinit/seinit/internal/procattr"
 	"github.com/seinit/seinit/selinux"
 )
 
 // Domain returns init's own context.
-func (s *Spawner) Domain() (string, error) {
+func (s *Spawner) Domain() (_ string, err error) {
 	if s.domain == "" {
-		text, err := os.ReadFile("/proc/self/attr/current")
-		if err != nil {
-			return "", err
-		}
-		s.domain = strings.TrimRight(string(text), "\x00\n")
+		s.domain, err = procattr.Current("self")
 	}
-	return s.domain, nil
+	return s.domain, err
 }
 
 // chooseDomain finds the domain that the service will run in, and refuses init's own.

@@ -124,6 +124,10 @@ func (s *Supervisor) apply(config *rc.Config) *initctl.Reload {
 func sameService(a, b *rc.Service) bool {
 	placeless := func(def rc.Service) rc.Service {
 		def.Pos, def.Lines, def.OnRestart = textfile.Pos{}, nil, slices.Clone(def.OnRestart)
+		def.Sockets = slices.Clone(def.Sockets)
+		for i := range def.Sockets {
+			def.Sockets[i].Pos = textfile.Pos{}
+		}
 		for i := range def.OnRestart {
 			def.OnRestart[i].Pos = textfile.Pos{}
 		}

@@ -1,0 +1,41 @@
+package ids
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+	"testing/fstest"
+)
+
+func TestLookup(t *testing.T) {
+	table := In(fstest.MapFS{
+		"system/etc/passwd": {Data: []byte("\ufeff# accounts\r\nwww:x:33:33::/:/bin/sh\r\nsystem:x:5:5::/:\r\nbad:x:many")},
+		"etc/group":         {Data: []byte("web:x:70000:www")},
+	})
+	for name, want := range map[string]string{
+		"root": "0", "system": "1000", "media_rw": "1023", "sdcard_all": "1035", "media_obb": "1059", "ext_obb_rw": "1079", "mmd": "1095",
+		"shell": "2000", "readproc": "3009", "nobody": "9999", "oem_2901": "2901", "123456": "123456", "www": "33",
+		"bad": "no valid number at /system/etc/passwd:4", "web": "unknown user", "-": "unknown user", "": "unknown user",
+		"oem_1": "unknown user", "4294967295": "unknown user",
+	} {
+		id, err := table.User(name)
+		if err == nil && fmt.Sprint(id) != want || err != nil && (len(want) < 10 || !strings.Contains(err.Error(), want)) {
+			t.Errorf("user %q: got %d, %v; want %s", name, id, err, want)
+		}
+	}
+	if id, err := table.Group("web"); id != 70000 {
+		t.Errorf("group web: got %d, %v", id, err)
+	}
+	if name, _ := FixedName(3003); name != "inet" {
+		t.Errorf("3003 is %q", name)
+	}
+}
+
+func FuzzPasswd(f *testing.F) {
+	f.Add("www:x:33:33::/:/bin/sh\n", "www")
+	f.Fuzz(func(t *testing.T, passwd, name string) {
+		if id, err := In(fstest.MapFS{"etc/passwd": {Data: []byte(passwd)}}).User(name); err == nil && id == 1<<32-1 {
+			t.Errorf("%q gives the id that would leave a service as root", name)
+		}
+	})
+}
