@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"errors"
-	"os"
 	"strings"
 
 	"github.com/seinit/seinit/cmd/toolbox/internal/hotplug"
@@ -11,7 +10,6 @@ import (
 	"github.com/seinit/seinit/init/ueventd"
 	"github.com/seinit/seinit/internal/ids"
 	"github.com/seinit/seinit/internal/klog"
-	"github.com/seinit/seinit/internal/textfile"
 	"github.com/seinit/seinit/property"
 )
 
@@ -31,7 +29,7 @@ func runUeventd(args []string) error {
 		return err
 	}
 	log := klog.Kernel("ueventd")
-	config, problems := ueventd.Load(rc.Source{Read: textfile.ReadTrusted, List: listFiles, Property: propertyOrEmpty})
+	config, problems := ueventd.Load(rc.System(propertyOrEmpty))
 	log.Lines(klog.Error, problems.Error())
 	return hotplug.Run(hotplug.Options{
 		Log: log, Config: config,
@@ -51,16 +49,6 @@ func runUeventd(args []string) error {
 			}
 		},
 	})
-}
-
-func listFiles(dir string) (names []string, err error) {
-	entries, err := os.ReadDir(dir)
-	for _, entry := range entries {
-		if !entry.IsDir() {
-			names = append(names, entry.Name())
-		}
-	}
-	return names, err
 }
 
 func propertyOrEmpty(name string) string {
