@@ -18,6 +18,7 @@ type generator struct {
 	policy  *policydb.Policy
 	names   map[string][]string // by the CIL keyword that declares them
 	members map[string][]string // by attribute
+	ordered []string            // the categories
 	access  [][]string          // source, target and class of the access rules
 	create  [][]string          // the same for transitions, with any name
 }
@@ -36,6 +37,8 @@ func newGenerator(t *testing.T, path string, p *policydb.Policy, mls bool, seed 
 			continue
 		}
 		switch w[0] {
+		case "categoryorder":
+			g.ordered = w[1:]
 		case "typeattributeset":
 			g.members[w[1]] = w[2:]
 		case "allow", "auditallow", "dontaudit":
@@ -51,6 +54,9 @@ func newGenerator(t *testing.T, path string, p *policydb.Policy, mls bool, seed 
 			g.names[kind] = append(g.names[kind], w[1])
 		}
 	}
+	if !mls {
+		delete(g.names, "sensitivity") // CIL needs one all the same
+	}
 	return g
 }
 
@@ -60,11 +66,10 @@ func (g *generator) oneIn(n int) bool { return g.IntN(n) == 0 }
 
 func (g *generator) category() string {
 	// Few enough that levels often dominate each other, and on both sides of a word's edge.
-	all := g.names["category"]
 	if g.oneIn(8) {
-		return pick(g, all)
+		return pick(g, g.names["category"])
 	}
-	return all[pick(g, []int{0, 1, 2, 3, 63, 64, 65})%len(all)]
+	return g.ordered[pick(g, []int{0, 1, 2, 3, 63, 64, 65})%len(g.ordered)]
 }
 
 func (g *generator) level() string {
@@ -125,6 +130,9 @@ func (g *generator) question(rules [][]string) string {
 // oddContext is right, or wrong in one of the ways that people get it wrong.
 func (g *generator) oddContext() string {
 	context := g.anyContext(pick(g, g.names["type"]))
+	if g.oneIn(2) {
+		context = g.context(pick(g, g.names["type"]), g.oneIn(2))
+	}
 	at := g.IntN(len(context))
 	switch g.IntN(8) {
 	case 0:
