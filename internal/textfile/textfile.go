@@ -6,8 +6,10 @@ import (
 	"bytes"
 	"encoding/binary"
 	"iter"
+	"slices"
 	"strings"
 	"unicode/utf16"
+	"unicode/utf8"
 )
 
 // The limits on every text file.
@@ -110,24 +112,43 @@ func (f File) Lines() iter.Seq2[Pos, string] {
 // those with a pasted look-alike character, which become errors in problems.
 func (f File) Records(problems *Problems) iter.Seq2[Pos, []string] {
 	return func(yield func(Pos, []string) bool) {
+		var block []string // the words of many lines share one allocation
 	lines:
 		for pos, line := range f.Lines() {
-			var words []string
-			for word := range strings.FieldsFuncSeq(line, isSpace) {
-				if word[0] == '#' {
+			if block = block[len(block):]; cap(block) < 8 {
+				block = make([]string, 0, 128)
+			}
+			for {
+				word, rest, ascii := firstWord(line)
+				if word == "" || word[0] == '#' {
 					break
 				}
-				if err := Lookalike(word); err != nil {
-					problems.Errorf(pos, "%v", err)
-					continue lines
+				if !ascii {
+					if err := Lookalike(word); err != nil {
+						problems.Errorf(pos, "%v", err)
+						continue lines
+					}
 				}
-				words = append(words, word)
+				block, line = append(block, word), rest
 			}
-			if len(words) > 0 && !yield(pos, words) {
+			if len(block) > 0 && !yield(pos, slices.Clip(block)) {
 				return
 			}
 		}
 	}
 }
 
-func isSpace(r rune) bool { return r == ' ' || '\t' <= r && r <= '\r' }
+// firstWord works on bytes, which is several times quicker than strings.FieldsFunc.
+func firstWord(line string) (word, rest string, ascii bool) {
+	start := 0
+	for start < len(line) && isSpace(line[start]) {
+		start++
+	}
+	end, bits := start, byte(0)
+	for ; end < len(line) && !isSpace(line[end]); end++ {
+		bits |= line[end]
+	}
+	return line[start:end], line[end:], bits < utf8.RuneSelf
+}
+
+func isSpace(c byte) bool { return c <= ' ' && (c == ' ' || '\t' <= c && c <= '\r') }

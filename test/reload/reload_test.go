@@ -87,7 +87,7 @@ func TestAReloadKeepsBooleansAndRelabels(t *testing.T) {
 		setsebool in_qemu 1
 		try /next/sepolicy /next/file_contexts
 		getprop --wait selinux.policy.relabel done
-		cat /sys/fs/selinux/booleans/{in_qemu,added}; echo
+		cat /sys/fs/selinux/booleans/in_qemu /sys/fs/selinux/booleans/added; echo
 		`+labels, "--add", next+":/next", "--data", disk).Want(t, `
 => 0 ok /data/security/current/sepolicy
 1 11 1

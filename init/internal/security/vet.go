@@ -66,7 +66,7 @@ type rights struct {
 // check makes sure that init can carry on, and can undo the change.
 func (r rights) check() error {
 	const selinuxfs = "/sys/fs/selinux/"
-	kernel := "u:object_r:kernel:s0"
+	kernel, _ := r.db.InitialContext("security")
 	read := []error{r.onFile(string(attemptsFile), "open read write create"), r.onFolder(layout.Security, "open read write add_name")}
 	for _, name := range append([]string{layout.Policy}, contextFiles...) {
 		for _, path := range layout.SearchPath(name) {
@@ -126,7 +126,7 @@ func (r rights) onPath(path string, kind filecon.Kind, class, perms string) erro
 	}
 	now := r.label(path)
 	if now != "" && r.db.CheckContext(now) != nil {
-		now = "u:object_r:unlabeled:s0"
+		now, _ = r.db.InitialContext("unlabeled")
 	}
 	next, _ := r.files.Lookup(path, kind)
 	for _, label := range []string{now, next} {
