@@ -38,5 +38,5 @@ func writeEntry(path string, e *entry) error {
 	if err != nil {
 		return err
 	}
-	return os.Chmod(path, perm) // undoes the umask
+	return os.NewSyscallError("chmod", unix.Chmod(path, e.mode&^unix.S_IFMT)) // undoes the umask
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"path"
 	"slices"
+	"strings"
 
 	"github.com/seinit/seinit/host/internal/arch"
 	"github.com/seinit/seinit/host/internal/kernel"
@@ -116,8 +117,12 @@ func (im *Image) listedModules(list string, from *kernel.Modules) (modules []*ke
 		} else if im.lookup(moduleDir+"/"+words[0]) != nil {
 			own = append(own, words[0])
 		} else {
-			resolved, err := from.Resolve(words[0])
-			problems.Add(pos, err)
+			// What is a module in one version of the kernel may be part of another module in the next.
+			name, optional := strings.CutPrefix(words[0], "-")
+			resolved, err := from.Resolve(name)
+			if !optional || !errors.Is(err, kernel.ErrNoModule) {
+				problems.Add(pos, err)
+			}
 			modules = kernel.Merge(modules, resolved)
 		}
 	}

@@ -80,7 +80,7 @@ func (im *Image) WriteOCI(w io.Writer, a arch.Arch, name string) error {
 func (im *Image) writeTar(w io.Writer) error {
 	archive := tar.NewWriter(w)
 	for name, e := range im.sorted() {
-		header := &tar.Header{Name: strings.TrimPrefix(name, "/"), Mode: int64(e.fileMode().Perm()), ModTime: epoch}
+		header := &tar.Header{Name: strings.TrimPrefix(name, "/"), Mode: int64(e.mode &^ unix.S_IFMT), ModTime: epoch}
 		switch e.mode & unix.S_IFMT {
 		case unix.S_IFDIR:
 			header.Typeflag, header.Name = tar.TypeDir, header.Name+"/"

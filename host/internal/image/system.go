@@ -141,7 +141,7 @@ func (im *Image) addFiles(ctx context.Context, o Options) error {
 			return err
 		}
 	}
-	if err := errors.Join(im.symlink("/bin", "system/bin"), im.symlink("/etc", "system/etc")); err != nil {
+	if err := errors.Join(im.put("/tmp", &entry{mode: unix.S_IFDIR | unix.S_ISVTX | 0o777}), im.symlink("/bin", "system/bin"), im.symlink("/etc", "system/etc")); err != nil {
 		return err
 	}
 	if err := im.addPrograms(ctx, o); err != nil {

@@ -51,8 +51,8 @@ func connect() (io.ReadWriteCloser, error) {
 	if _, err := os.Lstat(link.Socket); err == nil {
 		return net.Dial("unix", link.Socket)
 	}
-	if _, err := os.Lstat("/dev/kmsg"); err != nil {
-		return nil, nil // a container that seinit did not start
+	if container, _ := property.Get("ro.container"); container == "1" {
+		return nil, nil // one that seinit did not start
 	}
 	// The driver learns of ports and their names some time after it has loaded.
 	for range 500 {

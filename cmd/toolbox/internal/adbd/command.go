@@ -19,6 +19,7 @@ import (
 
 	"github.com/seinit/seinit/internal/layout"
 	"github.com/seinit/seinit/internal/link"
+	"github.com/seinit/seinit/internal/procattr"
 )
 
 const (
@@ -44,8 +45,7 @@ func run(ctx context.Context, request link.Request, stream *link.Stream, input <
 		cmd.Args = append(cmd.Args[:1], scriptPath)
 	}
 	cmd.Args[0], cmd.Dir = "sh", "/"
-	// The shell keeps here-documents in TMPDIR.
-	cmd.Env = append([]string{"PATH=" + layout.Bin, "HOME=/", "TMPDIR=/dev"}, os.Environ()...)
+	cmd.Env = append(defaultEnvironment(), os.Environ()...)
 	ours, theirs, err := plumb(cmd, request.Terminal)
 	if err == nil {
 		err = startInShellDomain(cmd)
@@ -81,6 +81,16 @@ func run(ctx context.Context, request link.Request, stream *link.Stream, input <
 		return 128 + int(status.Signal()), nil
 	}
 	return cmd.ProcessState.ExitCode(), nil
+}
+
+func defaultEnvironment() []string {
+	env := []string{"PATH=" + layout.Bin, "HOME=/"}
+	// The shell needs somewhere to keep here-documents.
+	var tmp unix.Statfs_t
+	if unix.Statfs("/tmp", &tmp) != nil || tmp.Flags&unix.ST_RDONLY != 0 {
+		env = append(env, "TMPDIR=/dev")
+	}
+	return env
 }
 
 // plumb gives cmd a terminal or three pipes. It returns what it has opened even if it fails.
@@ -126,22 +136,16 @@ func openTerminal() (master, slave *os.File, err error) {
 }
 
 // startInShellDomain names the domain itself, because under a policy that cannot label the
-// initramfs no rule would lead there. It writes the attribute directly: opencontainers/selinux
-// would mount a procfs of its own to do so, which adbd is not allowed.
+// initramfs no rule would lead there.
 func startInShellDomain(cmd *exec.Cmd) error {
-	current, _ := os.ReadFile("/proc/thread-self/attr/current") // unreadable without SELinux
-	if !strings.HasPrefix(string(current), "u:r:") {
+	current, _ := procattr.Current("self") // unreadable without SELinux
+	if !strings.HasPrefix(current, "u:r:") {
 		return cmd.Start()
 	}
 	// The attribute may stay on the thread, since adbd starts nothing else.
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
-	attribute, err := os.OpenFile("/proc/thread-self/attr/exec", os.O_WRONLY, 0)
-	if err != nil {
-		return err
-	}
-	defer attribute.Close()
-	if _, err := attribute.WriteString(shellContext); err != nil {
+	if err := procattr.Exec.Set(shellContext); err != nil {
 		return fmt.Errorf("cannot enter %s: %w", shellContext, err)
 	}
 	return cmd.Start()
