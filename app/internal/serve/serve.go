@@ -17,6 +17,7 @@ import (
 	"github.com/seinit/seinit/app/internal/wire"
 	"github.com/seinit/seinit/internal/klog"
 	"github.com/seinit/seinit/internal/layout"
+	"github.com/seinit/seinit/internal/procattr"
 	"github.com/seinit/seinit/selinux"
 	"github.com/seinit/seinit/selinux/avc"
 )
@@ -55,11 +56,9 @@ func New(name string) (*Daemon, error) {
 		return d, nil
 	}
 	d.Log = klog.Kernel(name)
-	self, err := os.ReadFile("/proc/self/attr/current")
-	if err != nil {
+	if d.context, err = procattr.Current("self"); err != nil {
 		return nil, err
 	}
-	d.context = strings.TrimRight(string(self), "\x00\n")
 	d.access, err = avc.New(func(line string) { d.Log.Tag("avc").Infof("%s", line) })
 	return d, err
 }

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/seinit/seinit/internal/layout"
+	"github.com/seinit/seinit/internal/procattr"
 )
 
 // A process is one launch of an app. It leads a session of its own.
@@ -69,8 +70,8 @@ func (p *process) spawn(stdio []int) (int, error) {
 		// The label belongs to the thread. It needs no reset, since every launch sets its own.
 		runtime.LockOSThread()
 		defer runtime.UnlockOSThread()
-		if err := setExecContext(p.context); err != nil {
-			return 0, fmt.Errorf("%s cannot start: %w", p.name, err)
+		if err := procattr.Exec.Set(p.context); err != nil {
+			return 0, fmt.Errorf("%s cannot start in %s: %w", p.name, p.context, err)
 		}
 	}
 	pid, err := syscall.ForkExec(program, p.argv, &syscall.ProcAttr{
@@ -92,18 +93,6 @@ func (p *process) spawn(stdio []int) (int, error) {
 		}
 	}
 	return 0, fmt.Errorf("cannot run %s: %w%s", program, err, hint)
-}
-
-func setExecContext(context string) error {
-	f, err := os.OpenFile("/proc/thread-self/attr/exec", os.O_WRONLY, 0)
-	if err != nil {
-		return err
-	}
-	defer f.Close()
-	if _, err = f.WriteString(context); errors.Is(err, unix.EINVAL) {
-		return fmt.Errorf("the policy has no context %s", context)
-	}
-	return err
 }
 
 // wait returns the exit status as a shell would. What the app left in its process group ends with it.

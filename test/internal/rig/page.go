@@ -129,7 +129,8 @@ func (s step) shows(output string) bool {
 			pattern.WriteString(strings.ReplaceAll(regexp.QuoteMeta(squeeze(line)), "…", ".*") + `\n`)
 		}
 	}
-	for line := range strings.Lines(output) {
+	// The kernel ends contexts with a NUL, which a terminal does not show.
+	for line := range strings.Lines(strings.ReplaceAll(output, "\x00", "")) {
 		text.WriteString(squeeze(line) + "\n")
 	}
 	return regexp.MustCompile("^" + pattern.String() + "$").MatchString(text.String())

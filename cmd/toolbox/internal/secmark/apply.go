@@ -28,8 +28,13 @@ func Apply(rules []Rule) error {
 		fill(conn, conn.AddTable(table), rules)
 	}
 	err = conn.Flush()
-	if errors.Is(err, unix.EPROTONOSUPPORT) || errors.Is(err, unix.EOPNOTSUPP) {
-		return fmt.Errorf("the kernel lacks nftables or SECMARK; name nf_tables in lib/modules/modules.load: %w", err)
+	// The kernel refuses each rule by itself, mostly for the same reason.
+	errno, ok := errors.AsType[unix.Errno](err)
+	switch {
+	case errno == unix.EPROTONOSUPPORT || errno == unix.EOPNOTSUPP || errno == unix.ENOENT:
+		return fmt.Errorf("the kernel lacks a part of nftables; name nf_tables, and up to Linux 6.1 nft_objref, in lib/modules/modules.load: %w", errno)
+	case ok:
+		return fmt.Errorf("the kernel refused the rules: %w", errno)
 	}
 	return err
 }
