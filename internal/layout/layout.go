@@ -26,6 +26,9 @@ const (
 	MacPermissions   = "mac_permissions.xml"
 )
 
+// PolicyFiles lists them, the policy first. A system without apps lacks the last two.
+var PolicyFiles = []string{Policy, FileContexts, PropertyContexts, SeappContexts, MacPermissions}
+
 // PolicyGeneration is the property that counts up once new files are in InForce.
 const PolicyGeneration = "selinux.policy.generation"
 

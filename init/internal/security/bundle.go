@@ -19,8 +19,8 @@ import (
 	"github.com/seinit/seinit/selinux/policydb"
 )
 
-// contextFiles are the text files that go with a policy. A system without apps lacks the last two.
-var contextFiles = []string{layout.FileContexts, layout.PropertyContexts, layout.SeappContexts, layout.MacPermissions}
+// contextFiles are the text files that go with a policy.
+var contextFiles = layout.PolicyFiles[1:]
 
 // A bundle is a policy and its context files, read once, so that what is checked is what is loaded.
 type bundle struct {

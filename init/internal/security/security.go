@@ -22,6 +22,9 @@ import (
 // InitContext is the domain in which init runs.
 const InitContext = "u:r:init:s0"
 
+// prefix starts the names of the properties that describe the policy. Only init may set them.
+const prefix = "selinux.policy."
+
 // Config says what the first stage has left.
 type Config struct {
 	Log      *klog.Logger
@@ -195,11 +198,11 @@ func (p *Policy) describe(b *bundle) {
 	p.set(layout.FileContexts, b.texts[layout.FileContexts].Name)
 	p.set(layout.PropertyContexts, b.texts[layout.PropertyContexts].Name)
 	p.generation++
-	p.set("generation", strconv.Itoa(p.generation))
+	p.set(strings.TrimPrefix(layout.PolicyGeneration, prefix), strconv.Itoa(p.generation))
 }
 
 func (p *Policy) set(name, value string) {
-	if err := p.props.Set("selinux.policy."+name, value); err != nil {
+	if err := p.props.Set(prefix+name, value); err != nil {
 		p.cfg.Log.Warnf("%v", err)
 	}
 }

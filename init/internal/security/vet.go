@@ -68,7 +68,7 @@ func (r rights) check() error {
 	const selinuxfs = "/sys/fs/selinux/"
 	kernel, _ := r.db.InitialContext("security")
 	read := []error{r.onFile(string(attemptsFile), "open read write create"), r.onFolder(layout.Security, "open read write add_name")}
-	for _, name := range append([]string{layout.Policy}, contextFiles...) {
+	for _, name := range layout.PolicyFiles {
 		for _, path := range layout.SearchPath(name) {
 			read = append(read, r.onFile(path, "open read getattr"))
 		}

@@ -1,0 +1,165 @@
+package watch
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/seinit/seinit/host/internal/image"
+	"github.com/seinit/seinit/host/internal/remote"
+	"github.com/seinit/seinit/internal/layout"
+	"github.com/seinit/seinit/internal/link"
+)
+
+type file struct {
+	data string
+	mode fs.FileMode
+}
+
+// files are keyed by their path on the target.
+type files map[string]file
+
+// A snapshot is what a tree contributes to an image.
+type snapshot struct{ policy, others files }
+
+func takeSnapshot(im *image.Image, dir string) (snapshot, error) {
+	s := snapshot{files{}, files{}}
+	take := func(into files, name string) {
+		if f, ok := im.Open("/" + name); ok && f.Mode.IsRegular() {
+			into[f.Path] = file{string(f.Data), f.Mode}
+		}
+	}
+	for _, name := range layout.PolicyFiles {
+		take(s.policy, name)
+	}
+	err := fs.WalkDir(os.DirFS(dir), ".", func(name string, entry fs.DirEntry, err error) error {
+		if name == ".git" && entry.IsDir() {
+			return fs.SkipDir
+		} else if err == nil && entry.Type().IsRegular() && !isEditorFile(name) {
+			take(s.others, strings.TrimPrefix(name, "debug/"))
+		}
+		return err
+	})
+	return s, err
+}
+
+// diff returns the paths to write and to remove, sorted.
+func (old files) diff(next files) (write, remove []string) {
+	for _, path := range slices.Sorted(maps.Keys(next)) {
+		if was, ok := old[path]; !ok || was != next[path] {
+			write = append(write, path)
+		}
+	}
+	for _, path := range slices.Sorted(maps.Keys(old)) {
+		if _, ok := next[path]; !ok {
+			remove = append(remove, path)
+		}
+	}
+	return write, remove
+}
+
+// apply returns what the system now holds, and a description of what it did.
+//
+// Files go into the root folder, which lasts as long as the boot. An override in /data
+// would outlive it, and hide later edits from the next one.
+func (w *Watcher) apply(ctx context.Context, dial remote.Dial, running, next snapshot) (snapshot, string, error) {
+	var done []string
+	if !maps.Equal(running.policy, next.policy) {
+		// The policy comes first, because it labels the other files.
+		if err := replace(ctx, dial, running.policy, next.policy, "setprop selinux.reload_policy 1"); err != nil {
+			return running, "", err
+		}
+		running.policy = next.policy
+		w.explainBy(running)
+		done = append(done, "reloaded the policy")
+		defer w.warnOfOverride(ctx, dial)
+	}
+	write, remove := running.others.diff(next.others)
+	changed := slices.Concat(write, remove)
+	if len(changed) == 0 {
+		return running, strings.Join(done, ""), nil
+	}
+	verb, reload := "updated ", ""
+	if slices.ContainsFunc(changed, func(path string) bool { return strings.HasSuffix(path, ".rc") }) {
+		verb, reload = "reloaded ", "initctl reload"
+	}
+	err := replace(ctx, dial, running.others, next.others, reload)
+	if err == nil {
+		running.others, done = next.others, append(done, verb+strings.Join(changed, ", "))
+	}
+	return running, strings.Join(done, "; "), err
+}
+
+// replace puts next in the place of old and runs the command that takes it up. If that fails, old is put back.
+func replace(ctx context.Context, dial remote.Dial, old, next files, command string) error {
+	err := transfer(ctx, dial, old, next, command)
+	if err == nil {
+		return nil
+	}
+	if undoErr := transfer(ctx, dial, next, old, ""); undoErr != nil {
+		return errors.Join(err, fmt.Errorf("the old files could not be put back: %w", undoErr))
+	}
+	return fmt.Errorf("%w\nthe old files stay", err)
+}
+
+func transfer(ctx context.Context, dial remote.Dial, old, next files, command string) error {
+	write, remove := old.diff(next)
+	dir, err := os.MkdirTemp("", "seinit-watch-")
+	if err != nil {
+		return err
+	}
+	defer os.RemoveAll(dir) //nolint:errcheck // scratch files
+	for _, path := range write {
+		if err := os.MkdirAll(filepath.Dir(dir+path), 0o755); err != nil {
+			return err
+		}
+		if err := os.WriteFile(dir+path, []byte(next[path].data), next[path].mode); err != nil {
+			return err
+		}
+	}
+	if err := dial.Push(ctx, dir, "/"); err != nil {
+		return err
+	}
+	if len(remove) > 0 {
+		if _, err := run(ctx, dial, append([]string{"rm", "-f"}, remove...)...); err != nil {
+			return err
+		}
+	}
+	if command != "" {
+		_, err = run(ctx, dial, "exec "+command)
+	}
+	return err
+}
+
+func run(ctx context.Context, dial remote.Dial, words ...string) (string, error) {
+	var out bytes.Buffer
+	status, err := dial.Run(ctx, remote.Command{
+		Request: link.Request{Args: remote.ShellArgs(words...), AfterBoot: true}, Stdout: &out, Stderr: &out,
+	})
+	said := strings.TrimSpace(out.String())
+	if err == nil && status != 0 {
+		err = errors.New(said)
+	}
+	return said, err
+}
+
+func (w *Watcher) warnOfOverride(ctx context.Context, dial remote.Dial) {
+	var script string
+	for _, name := range layout.PolicyFiles {
+		for _, path := range layout.SearchPath(name) {
+			if path != "/"+name {
+				script += fmt.Sprintf("[ ! -e %s ] || echo %[1]s\n", path)
+			}
+		}
+	}
+	if found, err := run(ctx, dial, script); err == nil && found != "" {
+		w.Say("warning: the tree's policy files are hidden by " + strings.ReplaceAll(found, "\n", ", ") + "; remove that to see your edits")
+	}
+}

@@ -1,0 +1,144 @@
+// Package watch keeps a running system in step with its tree, and explains its denials as they come.
+package watch
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"sync"
+	"time"
+
+	"github.com/seinit/seinit/host/internal/check"
+	"github.com/seinit/seinit/host/internal/image"
+	"github.com/seinit/seinit/host/internal/remote"
+	"github.com/seinit/seinit/host/internal/why"
+	"github.com/seinit/seinit/internal/layout"
+	"github.com/seinit/seinit/internal/link"
+	"github.com/seinit/seinit/selinux/policydb"
+)
+
+// Options names a system as it is booted.
+type Options struct {
+	System image.Options
+	Check  check.Options
+	// Say prints a message of one or more lines.
+	Say func(text string)
+}
+
+// Watcher follows one tree for one system.
+type Watcher struct {
+	Options
+	tree   *tree
+	booted snapshot // what the system holds after a boot or reboot
+
+	mu      sync.Mutex
+	denials *why.Report // nil if the policy cannot be read
+}
+
+// New starts to note changes. It comes before the boot, so that a file saved meanwhile is not missed.
+func New(ctx context.Context, o Options) (*Watcher, error) {
+	t, err := watchTree(o.System.Tree, o.System.Exclude)
+	if err != nil {
+		return nil, err
+	}
+	w := &Watcher{Options: o, tree: t}
+	if w.booted, err = w.build(ctx); err != nil {
+		t.close()
+		return nil, err
+	}
+	return w, nil
+}
+
+// Run applies each change to the system until ctx ends.
+func (w *Watcher) Run(ctx context.Context, dial remote.Dial) {
+	defer w.tree.close()
+	var log sync.WaitGroup
+	defer log.Wait()
+	rebooted := make(chan struct{}, 1)
+	running := w.booted
+	w.explainBy(running)
+	if !w.Check.Container {
+		log.Go(func() { w.followLog(ctx, dial, rebooted) })
+	}
+	w.Say("watching " + w.System.Tree)
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-rebooted:
+			running = w.booted
+		case <-w.tree.changed:
+		}
+		start := time.Now()
+		next, err := w.build(ctx)
+		if err != nil {
+			err = fmt.Errorf("%w\nnothing was changed", err)
+		} else {
+			var done string
+			if running, done, err = w.apply(ctx, dial, running, next); done != "" {
+				w.Say(fmt.Sprintf("%s in %.1f s", done, time.Since(start).Seconds()))
+			}
+		}
+		if err != nil && ctx.Err() == nil {
+			w.Say(err.Error())
+		}
+	}
+}
+
+func (w *Watcher) build(ctx context.Context) (snapshot, error) {
+	im, err := check.Build(ctx, w.System, w.Check)
+	if err != nil {
+		return snapshot{}, err
+	}
+	return takeSnapshot(im, w.System.Tree)
+}
+
+// explainBy starts a new report, so that a denial which outlives a change of policy is shown again.
+func (w *Watcher) explainBy(s snapshot) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.denials = nil
+	if db, err := policydb.Parse([]byte(s.policy["/"+layout.Policy].data)); err == nil {
+		w.denials = why.NewReport(db)
+	}
+}
+
+// followLog reads the kernel's log from its start, and again after each reboot.
+func (w *Watcher) followLog(ctx context.Context, dial remote.Dial, rebooted chan<- struct{}) {
+	r, log := io.Pipe()
+	defer log.Close() //nolint:errcheck // it cannot fail
+	go func() {
+		for lines := bufio.NewScanner(r); lines.Scan(); {
+			w.explain(lines.Text())
+		}
+	}()
+	for {
+		// A reader that falls behind the kernel's ring gets an error, and may go on.
+		follow := remote.ShellArgs("exec </dev/kmsg; until cat; do sleep 1; done")
+		_, err := dial.Run(ctx, remote.Command{Request: link.Request{Args: follow, AfterBoot: true}, Stdout: log, Stderr: io.Discard})
+		if ctx.Err() != nil {
+			return
+		} else if !errors.Is(err, remote.ErrLost) {
+			w.Say("cannot read /dev/kmsg, so denials are not explained")
+			return
+		}
+		select {
+		case rebooted <- struct{}{}:
+		default:
+		}
+	}
+}
+
+func (w *Watcher) explain(line string) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.denials == nil {
+		return
+	}
+	findings, _ := w.denials.Add(line) // a damaged line explains nothing
+	for _, f := range findings {
+		w.Say(f.String())
+	}
+}

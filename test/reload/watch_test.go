@@ -1,0 +1,142 @@
+package reload_test
+
+import (
+	"bufio"
+	"io"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/seinit/seinit/internal/ratio"
+	"github.com/seinit/seinit/test/internal/rig"
+)
+
+// watched is a system that runs under --watch.
+type watched struct {
+	t       testing.TB
+	dir     string
+	runtime string
+	said    *bufio.Scanner
+}
+
+func watch(t testing.TB, args ...string) *watched {
+	t.Helper()
+	w := &watched{t: t, dir: rig.System(t, nil), runtime: t.TempDir()}
+	cmd := w.seinit(append([]string{"boot", w.dir, "--watch", "--timeout", "5m"}, args...)...)
+	stderr, err := cmd.StderrPipe()
+	if err == nil {
+		err = cmd.Start()
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() {
+		_ = cmd.Process.Signal(syscall.SIGTERM)
+		_, _ = io.Copy(io.Discard, stderr)
+		_ = cmd.Wait()
+	})
+	w.said = bufio.NewScanner(stderr)
+	w.await("seinit: watching")
+	return w
+}
+
+func (w *watched) seinit(args ...string) *exec.Cmd {
+	cmd := rig.Command(w.t, args...)
+	cmd.Env = append(os.Environ(), "XDG_RUNTIME_DIR="+w.runtime)
+	return cmd
+}
+
+func (w *watched) shell(command string) rig.Result {
+	w.t.Helper()
+	return rig.Run(w.t, w.seinit("shell", command))
+}
+
+func (w *watched) save(name, text string) { rig.Write(w.t, filepath.Join(w.dir, name), text) }
+
+// await reads up to the line that holds text, and returns all that it read.
+func (w *watched) await(text string) (read string) {
+	w.t.Helper()
+	for w.said.Scan() {
+		if read += w.said.Text() + "\n"; strings.Contains(w.said.Text(), text) {
+			return read
+		}
+	}
+	w.t.Fatalf("the system ended before seinit said %q:\n%s", text, read)
+	return ""
+}
+
+const (
+	mayNotSet = "type probe, domain;\nuse_shell_tools(probe)\nallow probe system_file:file entrypoint;\nunix_socket_connect(probe, property, init)\n"
+	maySet    = mayNotSet + "set_prop(probe, shell_prop)\n"
+	probeSets = "runcon u:r:probe:s0 setprop debug.a 1"
+)
+
+func TestWatchReloadsThePolicyAndExplainsDenials(t *testing.T) {
+	t.Parallel()
+	w := watch(t, "--accel", "tcg")
+	w.save("sepolicy/probe.te", mayNotSet)
+	w.await("reloaded the policy")
+	if r := w.shell(probeSets); r.Status != 1 {
+		t.Fatalf("the set was not refused:\n%s", r)
+	}
+	w.await("shell_prop")
+
+	w.save("sepolicy/probe.te", maySet+"allow probe nosuch:file read;\n")
+	rig.Contains(t, w.await("nothing was changed"), "probe.te:6: error:", "nosuch")
+	w.save("sepolicy/probe.te", maySet)
+	w.await("reloaded the policy")
+	w.shell(probeSets+"; getprop selinux.policy.generation").Want(t, "3")
+
+	// The host has nothing against this one, but init has.
+	rig.Replace(t, filepath.Join(w.dir, "sepolicy", "init.te"), "{ load_policy read_policy", "{ read_policy")
+	rig.Contains(t, w.await("the old files stay"), "init would lose the right to load the next policy")
+	w.shell("setprop selinux.reload_policy 1 && "+probeSets).Want(t, "")
+}
+
+func TestWatchReloadsRcFiles(t *testing.T) {
+	t.Parallel()
+	w := watch(t, "--container")
+	const rc = "system/etc/init/new.rc"
+	w.save("opt/new folder/note", "hello\n")
+	w.await("updated /opt/new folder/note")
+	w.save(rc, "on property:a=1\n    setprop b 1\n")
+	w.await("reloaded /" + rc)
+	w.shell("setprop a 1; getprop --wait b 1 >/dev/null; cat /opt/*/note").Want(t, "hello")
+
+	w.save(rc, "on property:a=2\n    setporp b 2\n")
+	rig.Contains(t, w.await("nothing was changed"), "new.rc:2: error:")
+	w.shell("tail -n 1 /"+rc).Want(t, "setprop b 1")
+
+	if err := os.Remove(filepath.Join(w.dir, rc)); err != nil {
+		t.Fatal(err)
+	}
+	w.await("reloaded /" + rc)
+	w.shell("test ! -e /"+rc).Want(t, "")
+}
+
+func BenchmarkWatch(b *testing.B) {
+	w, allowed := watch(b, "--accel", "tcg"), false
+	ours, theirs := ratio.Alternate(5, func() time.Duration {
+		allowed = !allowed
+		start := time.Now()
+		w.save("sepolicy/probe.te", map[bool]string{false: mayNotSet, true: maySet}[allowed])
+		w.await("reloaded the policy")
+		took := time.Since(start)
+		if r := w.shell(probeSets); (r.Status == 0) != allowed {
+			b.Fatalf("the verdict has not changed:\n%s", r)
+		}
+		return took
+	}, func() time.Duration {
+		cmd, start := rig.Command(b, "boot", w.dir, "--accel", "tcg", "--script", rig.File(b, "script", ":")), time.Now()
+		rig.Run(b, cmd).OK(b)
+		return time.Since(start)
+	})
+	ratio.Report(b, ratio.Result{
+		Work: "From saving a `.te` file to the new verdict, under `--watch`", Peer: "a cold `seinit boot --script`",
+		Unit: "ns", Ours: ours, Theirs: theirs, AtMost: 0.25,
+	})
+}
