@@ -1,62 +1,68 @@
 package seapp
 
 import (
-	"errors"
 	"fmt"
-	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/selinux/internal/automaton"
 )
 
 // maxAssertions bounds the neverallow lines, each of which is tried on every rule.
 const maxAssertions = 500
 
-// An assertion is a neverallow line. It forbids the rules that meet all its conditions.
-type assertion struct {
-	pos        textfile.Pos
-	conditions []condition
+// assert reports the rules that meet every condition of a neverallow line.
+func assert(neverallow line, rules []line, problems *textfile.Problems) {
+	if len(neverallow.pairs) == 0 {
+		problems.Errorf(neverallow.pos, "neverallow needs at least one key=pattern")
+		return
+	}
+	conditions := make([]condition, len(neverallow.pairs))
+	for i, p := range neverallow.pairs {
+		var err error
+		if conditions[i], err = newCondition(p); err != nil {
+			problems.Errorf(neverallow.pos, "%v", err)
+			return
+		}
+	}
+	for _, rule := range rules {
+		if !slices.ContainsFunc(conditions, func(c condition) bool { return !c.holds(rule.get(c.key)) }) {
+			problems.Errorf(rule.pos, "the neverallow at %s forbids this rule", neverallow.pos)
+		}
+	}
 }
 
 type condition struct {
-	key     string
-	pattern *regexp.Regexp // nil: the key must be absent
+	key string
+	// The package regexp would have init and every toolbox command build Unicode's tables at start.
+	pattern *automaton.Machine // nil: the key must be absent
 	negated bool
 }
 
-func parseAssertion(pos textfile.Pos, words []string) (assertion, error) {
-	a := assertion{pos: pos}
-	l, err := parseLine(pos, words)
-	if err != nil {
-		return a, err
+func newCondition(p pair) (condition, error) {
+	c := condition{key: p.key}
+	if p.value == `""` {
+		return c, nil
 	}
-	if len(l.pairs) == 0 {
-		return a, errors.New("neverallow needs at least one key=pattern")
+	// Android uses lookahead in one idiom: ((?!X).)* is any text without X.
+	expr := "(" + p.value + ")"
+	if inner, ok := strings.CutPrefix(p.value, "((?!"); ok && strings.HasSuffix(inner, ").)*") {
+		expr, c.negated = ".*("+strings.TrimSuffix(inner, ").)*")+").*", true
 	}
-	for _, p := range l.pairs {
-		c := condition{key: p.key}
-		if p.value != `""` {
-			// Go's regexp has no lookahead. Android uses it in one idiom: ((?!X).)* is any text without X.
-			expr := "^(?:" + p.value + ")$"
-			if inner, ok := strings.CutPrefix(p.value, "((?!"); ok && strings.HasSuffix(inner, ").)*") {
-				expr, c.negated = strings.TrimSuffix(inner, ").)*"), true
-			}
-			// Rules match apps whatever their case, so a change of case must not evade an assertion.
-			if c.pattern, err = regexp.Compile("(?i)" + expr); err != nil {
-				return a, fmt.Errorf("%s=%s: %w (the only lookahead supported is a whole pattern ((?!X).)*)", p.key, p.value, err)
-			}
-		}
-		a.conditions = append(a.conditions, c)
+	var b automaton.Builder
+	if err := b.Add(expr, "", 0); err != nil {
+		return c, fmt.Errorf("%s=%s: %w (the only lookahead supported is a whole pattern ((?!X).)*)", p.key, p.value, err)
 	}
-	return a, nil
+	c.pattern = b.Machine()
+	return c, nil
 }
 
-func (a assertion) forbids(l line) bool {
-	for _, c := range a.conditions {
-		value := l.get(c.key)
-		if (value == "") != (c.pattern == nil) || value != "" && c.pattern.MatchString(value) == c.negated {
-			return false
-		}
+func (c condition) holds(value string) bool {
+	if c.pattern == nil || value == "" {
+		return c.pattern == nil && value == ""
 	}
-	return true
+	matches := func(s string) bool { return c.pattern.Feed(c.pattern.Start(), s).Winner(0) != automaton.NoPattern }
+	// Rules match apps whatever their case, so capitals must not evade an assertion.
+	return (matches(value) || matches(strings.ToLower(value))) != c.negated
 }

@@ -103,7 +103,7 @@ func Parse(files ...textfile.File) (*Rules, error) {
 		problems   textfile.Problems
 		rules      []Rule
 		written    []line
-		assertions []assertion
+		assertions []line
 		first      = map[identity]textfile.Pos{}
 	)
 	for _, file := range files {
@@ -114,7 +114,7 @@ func Parse(files ...textfile.File) (*Rules, error) {
 				if len(assertions) == maxAssertions {
 					return nil, pos.Errorf("more than the limit of %d neverallow lines", maxAssertions)
 				}
-				if a, err := parseAssertion(pos, words[1:]); err != nil {
+				if a, err := parseLine(pos, words[1:]); err != nil {
 					problems.Errorf(pos, "%v", err)
 				} else {
 					assertions = append(assertions, a)
@@ -144,12 +144,8 @@ func Parse(files ...textfile.File) (*Rules, error) {
 			rules, written = append(rules, rule), append(written, l)
 		}
 	}
-	for _, l := range written {
-		for _, a := range assertions {
-			if a.forbids(l) {
-				problems.Errorf(l.pos, "the neverallow at %s forbids this rule", a.pos)
-			}
-		}
+	for _, neverallow := range assertions {
+		assert(neverallow, written, &problems)
 	}
 	if err := problems.Err(); err != nil {
 		return nil, err
