@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 	"path"
 	"path/filepath"
 	"slices"
@@ -15,10 +14,13 @@ import (
 
 // Index knows the modules of one folder, from the files that depmod writes. It is for one goroutine.
 type Index struct {
-	dir     string
-	insert  func(path, params string, force bool) error
-	modules map[string]*module
-	aliases []alias
+	dir      string
+	insert   func(path, params string, force bool) error
+	isLoaded func(name string) bool
+	modules  map[string]*module
+	aliases  []alias
+	// tried holds the outcome for each module during one request. It is not kept, as a module can be unloaded.
+	tried map[*module]error
 }
 
 type module struct {
@@ -28,8 +30,6 @@ type module struct {
 	after   []string
 	params  []string
 	blocked bool
-	visited bool
-	err     error
 }
 
 type alias struct {
@@ -67,7 +67,7 @@ func Open(dir string) (*Index, textfile.Problems) {
 }
 
 func open(dir string, names ...string) (*Index, textfile.Problems) {
-	x := &Index{dir: dir, insert: Insert, modules: map[string]*module{}}
+	x := &Index{dir: dir, insert: Insert, isLoaded: isLoaded, modules: map[string]*module{}, tried: map[*module]error{}}
 	var problems textfile.Problems
 	for _, name := range names {
 		path := filepath.Join(dir, name)
@@ -135,18 +135,19 @@ func (x *Index) module(name string) *module {
 }
 
 // load tries each module once, which also ends a cycle of dependencies.
-func (x *Index) load(name string) error {
+func (x *Index) load(name string) (err error) {
 	m := x.module(name)
-	if m.visited {
-		return m.err
+	if err, tried := x.tried[m]; tried {
+		return err
 	}
 	if m.file == "" {
 		return fmt.Errorf("%s/modules.dep has no module %s", x.dir, name)
 	}
-	m.visited = true
+	x.tried[m] = nil
+	defer func() { x.tried[m] = err }()
 	for _, file := range m.needs {
-		if m.err = x.load(file); m.err != nil {
-			return m.err
+		if err := x.load(file); err != nil {
+			return err
 		}
 	}
 	x.loadOptional(m.before)
@@ -154,16 +155,16 @@ func (x *Index) load(name string) error {
 	if !filepath.IsAbs(file) {
 		file = filepath.Join(x.dir, file)
 	}
-	if m.err = x.insert(file, strings.Join(m.params, " "), false); m.err == nil {
+	if err = x.insert(file, strings.Join(m.params, " "), false); err == nil {
 		x.loadOptional(m.after)
 	}
-	return m.err
+	return err
 }
 
 func (x *Index) loadOptional(names []string) {
 	for _, name := range names {
 		if x.load(name) != nil {
-			_ = x.LoadAlias(name) // a soft dependency may be absent
+			_ = x.loadAlias(name) // a soft dependency may be absent
 		}
 	}
 }
@@ -175,7 +176,7 @@ func (x *Index) Useful() bool {
 	for _, a := range x.aliases {
 		if m := x.module(a.module); m.file != "" && !m.blocked && !asked[a.module] {
 			asked[a.module] = true
-			if _, err := os.Lstat("/sys/module/" + strings.ReplaceAll(a.module, "-", "_")); err != nil {
+			if !x.isLoaded(a.module) {
 				return true
 			}
 		}
@@ -185,6 +186,11 @@ func (x *Index) Useful() bool {
 
 // LoadAlias loads the modules that drive a device. It is no error if there are none.
 func (x *Index) LoadAlias(modalias string) error {
+	clear(x.tried)
+	return x.loadAlias(modalias)
+}
+
+func (x *Index) loadAlias(modalias string) error {
 	var errs []error
 	for _, a := range x.aliases {
 		if !strings.HasPrefix(modalias, a.prefix) {
@@ -192,7 +198,7 @@ func (x *Index) LoadAlias(modalias string) error {
 		}
 		// A slash is an ordinary character here, but not to path.Match.
 		ok, _ := path.Match(strings.ReplaceAll(a.pattern, "/", "\x00"), strings.ReplaceAll(modalias, "/", "\x00"))
-		if m := x.module(a.module); ok && !m.blocked && !m.visited && m.file != "" {
+		if m := x.module(a.module); ok && !m.blocked && m.file != "" && !x.isLoaded(a.module) {
 			errs = append(errs, x.load(a.module))
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"golang.org/x/sys/unix"
 )
@@ -41,6 +42,11 @@ func Insert(path, params string, force bool) error {
 		hint = "; the kernel lacks CONFIG_MODULE_DECOMPRESS"
 	}
 	return fmt.Errorf("load module %s: %w%s", path, err, hint)
+}
+
+func isLoaded(name string) bool {
+	_, err := os.Lstat("/sys/module/" + strings.ReplaceAll(name, "-", "_"))
+	return err == nil
 }
 
 func isCompressed(path string) bool {

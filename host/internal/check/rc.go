@@ -57,12 +57,8 @@ func (c *checker) service(s *rc.Service) {
 	c.owner(optionPos(s, "group"), "", s.Groups...)
 	c.context(optionPos(s, "seclabel"), s.Seclabel)
 	for _, socket := range s.Sockets {
-		pos := s.Pos // only the line of the last socket is known
-		if len(s.Sockets) == 1 {
-			pos = optionPos(s, "socket")
-		}
-		c.owner(pos, socket.User, socket.Group)
-		c.context(pos, socket.Label)
+		c.owner(socket.Pos, socket.User, socket.Group)
+		c.context(socket.Pos, socket.Label)
 	}
 }
 

@@ -126,6 +126,9 @@ func (m *Mounter) mountEntry(e fstab.Entry) (state, error) {
 		m.Log.Infof("%s: skipped, as only Android has them: %s", e.Pos, strings.Join(e.Skipped, ", "))
 	}
 	if e.Flags&unix.MS_REMOUNT == 0 && !isChange(e) && isMountPoint(e.Dir) {
+		if m.Get(property(e.Dir)) == string(corrupt) {
+			return corrupt, nil
+		}
 		return m.inspect(e), nil
 	}
 	if m.Container && !m.confine(&e) {

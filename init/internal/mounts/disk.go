@@ -57,6 +57,9 @@ func (m *Mounter) mountDisk(e fstab.Entry) (state, error) {
 			m.Log.Warnf("%s: readahead_size_kb: %v", e.Pos, err)
 		}
 	}
+	if m.Go != nil {
+		m.watchDamage(e.Dir)
+	}
 	return m.inspect(e), nil
 }
 
@@ -127,7 +130,7 @@ func extState(device string) (uint16, bool) {
 }
 
 // looksSound reports whether the kernel's EINVAL may be about e's options instead of its disk.
-// It finds out by trying without them, in a way that attaches and writes nothing.
+// It finds out by trying without them, read-only and attached nowhere.
 func looksSound(e fstab.Entry) bool {
 	if e.Options == "" {
 		return false

@@ -33,8 +33,12 @@ type Mounter struct {
 	Set       func(name, value string) error
 	// Run runs a filesystem's checker or formatter to its end. With nil, none is run.
 	Run func(argv []string) (status int, err error)
+	// Go starts a goroutine under init's panic handler.
+	Go func(func())
 
 	mu sync.Mutex
+	// watches holds, by mount point, the descriptors that report damage.
+	watches map[string]*os.File
 	// sealed holds the mount points that were made read-only because their entry failed.
 	sealed map[string]bool
 	// own holds the filesystems that a container made, and so does not share with its host.
@@ -90,6 +94,7 @@ func (m *Mounter) unmount(dir string) error {
 	if err := unix.Unmount(dir, 0); err != nil {
 		return &fs.PathError{Op: "unmount", Path: dir, Err: err}
 	}
+	m.stopWatching(dir)
 	delete(m.sealed, dir)
 	delete(m.own, dir)
 	return nil

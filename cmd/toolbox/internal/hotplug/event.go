@@ -56,10 +56,14 @@ func parseEvent(text, separator string) event {
 			*into = value
 		}
 	}
+	e.dev, e.hasNode = deviceNumber(major, minor)
+	return e
+}
+
+func deviceNumber(major, minor string) (uint64, bool) {
 	high, err1 := strconv.ParseUint(major, 10, 32)
 	low, err2 := strconv.ParseUint(minor, 10, 32)
-	e.dev, e.hasNode = unix.Mkdev(uint32(high), uint32(low)), err1 == nil && err2 == nil
-	return e
+	return unix.Mkdev(uint32(high), uint32(low)), err1 == nil && err2 == nil
 }
 
 // staysInside reports whether name is a path that leads neither out of its folder nor to the folder itself.

@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"sync"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -64,9 +65,11 @@ func Run(o Options) error {
 	if o.Config.Modalias {
 		d.openModules()
 	}
+	start := time.Now()
 	d.mu.Lock()
 	d.labels.refresh()
 	d.scan()
+	d.Log.Infof("coldboot: %d devices in %d us", len(d.devices), time.Since(start).Microseconds())
 	d.mu.Unlock()
 	if d.modules == nil {
 		d.Ready()

@@ -108,10 +108,8 @@ func (d *daemon) makeParents(name string) error {
 	if err := d.makeParents(dir); err != nil {
 		return err
 	}
-	if unix.Access(dir, unix.F_OK) != nil {
-		if err := unix.Mkdir(dir, 0o755); err != nil && !errors.Is(err, unix.EEXIST) {
-			return &fs.PathError{Op: "mkdir", Path: dir, Err: err}
-		}
+	if err := unix.Mkdir(dir, 0o755); err != nil && !errors.Is(err, unix.EEXIST) {
+		return &fs.PathError{Op: "mkdir", Path: dir, Err: err}
 	}
 	return d.labels.restore(dir, fs.ModeDir)
 }

@@ -18,12 +18,16 @@ import (
 func (d *daemon) scan() {
 	var found []event
 	present := map[string]bool{}
-	for _, dir := range []string{"/sys/dev/char", "/sys/dev/block"} {
-		for _, name := range list(dir) {
-			if e, ok := readDevice(dir + "/" + name); ok && e.hasNode {
-				found, present[e.devpath] = append(found, e), true
-			}
+	note := func(e event, ok bool) {
+		if ok && e.hasNode {
+			found, present[e.devpath] = append(found, e), true
 		}
+	}
+	for _, number := range list("/sys/dev/char") {
+		note(d.readCharDevice(number))
+	}
+	for _, number := range list("/sys/dev/block") {
+		note(readDevice("/sys/dev/block/" + number))
 	}
 	for devpath := range d.devices {
 		if !present[devpath] {
@@ -42,6 +46,22 @@ func (d *daemon) scan() {
 	if d.modules != nil {
 		d.scanAliases()
 	}
+}
+
+// readCharDevice spares most devices the reading of their folder, which is most of a coldboot's cost:
+// if a node with the folder's name has the device's number, that is the kernel's name for it.
+func (d *daemon) readCharDevice(number string) (event, bool) {
+	dir := path.Join("/sys/dev/char", readLink("/sys/dev/char/"+number))
+	major, minor, _ := strings.Cut(number, ":")
+	e := event{devpath: strings.TrimPrefix(dir, "/sys"), devname: path.Base(dir)}
+	e.dev, e.hasNode = deviceNumber(major, minor)
+	var st unix.Stat_t
+	// A section may have put that node there, and is chosen by what the folder says.
+	if len(d.Config.Subsystems)+len(d.Config.Drivers) > 0 ||
+		unix.Lstat("/dev/"+e.devname, &st) != nil || st.Mode&unix.S_IFMT != unix.S_IFCHR || st.Rdev != e.dev {
+		return readDevice(dir)
+	}
+	return e, true
 }
 
 func (d *daemon) scanAttributes() {
@@ -93,7 +113,8 @@ func readDevice(dir string) (event, bool) {
 	e := parseEvent(readSmall(dir+"/uevent"), "\n")
 	e.action, e.devpath = "add", strings.TrimPrefix(dir, "/sys")
 	e.subsystem = subsystemOf(e.devpath)
-	return e, e.valid() && (e.subsystem != "" || unix.Access(dir+"/uevent", unix.F_OK) == nil)
+	var st unix.Stat_t
+	return e, e.valid() && (e.subsystem != "" || unix.Lstat(dir+"/uevent", &st) == nil)
 }
 
 func subsystemOf(devpath string) string {
@@ -102,7 +123,7 @@ func subsystemOf(devpath string) string {
 }
 
 // The readers below return nothing for what is absent, as any device may vanish at any time.
-// They make a third of the system calls that the os package would.
+// They leave out the os package's calls to stat and poll each file.
 
 func list(dir string) []string {
 	fd, err := unix.Open(dir, unix.O_RDONLY|unix.O_DIRECTORY|unix.O_CLOEXEC, 0)
