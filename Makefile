@@ -1,23 +1,75 @@
-# See docs/contributing.md for what each target is for.
+# docs/contributing.md says what each target is for.
 
+PREFIX ?= /usr/local
 ARCHES ?= amd64 arm64 arm
+FUZZTIME ?= 2m
 VERSION ?= $(shell git describe --always --dirty --abbrev=12 2>/dev/null || echo unknown)
-BUILD = CGO_ENABLED=0 go build -trimpath -buildvcs=false
+
+# The same settings everywhere let builds, tests and linters share Go's cache.
+export CGO_ENABLED = 0
+export GOFLAGS := $(shell go env GOFLAGS) -trimpath -buildvcs=false
+
 TARGET_PROGRAMS = ./cmd/init ./cmd/getprop ./cmd/setprop ./cmd/toolbox
+TARGETS = $(addprefix target-,$(ARCHES))
+# Results depend on out/ and on QEMU, which Go's test cache cannot see.
+GO_TEST = SEINIT_ACCEL=tcg RAPID_SEED=1 go test -count=1
 
-.PHONY: all tool $(addprefix target-,$(ARCHES)) lint clean
+.PHONY: all tool $(TARGETS) fetch-all manual run demo test race bench soak fuzz lint install package clean
+.NOTPARALLEL:
 
-all: tool $(addprefix target-,$(ARCHES))
+all: tool $(TARGETS)
 
 tool:
-	$(BUILD) -ldflags '-s -w -X github.com/seinit/seinit/host/internal/cli.version=$(VERSION)' -o out/bin/ ./cmd/seinit
+	go build -ldflags '-s -w -X github.com/seinit/seinit/host/internal/cli.version=$(VERSION)' -o out/bin/ ./cmd/seinit
 
-$(addprefix target-,$(ARCHES)): target-%:
-	GOOS=linux GOARCH=$* GOARM=7 $(BUILD) -ldflags '-s -w' -o out/lib/seinit/$*/ $(TARGET_PROGRAMS)
+$(TARGETS): target-%:
+	GOOS=linux GOARCH=$* GOARM=7 go build -ldflags '-s -w' -o out/lib/seinit/$*/ $(TARGET_PROGRAMS)
+
+setup-%:
+	@scripts/setup $*
+
+fetch-all: all
+	for arch in $(ARCHES); do out/bin/seinit fetch --arch $$arch >/dev/null || exit; done
+
+run: setup-run tool target-amd64
+	out/bin/seinit boot --arch amd64 $(ARGS)
+
+demo: setup-run tool target-amd64
+	scripts/demo --arch amd64
+
+test: setup-test fetch-all
+	$(GO_TEST) -timeout 30m ./...
+	$(MAKE) race
+
+# Every test that has no use for QEMU, with the race detector in the tests and in the container's programs.
+race: all
+	CGO_ENABLED=1 go build -race -o out/race/amd64/ $(TARGET_PROGRAMS)
+	CGO_ENABLED=1 SEINIT_TARGET_DIR="$$PWD/out/race" $(GO_TEST) -race ./test/...
+
+bench: setup-bench fetch-all
+	rm -f out/bench.json
+	SEINIT_BENCH_RESULTS="$$PWD/out/bench.json" $(GO_TEST) -timeout 60m -p 1 -run '^$$' -bench . -benchtime 1x ./... >&2
+	@go run ./test/benchtable <out/bench.json
+
+soak: setup-test fetch-all
+	SEINIT_SOAK=1 $(GO_TEST) -timeout 4h -v -run '^TestSoak' ./test/...
+
+fuzz: setup-test
+	scripts/fuzz $(FUZZTIME)
 
 lint:
 	scripts/golangci-lint run ./...
 	go vet ./...
+
+manual:
+	rm -rf out/share
+	go run ./host/internal/manual out/share
+
+install: all manual
+	scripts/install "$(DESTDIR)$(PREFIX)"
+
+package: all manual
+	scripts/package $(VERSION)
 
 clean:
 	rm -rf out

@@ -35,11 +35,13 @@ type kernelFS struct {
 const inert = unix.MS_NOSUID | unix.MS_NODEV | unix.MS_NOEXEC
 
 var (
-	devFS     = kernelFS{"devtmpfs", "/dev", unix.MS_NOSUID, "mode=0755", "CONFIG_DEVTMPFS"}
-	procFS    = kernelFS{"proc", "/proc", inert, "", "CONFIG_PROC_FS"}
-	sysFS     = kernelFS{"sysfs", "/sys", inert, "", "CONFIG_SYSFS"}
-	ptsFS     = kernelFS{"devpts", "/dev/pts", unix.MS_NOSUID | unix.MS_NOEXEC, "mode=0600", "CONFIG_UNIX98_PTYS"}
-	cgroupFS  = kernelFS{"cgroup2", "/sys/fs/cgroup", inert, "", "CONFIG_CGROUPS"}
+	devFS    = kernelFS{"devtmpfs", "/dev", unix.MS_NOSUID, "mode=0755", "CONFIG_DEVTMPFS"}
+	procFS   = kernelFS{"proc", "/proc", inert, "", "CONFIG_PROC_FS"}
+	sysFS    = kernelFS{"sysfs", "/sys", inert, "", "CONFIG_SYSFS"}
+	ptsFS    = kernelFS{"devpts", "/dev/pts", unix.MS_NOSUID | unix.MS_NOEXEC, "mode=0600", "CONFIG_UNIX98_PTYS"}
+	cgroupFS = kernelFS{"cgroup2", "/sys/fs/cgroup", inert, "", "CONFIG_CGROUPS"}
+	// Android's policies let a socket's label exist on a tmpfs, but not on devtmpfs.
+	socketFS  = kernelFS{"tmpfs", socketDir, inert, "mode=0755", "CONFIG_TMPFS"}
 	selinuxFS = kernelFS{"selinuxfs", "/sys/fs/selinux", unix.MS_NOSUID | unix.MS_NOEXEC, "",
 		"CONFIG_SECURITY_SELINUX, with lsm=selinux on its command line"}
 )
@@ -66,16 +68,13 @@ func (b *boot) firstStage() error {
 	if err != nil {
 		return err
 	}
-	if err := os.MkdirAll(socketDir, 0o755); err != nil {
-		return err
-	}
 	remark, err := b.readCmdline()
 	if err != nil {
 		return err
 	} else if remark != "" {
 		b.log.Warnf("%s", remark)
 	}
-	if err := errors.Join(ptsFS.mount(), cgroupFS.mount(), kmod.LoadList(layout.ModulesLoad)); err != nil {
+	if err := errors.Join(socketFS.mount(), ptsFS.mount(), cgroupFS.mount(), kmod.LoadList(layout.ModulesLoad)); err != nil {
 		b.log.Lines(klog.Error, err.Error())
 	}
 

@@ -61,7 +61,8 @@ func Main() {
 // Only the machine's own PID 1 may choose what Ctrl-Alt-Del does; the request changes nothing,
 // as it names the default. Once a policy is loaded, EPERM may come from that instead.
 func inContainer(policyLoaded bool) bool {
-	err := unix.Reboot(unix.LINUX_REBOOT_CMD_CAD_ON)
+	request := uint32(unix.LINUX_REBOOT_CMD_CAD_ON) // as a constant it overflows a 32-bit int
+	err := unix.Reboot(int(request))
 	return err != nil && (!policyLoaded || errors.Is(err, unix.EINVAL))
 }
 

@@ -29,6 +29,7 @@ A system is a folder, as written by 'seinit new'. Commands that take one use the
 built-in default system when it is left out.
 
 Exit status: 0 success, 1 a finding or failure, 2 wrong usage.`,
+		Version:           version,
 		SilenceErrors:     true,
 		SilenceUsage:      true,
 		DisableAutoGenTag: true,
@@ -87,7 +88,6 @@ func Run(args []string) int {
 		started = err == nil
 		return err
 	}
-	rootCmd.Version = version
 	rootCmd.SetArgs(args)
 	cmd, err := rootCmd.ExecuteContextC(ctx)
 	if err == nil {
@@ -111,3 +111,6 @@ func Run(args []string) int {
 	}
 	return status
 }
+
+// Root returns the tree of commands, for the manual.
+func Root() *cobra.Command { return rootCmd }

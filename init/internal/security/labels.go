@@ -41,7 +41,7 @@ func (p *Policy) labelAtBoot() {
 	if !p.cfg.SELinux {
 		return
 	}
-	paths := []string{"/dev", "/sys"}
+	paths := []string{"/dev", "/dev/socket", "/sys"}
 	var root unix.Statfs_t
 	if unix.Statfs("/", &root) == nil && (uint32(root.Type) == unix.TMPFS_MAGIC || uint32(root.Type) == unix.RAMFS_MAGIC) {
 		paths = append(paths, "/")

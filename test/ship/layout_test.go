@@ -1,0 +1,69 @@
+package ship_test
+
+import (
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/seinit/seinit/internal/corpus"
+)
+
+const modulePath = "github.com/seinit/seinit/"
+
+// list returns, for each package, the words of a go list template.
+func list(t *testing.T, template string, packages ...string) map[string][]string {
+	t.Helper()
+	words := map[string][]string{}
+	out := run(t, corpus.Checkout(t), []string{"CGO_ENABLED=0"}, append([]string{"go", "list", "-f", "{{.ImportPath}} " + template}, packages...)...)
+	for line := range strings.Lines(out) {
+		fields := strings.Fields(line)
+		words[strings.TrimPrefix(fields[0], modulePath)] = fields[1:]
+	}
+	return words
+}
+
+func TestImportsRunOneWay(t *testing.T) {
+	t.Parallel()
+	height := map[string]int{"internal": 1, "selinux": 2, "property": 3, "init": 4, "app": 4, "host": 5, "cmd": 6, "test": 7}
+	for pkg, imports := range list(t, `{{join .Imports " "}}`, "./...") {
+		from, _, _ := strings.Cut(pkg, "/")
+		for _, imported := range imports {
+			name, ours := strings.CutPrefix(imported, modulePath)
+			if to, _, _ := strings.Cut(name, "/"); ours && to != from && height[to] >= height[from] {
+				t.Errorf("%s imports %s", pkg, name)
+			}
+		}
+	}
+}
+
+func TestTargetProgramsCarryNothingOfTheHosts(t *testing.T) {
+	t.Parallel()
+	for pkg, deps := range list(t, `{{join .Deps " "}}`, "./cmd/init", "./cmd/getprop", "./cmd/setprop", "./cmd/toolbox") {
+		for _, dep := range deps {
+			hostOnly := []string{modulePath + "host", "cobra", "fsnotify", "go-containerregistry"}
+			if dep == "testing" || slices.ContainsFunc(hostOnly, func(part string) bool { return strings.Contains(dep, part) }) {
+				t.Errorf("%s links %s", pkg, dep)
+			}
+		}
+	}
+}
+
+func TestThePropertyClientNeedsOnlyXSys(t *testing.T) {
+	t.Parallel()
+	deps := list(t, `{{join .Deps " "}}`, "./property")["property"]
+	for _, dep := range deps {
+		first, _, _ := strings.Cut(dep, "/")
+		if strings.Contains(first, ".") && dep != "golang.org/x/sys/unix" && !strings.HasPrefix(dep, modulePath+"property/internal/") {
+			t.Errorf("property links %s", dep)
+		}
+	}
+}
+
+func TestEveryPackageSaysWhatItIsFor(t *testing.T) {
+	t.Parallel()
+	for pkg, doc := range list(t, `{{if .GoFiles}}{{.Doc}}{{else}}tests{{end}}`, "./...") {
+		if len(doc) == 0 {
+			t.Errorf("%s has no package comment", pkg)
+		}
+	}
+}
