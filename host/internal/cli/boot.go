@@ -63,7 +63,7 @@ func init() {
 	f.StringVar(&b.Image, "image", "", "boot the initramfs or ext4 `FILE` that 'seinit image' wrote")
 	f.StringVar(&b.Kernel, "kernel", "", "boot the kernel in `FILE` instead of Debian's")
 	f.StringVar(&b.ModuleDir, "modules", "", "the lib/modules/VERSION folder `DIR` of --kernel")
-	f.StringVar(&b.Accel, "accel", "", "`kvm|tcg`: hardware virtualisation or emulation (default: kvm where it works)")
+	f.StringVar(&b.Accel, "accel", "", "`kvm|tcg`: hardware virtualisation or emulation (default: $SEINIT_ACCEL, or kvm where it works)")
 	f.IntVar(&b.CPUs, "cpus", 0, "give the machine `N` processors (default 1)")
 	f.IntVar(&b.MemoryMiB, "memory", 0, "give the machine this many `MIB` (default 512, more for a large image)")
 	f.BoolVar(&b.Network, "network", false, "give the machine a network, as eth0 with 10.0.2.15")
@@ -130,6 +130,7 @@ func (b *bootFlags) checkCombination(cmd *cobra.Command, args []string) error {
 }
 
 func (b *bootFlags) parseValues() error {
+	b.Accel = cmp.Or(b.Accel, os.Getenv("SEINIT_ACCEL"))
 	if b.Accel != "" && b.Accel != "kvm" && b.Accel != "tcg" {
 		return usagef("--accel %s: choose kvm or tcg", b.Accel)
 	}
