@@ -43,7 +43,7 @@ test: setup-test fetch-all
 
 # Every test that has no use for QEMU, with the race detector in the tests and in the container's programs.
 race: all
-	CGO_ENABLED=1 go build -race -o out/race/amd64/ $(TARGET_PROGRAMS)
+	CGO_ENABLED=1 go build -race -o out/race/ $(TARGET_PROGRAMS)
 	CGO_ENABLED=1 SEINIT_TARGET_DIR="$$PWD/out/race" $(GO_TEST) -race ./test/...
 
 bench: setup-bench fetch-all

@@ -49,8 +49,8 @@ func TestARefusedReloadChangesNothing(t *testing.T) {
 		cmp /file_contexts /dev/selinux/file_contexts
 		setprop selinux.policy.reload ok 2>&1
 		try /good/sepolicy /good/property_contexts
-		echo "$(getprop selinux.policy.sha256) $(getprop selinux.policy.property_contexts) [$(getprop selinux.policy.reason)]"
-		mv $o/property_contexts /data/security/; reload; getprop selinux.policy.property_contexts
+		echo "$(getprop selinux.policy.sha256) $(getprop selinux.policy.prop_contexts) [$(getprop selinux.policy.reason)]"
+		mv $o/property_contexts /data/security/; reload; getprop selinux.policy.prop_contexts
 		rm $o/* /data/security/property_contexts; reload`,
 		"--add", good+":/good", "--add", noLoad+":/no-load", "--add", noRead+":/no-read",
 		"--add", noServe+":/no-serve", "--add", noDomain+":/no-domain").OK(t)
@@ -113,14 +113,14 @@ func TestAnOverrideInTheImageIsLoadedFirst(t *testing.T) {
 func TestAnOverrideThatStopsThreeBootsIsPassedOver(t *testing.T) {
 	t.Parallel()
 	system := rig.System(t, map[string]string{"system/etc/init/x.rc": `
-on early-boot && property:selinux.policy.property_contexts=/data/security/current/property_contexts && property:ro.boot.fail=1
+on early-boot && property:selinux.policy.prop_contexts=/data/security/current/property_contexts && property:ro.boot.fail=1
     setprop sys.powerctl shutdown
     wait_for_prop never 1
 `})
 	data := t.TempDir()
 	override := filepath.Join(data, "security", "current", "property_contexts")
 	rig.Write(t, override, "* u:object_r:default_prop:s0\n")
-	const which = "getprop selinux.policy.property_contexts\n"
+	const which = "getprop selinux.policy.prop_contexts\n"
 	fail := func(times int) {
 		t.Helper()
 		for range times {

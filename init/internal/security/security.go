@@ -196,7 +196,7 @@ func (p *Policy) describe(b *bundle) {
 		p.set("sha256", hash(b.policy))
 	}
 	p.set(layout.FileContexts, b.texts[layout.FileContexts].Name)
-	p.set(layout.PropertyContexts, b.texts[layout.PropertyContexts].Name)
+	p.set("prop_contexts", b.texts[layout.PropertyContexts].Name) // Android 4.4 allows names of 31 bytes
 	p.generation++
 	p.set(strings.TrimPrefix(layout.PolicyGeneration, prefix), strconv.Itoa(p.generation))
 }
