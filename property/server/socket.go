@@ -5,12 +5,16 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"runtime"
 	"time"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/seinit/seinit/property/internal/wire"
 )
+
+// grace is how long a new client has before it counts as slow.
+const grace = 100 * time.Millisecond
 
 // listener is the state of the goroutine that reads requests.
 type listener struct {
@@ -35,7 +39,7 @@ func (l *listener) open(path string) (err error) {
 	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
 		return err
 	}
-	if l.socket, err = unix.Socket(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0); err != nil {
+	if l.socket, err = unix.Socket(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0); err != nil {
 		return err
 	}
 	if err = unix.Bind(l.socket, &unix.SockaddrUnix{Name: path}); err == nil {
@@ -55,10 +59,21 @@ func (l *listener) watch(fd int) error {
 	return unix.EpollCtl(l.epoll, unix.EPOLL_CTL_ADD, fd, &unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(fd)})
 }
 
+// run makes as few system calls as it can while clients are prompt: epoll is for the slow ones.
 func (l *listener) run() {
 	var events [64]unix.EpollEvent
 	for {
-		n, err := unix.EpollWait(l.epoll, events[:], l.expire())
+		// With one processor, whatever the last request made runnable would wait for the runtime
+		// to notice that this goroutine is blocked in the kernel.
+		if runtime.GOMAXPROCS(0) == 1 {
+			runtime.Gosched()
+		}
+		timeout := l.expire()
+		if timeout < 0 {
+			l.accept()
+			continue
+		}
+		n, err := unix.EpollWait(l.epoll, events[:], timeout)
 		if err != nil && !errors.Is(err, unix.EINTR) {
 			l.backOff("wait", err)
 		}
@@ -89,11 +104,12 @@ func (l *listener) expire() int {
 	return -1
 }
 
+// accept blocks unless the socket is ready. A connection stays queued even if its client has left.
 func (l *listener) accept() {
 	fd, err := accept(l.socket)
 	switch {
 	case err == nil:
-	case errors.Is(err, unix.EAGAIN), errors.Is(err, unix.ECONNABORTED):
+	case errors.Is(err, unix.EINTR):
 		return
 	case l.slow.oldest() != nil:
 		l.read(l.slow.victim(), true) // out of descriptors or memory
@@ -107,6 +123,11 @@ func (l *listener) accept() {
 		c.Command = wire.SetV2
 		l.finish(c, wire.Refuse(wire.PermissionDenied, "the caller cannot be identified: %v", err))
 		return
+	}
+	if l.slow.oldest() == nil {
+		// A client is often accepted before it has written. Wait for it while nobody else wants anything.
+		fds := [...]unix.PollFd{{Fd: int32(fd), Events: unix.POLLIN}, {Fd: int32(l.socket), Events: unix.POLLIN}}
+		_, _ = unix.Poll(fds[:], int(grace/time.Millisecond)) // however it ends, read finds out
 	}
 	l.read(c, false)
 }
