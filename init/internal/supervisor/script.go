@@ -2,6 +2,7 @@ package supervisor
 
 import (
 	"errors"
+	"fmt"
 	"io/fs"
 	"slices"
 	"strings"
@@ -120,7 +121,7 @@ func (s *Supervisor) beside(sc *script, work func() error) {
 // fail logs the error of a command, if there is one.
 func (s *Supervisor) fail(c rc.Command, err error) {
 	if pathErr, ok := err.(*fs.PathError); ok && pathErr.Op == c.Name { //nolint:errorlint // only the outermost error repeats the name
-		err = &fs.PathError{Path: pathErr.Path, Err: pathErr.Err}
+		err = fmt.Errorf("%s: %w", pathErr.Path, pathErr.Err)
 	}
 	switch {
 	case err == nil, errors.Is(err, errLogged):

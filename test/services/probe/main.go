@@ -1,0 +1,143 @@
+// Command probe does for the tests of init what a shell cannot.
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"log"
+	"net"
+	"os"
+	"strconv"
+	"syscall"
+	"time"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/seinit/seinit/internal/initctl"
+	"github.com/seinit/seinit/property"
+)
+
+func must[T any](value T, err error) T {
+	check(err)
+	return value
+}
+
+func check(err error) {
+	if err != nil {
+		log.Fatal(err)
+	}
+}
+
+func number(word string) int { return must(strconv.Atoi(word)) }
+
+func main() {
+	switch args := os.Args[2:]; os.Args[1] {
+	case "notify":
+		must(io.WriteString(must(net.Dial("unixgram", os.Getenv("NOTIFY_SOCKET"))), args[0]))
+	case "serve":
+		listener := must(net.FileListener(os.NewFile(uintptr(number(os.Getenv(args[0]))), "")))
+		for {
+			conn := must(listener.Accept())
+			must(io.WriteString(conn, "hello\n"))
+			conn.Close()
+		}
+	case "call":
+		conn := must(net.Dial("unix", args[0]))
+		must(io.Copy(os.Stdout, conn))
+		if label, err := unix.GetsockoptString(int(must(conn.(*net.UnixConn).File()).Fd()), unix.SOL_SOCKET, unix.SO_PEERSEC); len(args) > 1 {
+			fmt.Println(must(label, err))
+		}
+	case "signals":
+		signals()
+	case "orphans":
+		orphans(number(args[0]))
+	case "nofile":
+		var limit unix.Rlimit
+		check(unix.Prlimit(1, unix.RLIMIT_NOFILE, nil, &limit))
+		limit.Cur = uint64(number(args[0]))
+		check(unix.Prlimit(1, unix.RLIMIT_NOFILE, &limit, nil))
+	case "sets":
+		for i := range number(args[1]) {
+			check(property.Set(context.Background(), args[0], strconv.Itoa(i)))
+		}
+	case "restarts":
+		restarts(args[0], number(args[1]))
+	case "stall":
+		stall(number(args[0]))
+	case "request":
+		conn := must(net.Dial("unix", initctl.Socket))
+		must(io.WriteString(conn, args[0]+"\n"))
+		_, _ = io.Copy(os.Stdout, conn) // what init left unread resets the connection
+	case "race":
+		race(number(args[0]), args[1:])
+	default:
+		log.Fatal("unknown command")
+	}
+}
+
+// signals sends PID 1 every signal that does not ask for a shutdown, in each of the three ways.
+func signals() {
+	for sig := 1; sig <= 64; sig++ {
+		if sig == int(unix.SIGINT) || sig == int(unix.SIGTERM) && os.Getenv("container") != "" {
+			continue
+		}
+		check(unix.Kill(1, unix.Signal(sig)))
+		time.Sleep(time.Millisecond) // or the kernel would merge them
+		check(unix.Tgkill(1, 1, unix.Signal(sig)))
+		time.Sleep(time.Millisecond)
+		const siQueue = -1
+		info := unix.Siginfo{Signo: int32(sig), Code: siQueue}
+		if _, _, errno := unix.Syscall(unix.SYS_RT_SIGQUEUEINFO, 1, uintptr(sig), uintptr(unsafe.Pointer(&info))); errno != 0 {
+			log.Fatal(errno)
+		}
+	}
+}
+
+// orphans leaves n dead children to PID 1, all at the same moment.
+func orphans(n int) {
+	for range n {
+		pid, _, errno := syscall.RawSyscall(unix.SYS_CLONE, uintptr(unix.SIGCHLD), 0, 0)
+		if errno != 0 {
+			log.Fatal(errno)
+		} else if pid == 0 {
+			_, _, _ = syscall.RawSyscall(unix.SYS_EXIT_GROUP, 9, 0, 0)
+		}
+	}
+}
+
+func restarts(service string, n int) {
+	status := func() initctl.Status { return must(initctl.Ask(initctl.VerbStatus, service, time.Minute)).Services[0] }
+	for range n {
+		before := status().Restarts
+		check(property.Set(context.Background(), "ctl.restart", service))
+		for status().Restarts == before {
+			time.Sleep(200 * time.Microsecond)
+		}
+	}
+}
+
+// stall opens connections to initctl, sends half a request on each, and stays.
+func stall(n int) {
+	for range n {
+		fd := must(unix.Socket(unix.AF_UNIX, unix.SOCK_STREAM, 0))
+		check(unix.Connect(fd, &unix.SockaddrUnix{Name: initctl.Socket}))
+		_, _ = unix.Write(fd, []byte("st")) // init has closed those past its limit
+	}
+	fmt.Println("stalling")
+	time.Sleep(time.Hour)
+}
+
+// race prints the nanoseconds from starting a command until n services have each written a byte to /dev/up.
+func race(n int, command []string) {
+	up := must(os.OpenFile("/dev/up", os.O_RDWR, 0))
+	start := time.Now()
+	if command[0] == "setprop" {
+		check(property.Set(context.Background(), command[1], command[2]))
+	} else {
+		must(os.StartProcess(command[0], command, &os.ProcAttr{Files: []*os.File{os.Stdin, os.Stderr, os.Stderr}}))
+	}
+	must(io.ReadFull(up, make([]byte, n)))
+	fmt.Println(time.Since(start).Nanoseconds())
+}

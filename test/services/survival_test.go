@@ -1,0 +1,88 @@
+package services
+
+import (
+	"encoding/json"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/seinit/seinit/internal/corpus"
+	"github.com/seinit/seinit/test/internal/rig"
+)
+
+func TestSignalsOrphansFloodsAndFullDescriptorTable(t *testing.T) {
+	t.Parallel()
+	var execs strings.Builder
+	for i := 1; i <= 100; i++ {
+		fmt.Fprintf(&execs, "    exec -- /bin/sh -c \"exit %d\"\n", i)
+	}
+	r := container(t, `
+probe signals; echo signals $(field adbd restarts)
+start flood; probe orphans 10000; setprop t.execs go; probe orphans 500; is t.execs done
+await '! grep -qs "^State:.Z" /proc/[0-9]*/status'; echo orphans
+initctl log flood | head -n 1; stop flood
+pid=$(field fuse pid); probe nofile 3; kill $pid; state s restarting; probe nofile 1000
+state s running; events s | uniq | tail -n 2`, withProbe(t, system(t, `
+service flood /bin/yes
+    disabled
+    stdio_to_kmsg
+service s /bin/sleep 1000
+    disabled
+service fuse /bin/sleep 1000
+    oneshot
+on property:init.svc.fuse=stopped
+    start s
+on property:t.execs=go
+`+execs.String()+"    setprop t.execs done")))
+	r.Want(t, "signals 0\norphans\ny\ncannot start: make a pipe for its output: too many open files\nstarted with pid N")
+	for i := 1; i <= 100; i++ {
+		if !strings.Contains(r.Console, fmt.Sprintf(") exited with status %d\n", i)) {
+			t.Fatalf("the status of exec %d was lost", i)
+		}
+	}
+}
+
+func TestIdleInitDoesNotPoll(t *testing.T) {
+	t.Parallel()
+	// A busy machine can only add switches, so one quiet spell is proof.
+	container(t, `
+switches() { grep -h ctxt_switches /proc/1/task/*/status; }
+for try in $(seq 10); do before=$(switches); sleep 3; test "$before" = "$(switches)" && echo quiet && break; done`,
+		system(t, "service s /bin/sleep 1000")).Want(t, "quiet")
+}
+
+// faultyInit builds init with testdata/fault.go, which makes it fail when /dev/fault says how.
+func faultyInit(t *testing.T) []string {
+	checkout, dir := corpus.Checkout(t), t.TempDir()
+	overlay, err := json.Marshal(map[string]any{"Replace": map[string]string{
+		filepath.Join(checkout, "init/internal/supervisor/fault.go"): filepath.Join(checkout, "test/services/testdata/fault.go"),
+	}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	build := exec.Command("go", "build", "-trimpath", "-ldflags=-s -w", "-overlay", rig.File(t, "overlay", string(overlay)), "-o", dir, "./cmd/init")
+	build.Dir, build.Env = checkout, append(os.Environ(), "CGO_ENABLED=0", "GOARCH=amd64")
+	rig.Run(t, build).OK(t)
+	return []string{"--add", filepath.Join(dir, "init") + ":/init"}
+}
+
+func TestPanicEndsInOrder(t *testing.T) {
+	t.Parallel()
+	const rc = `service s /bin/sh -c "trap 'echo ended >/data/s; exit' TERM; touch /dev/armed; sleep 1000 & wait"`
+	const script = "await 'test -e /dev/armed'; echo %s >/dev/fault; sleep 1000"
+	init := faultyInit(t)
+	for fault, trace := range map[string]string{"guarded": "init: panic: runtime error: invalid memory", "unguarded": "panic: on purpose", "fatal": "fatal error: sync"} {
+		data := t.TempDir()
+		r := container(t, fmt.Sprintf(script, fault), append(system(t, rc), append(init, "--data", data)...))
+		rig.Contains(t, r.Console, trace, "fault.go", "rebooting: the container exits")
+		rig.Contains(t, rig.Read(t, filepath.Join(data, "s")), "ended")
+	}
+	disk := filepath.Join(t.TempDir(), "data.img")
+	r := guest(t, fmt.Sprintf(script, "fatal"), append(system(t, rc), append(init, "--data", disk)...))
+	rig.Contains(t, r.Console, "fatal error: sync", "init crashed", "init: rebooting", "reboot: Restarting system")
+	lacks(t, r.Console, "Kernel panic", "denied")
+	checkClean(t, disk)
+}
