@@ -174,7 +174,7 @@ unshare -p -f -m sh -c '
 	mount -t proc proc /proc; mount -t tmpfs t /dev/inner; cp -a /dev/null /dev/kmsg /dev/vda /dev/tty0 /dev/inner
 	touch /dev/inner/zero; mount -o bind /dev/zero /dev/inner/zero; mount -o move /dev/inner /dev
 	exec /init androidboot.init_rc=/inner.rc' 2>/dev/log; echo status $?
-look | diff /dev/before -; grep -c 'skipped in a container' /dev/log; grep error /dev/log; grep -o 'svc: leaked' /dev/log`, system(t, "", "/inner.rc", `
+look >/dev/after; diff /dev/before /dev/after && echo same; grep -c 'skipped in a container' /dev/log; grep error /dev/log; grep -o 'svc: leaked' /dev/log`, system(t, "", "/inner.rc", `
 service svc /bin/sh -c "echo leaked; echo leaked >&3; sleep 1"
     stdio_to_kmsg
     file /dev/kmsg w
@@ -205,5 +205,5 @@ on init
     exec_start svc
     exec -- /bin/sh -c "kill -TERM 1; sleep 100"
 `, "/seven", "7"))
-	r.Want(t, "status 0\n20\nsvc: leaked")
+	r.Want(t, "status 0\nsame\n19\nsvc: leaked")
 }
