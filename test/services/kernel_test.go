@@ -65,6 +65,13 @@ service ready /bin/sh -c "probe notify READY=1; exec sleep 1000"
 service busy /bin/sh -c "trap '' TERM; exec 3>/data/busy; while :; do echo data >&3; sleep 0.1; done"
 service victim /bin/sleep 1000
     seclabel u:r:two:s0
+    disabled
+service fuse /bin/sleep 1000
+    seclabel u:r:two:s0
+    oneshot
+on property:init.svc.fuse=stopped
+    start victim
+    write /dev/tried \n
 on boot
     mkdir /dev/labelled
     write /dev/labelled/file x
@@ -93,7 +100,7 @@ for s in plain same typo; do field $s 'cannot start'; done
 probe call /dev/socket/one label; ls -Z /dev/socket/one | grep -o '[a-z_]*:s0'
 echo -- commands; ls -Z /dev/labelled /dev/plain | grep -o '[a-z_]*:s0'; getsebool test_switch
 chcon u:object_r:device:s0 /dev/labelled/file; setprop t.go 1; is t.go done
-ls -Z /dev/labelled/file | grep -o '[a-z_]*:s0'; cat /dev/mode; getenforce; dumpkmap | xxd -s $((7 + 256 + 2*30)) -l 2 -p
+ls -Z /dev/labelled/file | grep -o '[a-z_]*:s0'; cat /dev/mode; getenforce; dumpkmap >/dev/keys; xxd -s $((7 + 256 + 2*30)) -l 2 -p /dev/keys
 echo -- no child gets the label of another
 initctl status | while read name _ pid domain _; do
 	case $name in n[0-9]*) read actual </proc/$pid/attr/current; echo $((${name#n} % 2)) $domain $actual;; esac
@@ -105,9 +112,8 @@ setprop t.percent 10; start limited; cd /sys/fs/cgroup/limited.service; cat memo
 echo $(( ($(awk '/MemTotal/ {print $2}' /proc/meminfo) + 500) / ($(cat memory.max) / 1024) )); cd /
 cat /proc/1/oom_score_adj /proc/$(field limited pid)/oom_score_adj; state ready running
 echo -- signals; probe signals; field adbd restarts
-echo -- no more processes; pid=$(field victim pid); read threads </proc/sys/kernel/threads-max
-echo 20 >/proc/sys/kernel/threads-max; kill $pid
-while read -r line; do case $line in *'victim cannot start'*) break;; esac; done </dev/kmsg
+echo -- no more processes; pid=$(field fuse pid); read threads </proc/sys/kernel/threads-max
+mkfifo /dev/tried; exec 3<>/dev/tried; echo 20 >/proc/sys/kernel/threads-max; kill $pid; read -u3
 echo $threads >/proc/sys/kernel/threads-max; state victim running; events victim | grep -m 1 cannot
 echo -- denials; dmesg | grep denied
 start asker; await 'initctl log asker | grep -q initctl'; initctl log asker | tr -s ' '

@@ -198,7 +198,7 @@ on property:t.class=stop
 on property:t.class=start3
     class_start c
 on property:t.class=restart
-    class_restart c
+    class_restart --only-enabled c
     restart --only-if-running b
 on property:t.class=*
     setprop t.did ${t.class}

@@ -55,7 +55,7 @@ for try in $(seq 10); do before=$(switches); sleep 3; test "$before" = "$(switch
 }
 
 // faultyInit builds init with testdata/fault.go, which makes it fail when /dev/fault says how.
-func faultyInit(t *testing.T) []string {
+func faultyInit(t *testing.T, arch string) []string {
 	checkout, dir := corpus.Checkout(t), t.TempDir()
 	overlay, err := json.Marshal(map[string]any{"Replace": map[string]string{
 		filepath.Join(checkout, "init/internal/supervisor/fault.go"): filepath.Join(checkout, "test/services/testdata/fault.go"),
@@ -64,25 +64,61 @@ func faultyInit(t *testing.T) []string {
 		t.Fatal(err)
 	}
 	build := exec.Command("go", "build", "-trimpath", "-ldflags=-s -w", "-overlay", rig.File(t, "overlay", string(overlay)), "-o", dir, "./cmd/init")
-	build.Dir, build.Env = checkout, append(os.Environ(), "CGO_ENABLED=0", "GOARCH=amd64")
+	build.Dir, build.Env = checkout, append(os.Environ(), "CGO_ENABLED=0", "GOARCH="+arch, "GOARM=7")
 	rig.Run(t, build).OK(t)
-	return []string{"--add", filepath.Join(dir, "init") + ":/init"}
+	return []string{"--arch", arch, "--add", filepath.Join(dir, "init") + ":/init"}
 }
+
+const faultRC = `
+service s /bin/sh -c "trap 'echo ended >/data/s; exit' TERM; touch /dev/armed; sleep 1000 & wait"
+service wide /bin/sh -c "id -u; id -G; exec sleep 1000"
+    user 100033
+    group 70000 70001
+    rlimit nofile 77 88
+`
+
+const faultScript = "await 'test -e /dev/armed'; echo %s >/dev/fault; sleep 1000"
 
 func TestPanicEndsInOrder(t *testing.T) {
 	t.Parallel()
-	const rc = `service s /bin/sh -c "trap 'echo ended >/data/s; exit' TERM; touch /dev/armed; sleep 1000 & wait"`
-	const script = "await 'test -e /dev/armed'; echo %s >/dev/fault; sleep 1000"
-	init := faultyInit(t)
-	for fault, trace := range map[string]string{"guarded": "init: panic: runtime error: invalid memory", "unguarded": "panic: on purpose", "fatal": "fatal error: sync"} {
+	init := faultyInit(t, "amd64")
+	for fault, trace := range map[string]string{"guarded": "init: panic: runtime error", "unguarded": "\npanic: runtime error", "fatal": "fatal error: sync"} {
 		data := t.TempDir()
-		r := container(t, fmt.Sprintf(script, fault), append(system(t, rc), append(init, "--data", data)...))
+		r := container(t, fmt.Sprintf(faultScript, fault), append(system(t, faultRC), append(init, "--data", data)...))
 		rig.Contains(t, r.Console, trace, "fault.go", "rebooting: the container exits")
 		rig.Contains(t, rig.Read(t, filepath.Join(data, "s")), "ended")
 	}
-	disk := filepath.Join(t.TempDir(), "data.img")
-	r := guest(t, fmt.Sprintf(script, "fatal"), append(system(t, rc), append(init, "--data", disk)...))
-	rig.Contains(t, r.Console, "fatal error: sync", "init crashed", "init: rebooting", "reboot: Restarting system")
-	lacks(t, r.Console, "Kernel panic", "denied")
-	checkClean(t, disk)
+}
+
+// TestEachProcessor covers the assembly: starting a process, a fault that was only sent, a real one, and the crash.
+func TestEachProcessor(t *testing.T) {
+	t.Parallel()
+	for _, arch := range []string{"amd64", "arm64", "arm"} {
+		t.Run(arch, func(t *testing.T) {
+			t.Parallel()
+			disk := filepath.Join(t.TempDir(), "data.img")
+			r := guest(t, `
+for signal in SEGV BUS ILL ABRT HUP QUIT TERM; do kill -$signal 1; done
+await 'initctl log wide | grep -q 70001'; initctl log wide; awk '/open files/ {print $4, $5}' /proc/$(field wide pid)/limits
+`+fmt.Sprintf(faultScript, "unguarded"), append(system(t, faultRC), append(faultyInit(t, arch), "--data", disk)...))
+			rig.Contains(t, r.Stdout, "100033\n70000 70001\n77 88\n")
+			rig.Contains(t, r.Console, "SIGTERM is ignored", "panic: runtime error", "init crashed", "init: rebooting", "reboot: Restarting system")
+			lacks(t, r.Console, "Kernel panic", "denied")
+			checkClean(t, disk)
+		})
+	}
+}
+
+// TestOldKernelAndCarelessRuntime has the probe start init with no clone3 or close_range,
+// with signals ignored and blocked, and with a descriptor left open.
+func TestOldKernelAndCarelessRuntime(t *testing.T) {
+	t.Parallel()
+	args := append(system(t, "service s /bin/sleep 1000"), "--add", rig.Program(t, "./test/services/probe")+":/init",
+		"--add", filepath.Join(corpus.Checkout(t), "out/lib/seinit/amd64/init")+":/system/bin/init")
+	const script = `
+cd /proc/$(field s pid); grep -E 'Sig(Blk|Ign)|Seccomp:' status | tr -d '\t'; ls fd | xargs; readlink /proc/1/fd/99
+`
+	const want = "SigBlk:0000000000000000\nSigIgn:0000000000000000\nSeccomp:2\n0 1 2\n/default.prop\n"
+	container(t, script, args).Want(t, want)
+	guest(t, script+"cat cgroup", append(args, "--append", "androidboot.selinux=disabled")).Want(t, want+"0::/s.service")
 }

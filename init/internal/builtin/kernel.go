@@ -8,7 +8,7 @@ import (
 	"strings"
 	"unsafe"
 
-	"github.com/vishvananda/netlink"
+	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 
 	"github.com/seinit/seinit/init/internal/confine"
@@ -34,11 +34,12 @@ func ifup(s *System, args []string) error {
 			return err
 		}
 	}
-	link, err := netlink.LinkByName(args[0])
-	if err == nil {
-		err = netlink.LinkSetUp(link)
-	}
-	if err != nil {
+	// One message that names the interface: the library's top layer asks for it first, and makes init much larger.
+	request, link := nl.NewNetlinkRequest(unix.RTM_SETLINK, unix.NLM_F_ACK), nl.NewIfInfomsg(unix.AF_UNSPEC)
+	link.Change, link.Flags = unix.IFF_UP, unix.IFF_UP
+	request.AddData(link)
+	request.AddData(nl.NewRtAttr(unix.IFLA_IFNAME, nl.ZeroTerminated(args[0])))
+	if _, err := request.Execute(unix.NETLINK_ROUTE, 0); err != nil {
 		return fmt.Errorf("%s: %w", args[0], err)
 	}
 	return nil

@@ -20,15 +20,17 @@ import (
 	"github.com/seinit/seinit/internal/createlabel"
 	"github.com/seinit/seinit/internal/initctl"
 	"github.com/seinit/seinit/internal/klog"
+	"github.com/seinit/seinit/internal/ratelimit"
 	"github.com/seinit/seinit/selinux"
 	"github.com/seinit/seinit/selinux/avc"
 )
 
 const (
 	clientWait = 5 * time.Second
-	// Root does not count towards maxClients, so that nobody can crowd the watchdog out.
-	maxPerUser = 32
-	maxClients = 128
+	// Root has an allowance of its own, so that nobody else can crowd the watchdog out.
+	maxForRoot   = 512
+	maxPerUser   = 32
+	maxForOthers = 128
 
 	class     = "initctl"
 	systemUID = 1000
@@ -51,6 +53,7 @@ type Server struct {
 	FileContext func(path string, mode fs.FileMode) string
 	Answer      func(verb, service string) initctl.Reply
 
+	denials ratelimit.Limiter
 	mu      sync.Mutex
 	clients map[uint32]int
 	total   int
@@ -116,7 +119,11 @@ func (s *Server) identify(conn *net.UnixConn) (who peer, err error) {
 func (s *Server) count(uid uint32, change int) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if change > 0 && (s.clients[uid] == maxPerUser || uid != 0 && s.total >= maxClients) {
+	full := s.clients[uid] == maxPerUser || s.total-s.clients[0] == maxForOthers
+	if uid == 0 {
+		full = s.clients[0] == maxForRoot
+	}
+	if change > 0 && full {
 		return false
 	}
 	s.total += change
@@ -131,7 +138,9 @@ func (s *Server) handle(conn net.Conn, who peer) initctl.Reply {
 	verb, service, err := readRequest(conn)
 	if err == nil && verb != initctl.VerbPing {
 		if err = s.authorize(who, permissions[verb]); err != nil {
-			s.Log.Warnf("initctl: permission denied uid:%d pid:%d request:%s", who.Uid, who.Pid, verb)
+			if ok, _ := s.denials.Allow(time.Now()); ok {
+				s.Log.Warnf("initctl: permission denied uid:%d pid:%d request:%s", who.Uid, who.Pid, verb)
+			}
 		}
 	}
 	if err != nil {

@@ -61,27 +61,47 @@ var shared struct {
 	buffer [readSize]byte
 }
 
-// Follow hands what can be read from a non-blocking file to use, which must not block or keep it.
-// It returns at the end of a pipe, or when the file is closed.
-func Follow(f *os.File, endsWhenEmpty bool, use func([]byte)) {
-	defer f.Close()
-	raw, err := f.SyscallConn()
+// Reader hands what can be read from a non-blocking pipe or socket to Use, which must not block or keep it.
+type Reader struct {
+	File *os.File
+	Use  func([]byte)
+	// Datagrams says that an empty read is not the end.
+	Datagrams bool
+}
+
+// Follow reads until the end of a pipe, or until the file is closed.
+func (r Reader) Follow() {
+	defer r.File.Close()
+	raw, err := r.File.SyscallConn()
 	for err == nil {
 		var n int
 		var readErr error
 		err = raw.Read(func(fd uintptr) bool {
-			shared.Lock()
-			defer shared.Unlock()
-			if n, readErr = unix.Read(int(fd), shared.buffer[:]); n > 0 {
-				use(shared.buffer[:n])
-			}
+			n, readErr = r.read(fd)
 			return readErr != unix.EAGAIN && readErr != unix.EINTR
 		})
-		if readErr != nil || n == 0 && endsWhenEmpty {
+		if readErr != nil || n == 0 && !r.Datagrams {
 			return
 		}
 		if n >= largeRead {
 			time.Sleep(pause)
 		}
 	}
+}
+
+// CatchUp reads what Follow has not come to yet, so that a process's last words are there when its end is known.
+func (r Reader) CatchUp() {
+	if raw, err := r.File.SyscallConn(); err == nil {
+		_ = raw.Control(func(fd uintptr) { _, _ = r.read(fd) }) // fails if Follow has reached the end
+	}
+}
+
+func (r Reader) read(fd uintptr) (int, error) {
+	shared.Lock()
+	defer shared.Unlock()
+	n, err := unix.Read(int(fd), shared.buffer[:])
+	if n > 0 {
+		r.Use(shared.buffer[:n])
+	}
+	return n, err
 }

@@ -1,10 +1,7 @@
 package supervisor
 
 import (
-	"runtime"
-	"runtime/debug"
 	"strconv"
-	"sync"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -17,14 +14,7 @@ import (
 	"github.com/seinit/seinit/internal/textfile"
 )
 
-const (
-	coldbootWait = time.Minute
-	// settleWait keeps housekeeping out of the way of the boot.
-	settleWait = 2 * time.Second
-
-	processors   = 2
-	spareThreads = 8
-)
+const coldbootWait = time.Minute
 
 func (s *Supervisor) boot() {
 	s.origin = time.Now()
@@ -38,6 +28,7 @@ func (s *Supervisor) boot() {
 	s.apply(config)
 	reading.end(s.now())
 	s.serve()
+	tuneRuntime()
 
 	s.raise(rc.EarlyInit)
 	s.queue.Step(s.waitForColdboot)
@@ -52,7 +43,6 @@ func (s *Supervisor) boot() {
 	}
 	// The second step goes behind the events that late-init triggers.
 	s.queue.Step(func() { s.queue.Step(s.queue.EnableProperties) })
-	time.AfterFunc(settleWait, settle)
 }
 
 // raise queues an event that nothing caused, which is never refused.
@@ -104,21 +94,4 @@ func sinceKernelStart() time.Duration {
 	var t unix.Timespec
 	_ = unix.ClockGettime(unix.CLOCK_BOOTTIME, &t) // every kernel has this clock
 	return time.Duration(t.Nano())
-}
-
-// settle gives back the memory that the boot needed, and makes the threads that init may need later:
-// the Go runtime dies if it cannot make one, as happens when the process table is full.
-func settle() {
-	runtime.GOMAXPROCS(min(processors, runtime.GOMAXPROCS(0)))
-	debug.FreeOSMemory()
-	var all sync.WaitGroup
-	all.Add(spareThreads)
-	for range spareThreads {
-		go func() {
-			runtime.LockOSThread()
-			defer runtime.UnlockOSThread()
-			all.Done()
-			all.Wait()
-		}()
-	}
 }

@@ -86,6 +86,10 @@ func (s *Supervisor) serviceCommand(sc *script, name string, u *unit, onlyIfRunn
 
 // classCommand handles one service a turn, so that a large class holds nothing else up.
 func (s *Supervisor) classCommand(sc *script, name, class string, onlyEnabled bool) {
+	if name == "class_start" && s.props.Get("persist.init.dont_start_class."+class) == "true" {
+		s.log.Infof("persist.init.dont_start_class.%s keeps the class from starting", class)
+		return
+	}
 	if name != "class_restart" {
 		s.classes[class] = name == "class_start"
 	}
@@ -103,7 +107,7 @@ func (s *Supervisor) classCommand(sc *script, name, class string, onlyEnabled bo
 				u.Stop()
 			case name == "class_reset":
 				u.Reset()
-			case u.Alive() && (!onlyEnabled || !u.Disabled()):
+			case !onlyEnabled || !u.Disabled():
 				_ = u.Restart(sc.trigger == onRestart)
 			}
 		})

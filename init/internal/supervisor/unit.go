@@ -4,9 +4,9 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"path"
 	"slices"
 	"strconv"
-	"strings"
 	"sync"
 	"syscall"
 	"time"
@@ -54,6 +54,7 @@ type unit struct {
 	holdOff time.Duration
 	span    *span
 
+	reader    output.Reader
 	output    output.Ring
 	events    []initctl.Event
 	starts    int
@@ -151,14 +152,15 @@ func (u *unit) Launch() (transient bool, err error) {
 
 // listen follows the output and the notifications of a new process.
 func (u *unit) listen(p *spawn.Process) {
-	if p.Output != nil {
+	if u.reader = (output.Reader{File: p.Output, Use: u.output.Add}); p.Output != nil {
+		flush := func() {}
 		// Nobody can ask for the output of an exec command, so that goes to the log.
-		use, flush := u.output.Add, func() {}
 		if u.Def.StdioToKmsg || u.Def.Name == "" {
 			lines := output.NewLines(u.s.log.Tag(u.tag()))
-			use, flush = func(text []byte) { u.output.Add(text); lines.Add(text) }, lines.Flush
+			u.reader.Use, flush = func(text []byte) { u.output.Add(text); lines.Add(text) }, lines.Flush
 		}
-		shutdown.Go(func() { output.Follow(p.Output, true, use); flush() })
+		reader := u.reader
+		shutdown.Go(func() { reader.Follow(); flush() })
 	}
 	if p.Notify != nil {
 		ready := sync.OnceFunc(func() {
@@ -169,15 +171,13 @@ func (u *unit) listen(p *spawn.Process) {
 				}
 			})
 		})
-		shutdown.Go(func() {
-			output.Follow(p.Notify, false, func(message []byte) {
-				for line := range bytes.Lines(message) {
-					if string(bytes.TrimSpace(line)) == "READY=1" {
-						ready()
-					}
+		shutdown.Go(output.Reader{File: p.Notify, Datagrams: true, Use: func(message []byte) {
+			for line := range bytes.Lines(message) {
+				if string(bytes.TrimSpace(line)) == "READY=1" {
+					ready()
 				}
-			})
-		})
+			}
+		}}.Follow)
 	}
 }
 
@@ -185,8 +185,7 @@ func (u *unit) tag() string {
 	if u.Def.Name != "" {
 		return u.Def.Name
 	}
-	program := u.Def.Args[0]
-	return program[strings.LastIndexByte(program, '/')+1:]
+	return path.Base(u.Def.Args[0])
 }
 
 func (u *unit) Signal(sig syscall.Signal) {
@@ -239,6 +238,7 @@ func (u *unit) exited(status unix.WaitStatus) {
 	delete(u.s.byPID, p.PID)
 	p.Release()
 	p.Notify.Close()
+	u.reader.CatchUp()
 	u.process, u.status, u.lastExit = nil, status, describeExit(status)
 	if u.TimedOut() {
 		u.lastExit += " after its timeout_period"

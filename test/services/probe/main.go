@@ -8,6 +8,8 @@ import (
 	"log"
 	"net"
 	"os"
+	"os/signal"
+	"runtime"
 	"strconv"
 	"syscall"
 	"time"
@@ -33,6 +35,9 @@ func check(err error) {
 func number(word string) int { return must(strconv.Atoi(word)) }
 
 func main() {
+	if os.Getpid() == 1 {
+		carelessRuntime()
+	}
 	switch args := os.Args[2:]; os.Args[1] {
 	case "notify":
 		must(io.WriteString(must(net.Dial("unixgram", os.Getenv("NOTIFY_SOCKET"))), args[0]))
@@ -75,6 +80,27 @@ func main() {
 	default:
 		log.Fatal("unknown command")
 	}
+}
+
+func carelessRuntime() {
+	runtime.LockOSThread()
+	filter := []unix.SockFilter{
+		{Code: unix.BPF_LD | unix.BPF_W | unix.BPF_ABS},
+		{Code: unix.BPF_JMP | unix.BPF_JEQ, K: unix.SYS_CLONE3, Jt: 2},
+		{Code: unix.BPF_JMP | unix.BPF_JEQ, K: unix.SYS_CLOSE_RANGE, Jt: 1},
+		{Code: unix.BPF_RET, K: unix.SECCOMP_RET_ALLOW},
+		{Code: unix.BPF_RET, K: unix.SECCOMP_RET_ERRNO | uint32(unix.ENOSYS)},
+	}
+	program := &unix.SockFprog{Len: uint16(len(filter)), Filter: &filter[0]}
+	if _, _, errno := unix.Syscall(unix.SYS_PRCTL, unix.PR_SET_SECCOMP, unix.SECCOMP_MODE_FILTER, uintptr(unsafe.Pointer(program))); errno != 0 {
+		log.Fatal(errno)
+	}
+	signal.Ignore(unix.SIGHUP, unix.SIGINT, unix.SIGPIPE, unix.SIGCHLD, unix.SIGTSTP, unix.SIGTTOU)
+	var blocked unix.Sigset_t
+	blocked.Val[0] = 1<<(unix.SIGUSR1-1) | 1<<(unix.SIGCHLD-1) | 1<<(unix.SIGTERM-1)
+	check(unix.PthreadSigmask(unix.SIG_BLOCK, &blocked, nil))
+	check(unix.Dup3(must(unix.Open("/default.prop", unix.O_RDONLY, 0)), 99, 0))
+	check(unix.Exec("/system/bin/init", os.Args, os.Environ()))
 }
 
 // signals sends PID 1 every signal that does not ask for a shutdown, in each of the three ways.
@@ -133,11 +159,7 @@ func stall(n int) {
 func race(n int, command []string) {
 	up := must(os.OpenFile("/dev/up", os.O_RDWR, 0))
 	start := time.Now()
-	if command[0] == "setprop" {
-		check(property.Set(context.Background(), command[1], command[2]))
-	} else {
-		must(os.StartProcess(command[0], command, &os.ProcAttr{Files: []*os.File{os.Stdin, os.Stderr, os.Stderr}}))
-	}
+	must(os.StartProcess(command[0], command, &os.ProcAttr{Files: []*os.File{os.Stdin, os.Stderr, os.Stderr}}))
 	must(io.ReadFull(up, make([]byte, n)))
 	fmt.Println(time.Since(start).Nanoseconds())
 }

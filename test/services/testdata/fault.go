@@ -17,7 +17,8 @@ func init() {
 				shutdown.Go(func() { s.phase = up })
 				return
 			case "unguarded\n":
-				panic("on purpose")
+				var s *Supervisor
+				s.phase = up
 			case "fatal\n":
 				new(sync.Mutex).Unlock()
 			}
