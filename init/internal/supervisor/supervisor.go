@@ -96,7 +96,7 @@ func (s *Supervisor) Run(props Properties) {
 	})
 	s.builtins = &builtin.System{
 		Log: s.log, Container: s.config.Container, SELinux: s.config.SELinux, FileContext: s.fileContext, Restorecon: s.config.Restorecon,
-		Mounts: &mounts.Mounter{Log: s.log, Container: s.config.Container, Get: props.Get, Set: props.Set, Run: s.runTool},
+		Mounts: &mounts.Mounter{Log: s.log, Container: s.config.Container, Get: props.Get, Set: props.Set, Run: s.runTool, Go: shutdown.Go},
 	}
 	s.boot()
 	s.loop(exits)
