@@ -12,6 +12,7 @@ import (
 	"github.com/seinit/seinit/property/server"
 	"github.com/seinit/seinit/selinux"
 	"github.com/seinit/seinit/selinux/avc"
+	"github.com/seinit/seinit/selinux/restorecon"
 )
 
 // secondStage labels the system, starts the property service and becomes the action loop.
@@ -47,7 +48,7 @@ func (b *boot) secondStage() error {
 		Powerctl:     loop.Powerctl,
 		Control:      loop.Control,
 		ReloadPolicy: policy.Reload,
-		Restorecon:   func(path string) error { return policy.Restorecon(path, true) },
+		Restorecon:   func(path string) error { return policy.Restorecon(path, restorecon.Options{Recursive: true}) },
 		Go:           shutdown.Go,
 	})
 	if err != nil {

@@ -86,6 +86,11 @@ on boot
     setprop ro.build.shutdown_timeout 1
 on property:t.go=1
     restorecon_recursive /dev/labelled
+    restorecon_recursive /data/kept
+    restorecon --recursive /data/forced
+    exec -- /bin/sh -c "chcon u:object_r:shell_data_file:s0 /data/kept/f /data/forced/f"
+    restorecon_recursive /data/kept
+    restorecon --force --recursive /data/forced
     setenforce 0
     exec -- /bin/sh -c "getenforce >/dev/mode"
     setenforce 1
@@ -99,8 +104,9 @@ echo -- domains; field one domain; cat /proc/$(field one pid)/attr/current; echo
 for s in plain same typo; do field $s 'cannot start'; done
 probe call /dev/socket/one label; ls -Z /dev/socket/one | grep -o '[a-z_]*:s0'
 echo -- commands; ls -Z /dev/labelled /dev/plain | grep -o '[a-z_]*:s0'; getsebool test_switch
+mkdir /data/kept /data/forced; touch /data/kept/f /data/forced/f
 chcon u:object_r:device:s0 /dev/labelled/file; setprop t.go 1; is t.go done
-ls -Z /dev/labelled/file | grep -o '[a-z_]*:s0'; cat /dev/mode; getenforce; dumpkmap >/dev/keys; xxd -s $((7 + 256 + 2*30)) -l 2 -p /dev/keys
+for f in /dev/labelled/file /data/kept/f /data/forced/f; do ls -Z $f; done | grep -o '[a-z_]*:s0'; cat /dev/mode; getenforce; dumpkmap >/dev/keys; xxd -s $((7 + 256 + 2*30)) -l 2 -p /dev/keys
 echo -- no child gets the label of another
 initctl status | while read name _ pid domain _; do
 	case $name in n[0-9]*) read actual </proc/$pid/attr/current; echo $((${name#n} % 2)) $domain $actual;; esac
@@ -112,7 +118,7 @@ setprop t.percent 10; start limited; cd /sys/fs/cgroup/limited.service; cat memo
 echo $(( ($(awk '/MemTotal/ {print $2}' /proc/meminfo) + 500) / ($(cat memory.max) / 1024) )); cd /
 cat /proc/1/oom_score_adj /proc/$(field limited pid)/oom_score_adj; state ready running
 echo -- signals; probe signals; field adbd restarts
-echo -- no more processes; pid=$(field fuse pid); read threads </proc/sys/kernel/threads-max
+echo -- no more processes; pid=$(field fuse pid); threads=$(cat /proc/sys/kernel/threads-max)
 mkfifo /dev/tried; exec 3<>/dev/tried; echo 20 >/proc/sys/kernel/threads-max; kill $pid; read -u3
 echo $threads >/proc/sys/kernel/threads-max; state victim running; events victim | grep -m 1 cannot
 echo -- denials; dmesg | grep denied
@@ -135,6 +141,8 @@ shell_data_file:s0
 shell_data_file:s0
 test_switch --> on
 shell_data_file:s0
+shell_data_file:s0
+system_data_file:s0
 Permissive
 Enforcing
 620b

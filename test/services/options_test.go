@@ -148,7 +148,7 @@ echo -- restart_period; start tick; await 'test $(field tick restarts) -ge 3'; s
 echo -- a failure waits; start crash; state crash restarting; await 'test $(field crash restarts) = 1'
 initctl status crash | awk '/started/ { gap = $1 - last; last = $1 } END { print (gap > 4.9) }'
 echo -- notify; start late; getprop init.svc.late; touch /dev/go; state late running; is t.after ready; events late
-test $(getprop ro.boottime.late) -gt $(getprop ro.boottime.init) && echo boottime
+echo $(getprop ro.boottime.late) $(getprop ro.boottime.init) | awk '$1 > $2 + 5e9 { print "boottime" }'
 echo -- classes
 step() { setprop t.class $1; is t.did $1; await '! getprop | grep -qE "svc.[ab].: .(stopp|restart)ing"'; echo $1 $(getprop init.svc.a unset) $(getprop init.svc.b unset); }
 for s in start enable reset start2 stop start3; do step $s; done

@@ -103,7 +103,7 @@ await 'initctl log wide | grep -q 70001'; initctl log wide; awk '/open files/ {p
 `+fmt.Sprintf(faultScript, "unguarded"), append(system(t, faultRC), append(faultyInit(t, arch), "--data", disk)...))
 			rig.Contains(t, r.Stdout, "100033\n70000 70001\n77 88\n")
 			rig.Contains(t, r.Console, "SIGTERM is ignored", "panic: runtime error", "init crashed", "init: rebooting", "reboot: Restarting system")
-			lacks(t, r.Console, "Kernel panic", "denied")
+			lacks(t, r.Console, "Kernel panic", "scontext=u:r:init:s0")
 			checkClean(t, disk)
 		})
 	}

@@ -13,6 +13,7 @@ import (
 	"github.com/seinit/seinit/init/internal/mounts"
 	"github.com/seinit/seinit/internal/klog"
 	"github.com/seinit/seinit/selinux"
+	"github.com/seinit/seinit/selinux/restorecon"
 )
 
 // System is what the commands act through.
@@ -21,7 +22,7 @@ type System struct {
 	Container, SELinux bool
 	// FileContext returns the label for a new file, or "".
 	FileContext func(path string, mode fs.FileMode) string
-	Restorecon  func(path string, recursive bool) error
+	Restorecon  func(path string, opts restorecon.Options) error
 	Mounts      *mounts.Mounter
 }
 
@@ -96,17 +97,21 @@ func (s *System) Run(name string, args []string) error {
 
 func (s *System) restorecon(args []string, recursive bool) error {
 	var errs []error
-	paths := 0
+	paths, opts := 0, restorecon.Options{Recursive: recursive, OneFilesystem: true}
 	for _, arg := range args {
 		switch {
 		case !strings.HasPrefix(arg, "--"):
 			paths++
-			errs = append(errs, s.Restorecon(arg, recursive))
+			errs = append(errs, s.Restorecon(arg, opts))
 		case paths > 0:
 			return fmt.Errorf("the flag %s must come before the paths", arg)
 		case arg == "--recursive":
-			recursive = true
-		case arg != "--skip-ce" && arg != "--cross-filesystems" && arg != "--force" && arg != "--data-data":
+			opts.Recursive = true
+		case arg == "--cross-filesystems":
+			opts.OneFilesystem = false
+		case arg == "--force":
+			opts.Force = true
+		case arg != "--skip-ce" && arg != "--data-data":
 			return fmt.Errorf("unknown flag %s", arg)
 		}
 	}

@@ -23,12 +23,11 @@ func (p *Policy) FileContext(path string, mode fs.FileMode) (string, bool) {
 }
 
 // Restorecon relabels a file or a tree. It does nothing while SELinux is off.
-func (p *Policy) Restorecon(path string, recursive bool) error {
+func (p *Policy) Restorecon(path string, opts restorecon.Options) error {
 	if !p.cfg.SELinux {
 		return nil
 	}
-	opts := restorecon.Options{Recursive: recursive}
-	if recursive && path != areas {
+	if opts.Recursive && path != areas {
 		opts.Exclude = []string{areas}
 	}
 	_, err := restorecon.Run(p.current.Load().files, opts, path)

@@ -20,6 +20,7 @@ import (
 	"github.com/seinit/seinit/init/internal/spawn"
 	"github.com/seinit/seinit/internal/klog"
 	"github.com/seinit/seinit/selinux/avc"
+	"github.com/seinit/seinit/selinux/restorecon"
 )
 
 // reapBatch is how many children one turn reaps, so that a storm of orphans starves nothing.
@@ -31,7 +32,7 @@ type Config struct {
 	Container, SELinux bool
 	// These three are used only with SELinux.
 	Access      *avc.Cache
-	Restorecon  func(path string, recursive bool) error
+	Restorecon  func(path string, opts restorecon.Options) error
 	FileContext func(path string, mode fs.FileMode) (string, bool)
 }
 

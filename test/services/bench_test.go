@@ -1,0 +1,104 @@
+package services
+
+import (
+	"fmt"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/seinit/seinit/internal/ratio"
+	"github.com/seinit/seinit/test/internal/rig"
+)
+
+// figures reads lines of a name and a number.
+func figures(t testing.TB, r rig.Result) map[string][]float64 {
+	found := map[string][]float64{}
+	for line := range strings.Lines(r.OK(t).Stdout) {
+		name, word, _ := strings.Cut(strings.TrimSpace(line), " ")
+		n, err := strconv.ParseFloat(word, 64)
+		if err != nil {
+			t.Fatal(r)
+		}
+		found[name] = append(found[name], n)
+	}
+	return found
+}
+
+func median(samples []float64) float64 { return slices.Sorted(slices.Values(samples))[len(samples)/2] }
+
+// race times each supervisor from the command that makes it read 200 definitions until all 200 services have run.
+// The scan folders' run files are the program itself, so that no peer pays for a shell.
+const race = `
+umask 022; mkfifo /dev/up; mkdir /dev/rc; exec 3<>/dev/up
+gone() { await '! pidof up run >/dev/null'; }
+for i in $(seq 200); do echo "service s$i /system/bin/up"; echo "seclabel u:r:shell:s0"; done >/dev/all.rc
+for i in $(seq 200); do echo /dev/scan/s$i; done | xargs mkdir -p
+for dir in /dev/scan/*; do ln -s /system/bin/up $dir/run; done
+for round in $(seq %d); do
+	cp /dev/all.rc /dev/rc; echo seinit $(probe race 200 /bin/initctl reload 2>/dev/null)
+	rm /dev/rc/all.rc; initctl reload >/dev/null; gone
+	for peer in 's6-svscan -c 500' runsvdir; do
+		rm -rf /dev/run; cp -a /dev/scan /dev/run
+		echo ${peer%%%% *} $(PATH=/usr/bin /bin/probe race 200 /usr/bin/$peer /dev/run)
+		killall -q -9 s6-svscan runsvdir; killall -q -9 s6-supervise runsv; killall -q -9 run; gone
+	done
+done`
+
+func BenchmarkStart200Services(b *testing.B) {
+	up := filepath.Join(b.TempDir(), "up")
+	rig.Run(b, exec.Command("gcc", "-O2", "-static", "-s", "-o", up, "testdata/up.c")).OK(b)
+	dir := rig.System(b, map[string]string{"sepolicy/file_contexts": "/system/bin/up u:object_r:shell_exec:s0\n"})
+	args := append(withProbe(b, system(b, "import /dev/rc")), dir, "--add", up+":/system/bin/up", "--append", "quiet")
+	args = append(args, rig.AddPrograms(b, "/usr/bin/s6-svscan", "/usr/bin/s6-supervise", "/usr/bin/runsvdir", "/usr/bin/runsv")...)
+	for _, tier := range []struct {
+		name   string
+		boot   func(testing.TB, string, []string) rig.Result
+		rounds int
+	}{{"in a container", container, 9}, {"in a guest, with cgroups and SELinux", guest, 1}} {
+		times := figures(b, tier.boot(b, fmt.Sprintf(race, tier.rounds), args))
+		peer, theirs := "s6", median(times["s6-svscan"])
+		if runit := median(times["runsvdir"]); runit < theirs {
+			peer, theirs = "runit", runit
+		}
+		b.Logf("%s: %v", tier.name, times)
+		ratio.Report(b, ratio.Result{
+			Work: "Start 200 services " + tier.name, Peer: peer + ", the faster of s6 and runit",
+			Unit: "ns", Ours: median(times["seinit"]), Theirs: theirs, AtMost: 1,
+		})
+	}
+}
+
+// churn returns PID 1's resident KiB and descriptors with 100 services: at first, and after each round of sets and restarts.
+func churn(t testing.TB, rounds, sets, restarts int) map[string][]float64 {
+	rc := "on property:t.n=*\n    setprop t.copy ${t.n}\n"
+	for i := range 100 {
+		rc += fmt.Sprintf("service s%d /bin/sh -c \"echo started; exec sleep 1000\"\n", i)
+	}
+	return figures(t, container(t, fmt.Sprintf(`
+look() { sleep 0.3; awk '/VmRSS/ {print "rss", $2}' /proc/1/status; echo descriptors $(ls /proc/1/fd | wc -l); }
+look
+for round in $(seq %d); do probe sets t.n %d; probe restarts s7 %d; look; done`, rounds, sets, restarts), withProbe(t, system(t, rc))))
+}
+
+func TestRestartsLeakNoDescriptor(t *testing.T) {
+	t.Parallel()
+	if counts := churn(t, 1, 100, 100)["descriptors"]; counts[1] > counts[0]+5 {
+		t.Errorf("descriptors before and after 100 restarts: %v", counts)
+	}
+}
+
+func BenchmarkMemory(b *testing.B) {
+	const kibPerMB = 1e6 / 1024
+	rss := churn(b, 11, 10_000, 100)["rss"]
+	b.Logf("KiB: %v", rss)
+	ratio.Report(b, ratio.Result{
+		Work: "PID 1's resident memory with 100 services, at its highest", Peer: "the budget", Unit: "MB", Ours: slices.Max(rss) / kibPerMB, Theirs: 12, AtMost: 1,
+	})
+	// The first round brings the heap to the size at which it is collected.
+	ratio.Report(b, ratio.Result{
+		Work: "The same after 100,000 more sets and 1,000 restarts", Peer: "before them", Unit: "MB", Ours: rss[len(rss)-1] / kibPerMB, Theirs: rss[1] / kibPerMB, AtMost: 1.1,
+	})
+}
