@@ -1,0 +1,126 @@
+package host
+
+import (
+	"crypto/rand"
+	"fmt"
+	"io/fs"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/creack/pty"
+
+	"github.com/seinit/seinit/test/internal/rig"
+)
+
+func onTerminal(t *testing.T, cmd *exec.Cmd) *os.File {
+	t.Helper()
+	terminal, err := pty.StartWithSize(cmd, &pty.Winsize{Rows: 31, Cols: 117})
+	check(t, err)
+	t.Cleanup(func() { terminal.Close() })
+	return terminal
+}
+
+// useTerminal checks size, resizing, Ctrl-C and the exit status of an interactive shell.
+func useTerminal(t *testing.T, u user, name string) {
+	t.Helper()
+	cmd := u.command(t, "shell", "--name", name)
+	terminal := onTerminal(t, cmd)
+	expect(t, terminal, "# ")
+	fmt.Fprint(terminal, "stty size\r")
+	expect(t, terminal, "31 117\r\n")
+	check(t, pty.Setsize(terminal, &pty.Winsize{Rows: 40, Cols: 90}))
+	fmt.Fprint(terminal, `sh -c 'until stty size | grep "4. 9"; do sleep 0.1; done; exec cat'`+"\r")
+	expect(t, terminal, "40 90\r\n")
+	fmt.Fprint(terminal, "\x03")
+	expect(t, terminal, "# ")
+	fmt.Fprint(terminal, "exit $(($? - 100))\r")
+	if _ = cmd.Wait(); cmd.ProcessState.ExitCode() != 30 {
+		t.Errorf("exit status %d, want that of SIGINT less 100", cmd.ProcessState.ExitCode())
+	}
+}
+
+func TestShell(t *testing.T) {
+	t.Parallel()
+	u := newUser(t)
+	refused(t, u.seinit(t, "shell", "true"), 1, "no system is running")
+	refused(t, u.seinit(t, "push", ".", "/x"), 1, "no system is running")
+	u.boot(t, "c", "--container")
+	for path, want := range map[string]fs.FileMode{"seinit": 0o700, "seinit/c.sock": 0o600} {
+		if info, err := os.Stat(filepath.Join(u.runtime, path)); err != nil || info.Mode().Perm() != want {
+			t.Errorf("%s: %v, %v; want mode %o", path, info, err, want)
+		}
+	}
+	useTerminal(t, u, "c")
+
+	if r := u.seinit(t, "shell", "echo out; echo err >&2; sleep 600 & exit 7"); r != (rig.Result{Stdout: "out\n", Stderr: "err\n", Status: 7}) {
+		t.Errorf("status %d\n%s", r.Status, r)
+	}
+	u.seinit(t, "shell", "printf", "[%s]", "a b", "$HOME", "it's", "-x").Want(t, "[a b][$HOME][it's][-x]")
+
+	noise := make([]byte, 5<<20)
+	_, _ = rand.Read(noise)
+	cat := u.command(t, "shell", "cat")
+	cat.Stdin = strings.NewReader(string(noise))
+	if got := rig.Run(t, cat).OK(t).Stdout; got != string(noise) {
+		t.Errorf("%d bytes came back changed, of %d", len(got), len(noise))
+	}
+
+	// A command does not outlive its client.
+	client := u.command(t, "shell", "echo ready; exec tail -f /dev/null")
+	out, err := client.StdoutPipe()
+	check(t, err)
+	check(t, client.Start())
+	expect(t, out, "ready")
+	check(t, client.Process.Kill())
+	_ = client.Wait()
+	eventually(t, "the hang-up", func() bool { return u.seinit(t, "shell", "pidof tail").Status == 1 })
+}
+
+func TestPush(t *testing.T) {
+	t.Parallel()
+	u, source := newUser(t), oddFolder(t)
+	u.boot(t, "c", "--container")
+	rig.Write(t, filepath.Join(source, "bin/run me"), "#!/bin/sh\necho ran\n")
+	check(t, os.Symlink("bin/run me", filepath.Join(source, "link")))
+	u.seinit(t, "push", source, "/data/new/it's").OK(t)
+	u.seinit(t, "push", rig.File(t, "plain", "old"), "/data/new").OK(t)
+	u.seinit(t, "shell", `cd /data/new; "it's/link"; stat -c '%a %u %n' plain */bin/*`).Want(t, "ran\n644 0 plain\n755 0 it's/bin/run me")
+
+	refused(t, u.seinit(t, "push", filepath.Join(source, "absent"), "/data"), 1, "absent: no such file")
+	refused(t, u.seinit(t, "push", source, "/data/new/plain"), 1, "/data/new/plain: not a directory")
+	refused(t, u.seinit(t, "push", rig.File(t, "f", ""), "/dev/null"), 1, "/dev/null: it exists and is not a file")
+	refused(t, u.seinit(t, "push", source, "data"), 2, "must start with /")
+
+	huge := rig.File(t, "huge", "")
+	check(t, os.Truncate(huge, 1<<40))
+	u.seinit(t, "shell", "mount -t tmpfs -o size=1m tmpfs /mnt && echo -n old >/mnt/f").OK(t)
+	refused(t, u.seinit(t, "push", huge, "/mnt/f"), 1, "/mnt/f: no space left")
+	u.seinit(t, "shell", "ls -A /mnt; cat /mnt/f").Want(t, "f\nold")
+
+	push := u.command(t, "push", huge, "/data/new/plain")
+	check(t, push.Start())
+	receiving := func() bool {
+		return u.seinit(t, "shell", "ls -l /proc/[0-9]*/fd 2>&1 | grep -q /data/new/").Status == 0
+	}
+	eventually(t, "the push to begin", receiving)
+	check(t, push.Process.Kill())
+	_ = push.Wait()
+	eventually(t, "the push to be dropped", func() bool { return !receiving() })
+	u.seinit(t, "shell", "ls -A /data/new; cat /data/new/plain").Want(t, "it's\nplain\nold")
+}
+
+func TestTheTerminalBecomesAShell(t *testing.T) {
+	t.Parallel()
+	for keys, want := range map[string]int{"exit 3\r": 3, "reboot -p; sleep 600\r": 0, "\x1d": 130} {
+		cmd := newUser(t).command(t, "boot", "--container", "--timeout", "5m")
+		terminal := onTerminal(t, cmd)
+		expect(t, terminal, "# ")
+		fmt.Fprint(terminal, keys)
+		if _ = cmd.Wait(); cmd.ProcessState.ExitCode() != want {
+			t.Errorf("after %q the exit status is %d, want %d", keys, cmd.ProcessState.ExitCode(), want)
+		}
+	}
+}
