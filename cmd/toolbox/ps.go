@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/seinit/seinit/internal/procattr"
 	"github.com/seinit/seinit/selinux"
 )
 
@@ -67,7 +68,7 @@ func processRow(pid string, labelled bool) (row []string, ok bool) {
 		user = idName(uint32(effective))
 	}
 	if labelled { // otherwise the file may hold the label of another security module
-		label, _ = processLabel(pid)
+		label, _ = procattr.Current(pid)
 	}
 	state, _, _ := strings.Cut(status["State"], " ")
 	command := "[" + status["Name"] + "]"

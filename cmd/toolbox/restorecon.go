@@ -1,10 +1,8 @@
 package main
 
 import (
-	"errors"
 	"flag"
 	"fmt"
-	"io/fs"
 	"os"
 	"time"
 
@@ -54,9 +52,6 @@ func restoreContexts(args []string) error {
 	}
 	if files == nil {
 		files = []string{layout.InForce + "/" + layout.FileContexts}
-		if _, err := os.Stat(files[0]); errors.Is(err, fs.ErrNotExist) {
-			return errors.New("no file_contexts is in force, as when SELinux is off; name one with --contexts")
-		}
 	}
 	rules, err := filecon.Load(files...)
 	if err != nil {

@@ -10,6 +10,8 @@ import (
 	"strings"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/seinit/seinit/internal/procattr"
 )
 
 func init() {
@@ -32,10 +34,8 @@ func runInContext(args []string) error {
 	}
 	path, err := exec.LookPath(command[0])
 	if err == nil {
-		// The label for the next exec belongs to the thread. opencontainers/selinux would first try
-		// to mount a /proc of its own, which is a denial in most domains.
 		runtime.LockOSThread()
-		if err := os.WriteFile("/proc/thread-self/attr/exec", []byte(context), 0); err != nil {
+		if err := procattr.Exec.Set(context); err != nil {
 			return fmt.Errorf("cannot ask for %s: %w", context, err)
 		}
 		err = unix.Exec(path, command, os.Environ())

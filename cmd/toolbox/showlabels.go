@@ -6,11 +6,13 @@ import (
 	"os"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/seinit/seinit/internal/ids"
 	"github.com/seinit/seinit/internal/layout"
+	"github.com/seinit/seinit/internal/procattr"
 	"github.com/seinit/seinit/selinux"
 )
 
@@ -58,23 +60,18 @@ func showOwnLabel(_ string, args []string) error {
 	if !selinux.Enabled() {
 		return errDisabled
 	}
-	label, err := processLabel("self")
+	label, err := procattr.Current("self")
 	if err == nil {
 		fmt.Println(label)
 	}
 	return err
 }
 
-func processLabel(pid string) (string, error) {
-	label, err := os.ReadFile("/proc/" + pid + "/attr/current")
-	return strings.TrimRight(string(label), "\x00\n"), err
-}
-
 func orUnknown(label string) string { return cmp.Or(label, "?") }
 
 // oneLine quotes a name that would break the line or drive the terminal.
 func oneLine(name string) string {
-	if strings.ContainsFunc(name, func(r rune) bool { return !strconv.IsPrint(r) }) {
+	if strings.ContainsFunc(name, func(r rune) bool { return r == utf8.RuneError || !strconv.IsPrint(r) }) {
 		return strconv.Quote(name)
 	}
 	return name

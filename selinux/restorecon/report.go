@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"golang.org/x/sys/unix"
 )
@@ -13,67 +14,70 @@ var errVanished = errors.New("it vanished during the walk")
 
 // fail reports that a file is left with the wrong label. Of the reports that share a cause other
 // than nil, only the first is passed on.
-func (r *run) fail(cause any, path string, err error) {
-	r.failed.Add(1)
+func (w *worker) fail(cause any, path string, err error) {
+	w.failed.Add(1)
 	err = fmt.Errorf("%s: %w", printable(path), err)
-	r.reporting.Lock()
-	defer r.reporting.Unlock()
-	if r.firstFailure == nil {
-		r.firstFailure = err
+	w.reporting.Lock()
+	defer w.reporting.Unlock()
+	if w.firstFailure == nil {
+		w.firstFailure = err
 	}
-	r.pass(cause, err)
+	w.pass(cause, err)
 }
 
 // warn is fail for what does not make the run a failure.
-func (r *run) warn(cause any, path string, err error) {
-	r.reporting.Lock()
-	defer r.reporting.Unlock()
-	r.pass(cause, fmt.Errorf("%s: warning: %w", printable(path), err))
+func (w *worker) warn(cause any, path string, err error) {
+	w.reporting.Lock()
+	defer w.reporting.Unlock()
+	w.pass(cause, fmt.Errorf("%s: warning: %w", printable(path), err))
 }
 
-func (r *run) pass(cause any, err error) {
-	if r.Problem == nil || r.reported[cause] {
+func (w *worker) pass(cause any, err error) {
+	if w.Problem == nil || w.reported[cause] {
 		return
 	}
 	if cause != nil {
-		if r.reported == nil {
-			r.reported = map[any]bool{}
+		if w.reported == nil {
+			w.reported = map[any]bool{}
 		}
-		r.reported[cause] = true
+		w.reported[cause] = true
 	}
-	r.Problem(err)
+	w.goHome()
+	w.Problem(err)
 }
 
 // trouble reports a failed system call on an entry of f.
-func (r *run) trouble(f *folder, name, doing string, err error) {
+func (w *worker) trouble(f *folder, name, doing string, err error) {
 	if !f.top && (errors.Is(err, unix.ENOENT) || errors.Is(err, unix.ESTALE)) {
-		r.warn(nil, f.path(name), errVanished)
+		w.warn(nil, f.path(name), errVanished)
 	} else {
-		r.fail(nil, f.path(name), fmt.Errorf("cannot %s: %w", doing, err))
+		w.fail(nil, f.path(name), fmt.Errorf("cannot %s: %w", doing, err))
 	}
 	// It may have been renamed to a place that the walk has passed.
 	f.incomplete.Store(true)
 }
 
-func (r *run) countChange(f *folder, name string, from []byte, to string) {
-	r.changed.Add(1)
-	if r.Changed != nil {
-		r.reporting.Lock()
-		defer r.reporting.Unlock()
-		r.Changed(f.path(name), string(from), to)
+func (w *worker) countChange(f *folder, name string, from []byte, to string) {
+	w.changed.Add(1)
+	if w.Changed != nil {
+		w.reporting.Lock()
+		defer w.reporting.Unlock()
+		w.goHome()
+		w.Changed(f.path(name), string(from), to)
 	}
 }
 
-func (r *run) countCheck() {
+func (w *worker) countCheck() {
 	const batch = 1024
-	n := r.checked.Add(1)
+	n := w.checked.Add(1)
 	if n == worthHiring {
-		r.hire()
+		w.hire()
 	}
-	if n%batch == 0 && r.Progress != nil {
-		r.reporting.Lock()
-		defer r.reporting.Unlock()
-		r.Progress(r.stats())
+	if n%batch == 0 && w.Progress != nil {
+		w.reporting.Lock()
+		defer w.reporting.Unlock()
+		w.goHome()
+		w.Progress(w.stats())
 	}
 }
 
@@ -83,7 +87,7 @@ func printable(path string) string {
 	if len(path) > 2*shown {
 		path = path[:shown] + "..." + path[len(path)-shown:]
 	}
-	if strings.ContainsFunc(path, func(r rune) bool { return !strconv.IsPrint(r) }) {
+	if strings.ContainsFunc(path, func(r rune) bool { return r == utf8.RuneError || !strconv.IsPrint(r) }) {
 		return strconv.Quote(path)
 	}
 	return path

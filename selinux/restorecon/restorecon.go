@@ -6,7 +6,9 @@ package restorecon
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"io/fs"
 	"path/filepath"
 	"sync"
 	"sync/atomic"
@@ -64,8 +66,20 @@ func Update(ctx context.Context, old, rules *filecon.Rules, opts Options, paths 
 		}
 	}
 	r.begin()
-	for _, path := range paths {
-		r.await(func(w *worker) { w.named(path) })
+	for _, given := range paths {
+		// Here the working directory is the caller's; a worker's is not.
+		path, err := realPath(given)
+		r.await(func(w *worker) {
+			if err == nil {
+				err = w.named(path)
+			}
+			if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
+				err = pathErr.Err
+			}
+			if err != nil {
+				w.fail(nil, given, fmt.Errorf("cannot find it: %w", err))
+			}
+		})
 	}
 	r.await((*worker).settleLinks)
 	r.end()

@@ -4,7 +4,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"io/fs"
 	"path/filepath"
 	"strings"
 
@@ -21,33 +20,25 @@ const direntsSize = 16 << 10
 
 var errTooDeep = fmt.Errorf("the path is longer than PATH_MAX, %d bytes", unix.PathMax)
 
-// named relabels one of the caller's paths.
-func (w *worker) named(given string) {
-	path, err := realPath(given)
-	var f *folder
-	var name string
-	if err == nil {
-		f, name, err = w.openParent(path, nil)
-	}
-	if err != nil {
-		if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
-			err = pathErr.Err
+// named relabels one of the caller's paths. Its error is that it cannot get there.
+func (w *worker) named(path string) error {
+	for above := path; above != "/"; {
+		if above = filepath.Dir(above); w.excluded[above] {
+			return nil
 		}
-		w.fail(nil, given, fmt.Errorf("cannot find it: %w", err))
-		return
+	}
+	f, name, err := w.openParent(path, nil)
+	if err != nil {
+		return err
 	}
 	defer unix.Close(f.fd)
 	if appData(f.prefix) {
 		w.warn(nil, path, errors.New("left alone: app data takes its label from seapp_contexts"))
-		return
+	} else if w.ctx.Err() == nil {
+		w.dropStaleDigestsAbove(f, path)
+		w.visit(f, name)
 	}
-	for above := path; above != "/"; {
-		if above = filepath.Dir(above); w.excluded[above] {
-			return
-		}
-	}
-	w.dropStaleDigestsAbove(f, path)
-	w.visit(f, name)
+	return nil
 }
 
 // visitAll visits the entries in some records from getdents.

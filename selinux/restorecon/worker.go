@@ -19,6 +19,7 @@ type crew struct {
 	unfinished sync.WaitGroup
 	working    sync.WaitGroup
 	hired      atomic.Bool
+	home       int        // the caller's working directory
 	deep       sync.Mutex // see deepLevel
 }
 
@@ -34,6 +35,10 @@ type worker struct {
 
 func (r *run) begin() {
 	r.tasks = make(chan func(*worker), 2*runtime.GOMAXPROCS(0))
+	r.home = -1
+	if r.Changed != nil || r.Problem != nil || r.Progress != nil {
+		r.home, _ = unix.Open(".", unix.O_PATH|unix.O_CLOEXEC, 0)
+	}
 	r.working.Go(r.work)
 }
 
@@ -47,6 +52,9 @@ func (r *run) hire() {
 func (r *run) end() {
 	close(r.tasks)
 	r.working.Wait()
+	if r.home >= 0 {
+		unix.Close(r.home)
+	}
 }
 
 // await returns when a task, and all that it gave away, is done.
@@ -117,4 +125,12 @@ func (w *worker) reach(f *folder, name string) (string, error) {
 		w.cwd = f
 	}
 	return name, nil
+}
+
+// goHome prepares for a call to one of the caller's functions, which may use relative paths.
+func (w *worker) goHome() {
+	if w.cwd != nil && unix.Fchdir(w.home) != nil {
+		_ = unix.Chdir("/") // the caller may not search its own folder, and so cannot be using it
+	}
+	w.cwd = nil
 }

@@ -25,7 +25,7 @@ DATA=u:object_r:system_data_file:s0 APK=u:object_r:apk_data_file:s0 SHELL=u:obje
 exec 2>&1
 rules() { local line; for line; do print -r -- "$PWD$line"; done >fc; }
 rc() { restorecon --contexts fc "$@"; }
-labels() { find "$@" -print0 | sort -z | xargs -0 ls -dZ | grep -v "^$DATA" | tr -s ' '; }
+labels() { find "$@" -print0 | sort -z | xargs -0 /system/bin/ls -dZ | grep -v "^$DATA" | tr -s ' '; }
 `
 
 // replay runs, in one boot, every transcript in a folder of testdata. Lines that start with "$ " are

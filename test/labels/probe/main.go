@@ -121,9 +121,7 @@ func meddle(args []string) {
 		Changed: func(path, _, _ string) {
 			if !done && must(filepath.Match(args[2], filepath.Base(path))) {
 				done = true
-				cmd := exec.Command("sh", "-c", args[3])
-				cmd.Dir = filepath.Dir(args[0])
-				check(cmd.Run())
+				check(exec.Command("sh", "-c", args[3]).Run())
 			}
 		},
 	}, args[1])
