@@ -57,7 +57,8 @@ func (w *worker) visitAll(f *folder, dirents string) {
 		if name == "." || name == ".." || kind != filecon.Any && !w.matters(f, name, kind) {
 			continue
 		}
-		if kind != filecon.Dir || !w.offer(f, record) {
+		// The last entry is never given away: it may be all that this worker was given.
+		if kind != filecon.Dir || dirents == "" || !w.offer(f, record) {
 			w.visit(f, name)
 		}
 	}
