@@ -54,7 +54,7 @@ mount ext4 loop@/data/image /mnt/loop ro`, "umount\numount /mnt/loop"),
 		"sound":   rig.Read(t, ext4(t)),
 		"flagged": rig.Read(t, ext4(t, "ssv state 3")),
 		// These stand in for the programs of e2fsprogs, which is not in the image.
-		"system/bin/e2fsck":    "#!/system/bin/sh\nprintf '\\1' | dd of=$2 bs=1 seek=1082 conv=notrunc\nexit 1\n",
+		"system/bin/e2fsck":    "#!/system/bin/sh\ncat /sound >$2\nexit 1\n",
 		"system/bin/mkfs.ext4": "#!/system/bin/sh\nmke2fs $1\n",
 	})
 	r := rig.Guest(t, runRC+`
@@ -74,7 +74,7 @@ echo == mount
 step mount; options /mnt/a; options /mnt/b; stat -c %a /mnt/b; ls /mnt/loop
 losetup -a | grep -c image; step umount; await sh -c '! losetup -a | grep image'
 denials
-`, system, "--module=loop", "--module=zram", "--no-check", "--append=androidboot.slot_suffix=_b")
+`, system, "--module=loop", "--module=lzo_rle", "--module=zram", "--no-check", "--append=androidboot.slot_suffix=_b")
 	r.Want(t, `
 blank mounted
 choice mounted

@@ -15,7 +15,7 @@ firmware_directories /system/absent /system/firmware
 external_firmware_handler /devices/virtual/dmi/chosen system radio /system/bin/choose
 /dev/rtc0                         0640 system  radio
 /dev/block/by-name/vault          0660 system  cache
-/dev/loop?p*                      0640 root    diag
+/dev/loop*p*                      0640 root    diag
 /dev/net/tun                      0664 wifi    vpn
 /dev/tty5*                        0666 root    root
 /dev/tty55                        0666 nosuch  root
@@ -72,7 +72,7 @@ ls /dev/block/by-name; ls /dev /dev/block | grep -c loop0p
 echo == overrun
 losetup -P /dev/loop0 /second.img; settle
 kill -STOP $pid
-for (( i = 0; i < 400; i++ )); do echo change >/sys/class/mem/null/uevent; done
+for i in $(seq 400); do echo change >/sys/class/mem/null/uevent; done
 losetup -d /dev/loop0; await test ! -e /sys/class/block/loop0p1
 losetup -P /dev/loop1 /second.img
 kill -CONT $pid

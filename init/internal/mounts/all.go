@@ -148,7 +148,7 @@ func (m *Mounter) mountEntry(e fstab.Entry) (state, error) {
 
 // seal makes a mount point read-only. What was written there would look saved, and be gone at the next boot.
 func (m *Mounter) seal(dir string) {
-	if _, err := os.Stat(dir); err != nil || isMountPoint(dir) {
+	if os.MkdirAll(dir, 0o755) != nil || isMountPoint(dir) {
 		return
 	}
 	if err := m.mount(fstab.Entry{Source: dir, Dir: dir, Flags: unix.MS_BIND | unix.MS_REC | unix.MS_RDONLY}); err != nil {
