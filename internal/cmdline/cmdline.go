@@ -60,18 +60,12 @@ func items(list string) []string {
 
 func unquote(s string) string { return strings.ReplaceAll(s, `"`, "") }
 
-// Lookup returns the first value given for key.
-func (args Args) Lookup(key string) (value string, ok bool) {
+// Get returns the first value given for key, or the empty string.
+func (args Args) Get(key string) string {
 	for _, arg := range args {
 		if arg.Key == key {
-			return arg.Value, true
+			return arg.Value
 		}
 	}
-	return "", false
-}
-
-// Get is Lookup with the empty string for a missing key.
-func (args Args) Get(key string) string {
-	value, _ := args.Lookup(key)
-	return value
+	return ""
 }

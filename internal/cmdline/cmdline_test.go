@@ -16,12 +16,6 @@ func TestParse(t *testing.T) {
 	if got := args.Get("a"); got != "1" {
 		t.Errorf("a = %q; the first value should win", got)
 	}
-	if _, ok := args.Lookup("quiet"); !ok {
-		t.Error("a bare key is missing")
-	}
-	if _, ok := args.Lookup("loud"); ok {
-		t.Error("an absent key was found")
-	}
 }
 
 func TestParseBootconfig(t *testing.T) {

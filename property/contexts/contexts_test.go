@@ -2,12 +2,16 @@ package contexts
 
 import (
 	"fmt"
+	"regexp"
+	"runtime"
 	"strings"
 	"testing"
+	"time"
 
 	"pgregory.net/rapid"
 
 	"github.com/seinit/seinit/internal/corpus"
+	"github.com/seinit/seinit/internal/ratio"
 	"github.com/seinit/seinit/internal/textfile"
 )
 
@@ -167,6 +171,30 @@ func TestCorpus(t *testing.T) {
 			}
 		}
 	}
+}
+
+func BenchmarkTenfold(b *testing.B) {
+	once, err := textfile.Read(corpus.Path(b, "android-15/property_contexts"))
+	if err != nil {
+		b.Fatal(err)
+	}
+	renamed := regexp.MustCompile(`(?m)^[a-z*]`)
+	tenfold := once
+	for i := range 9 {
+		tenfold.Text += renamed.ReplaceAllString(once.Text, fmt.Sprintf("copy%d_$0", i))
+	}
+	parsing := func(file textfile.File) func() time.Duration {
+		return func() time.Duration {
+			runtime.GC()
+			start := time.Now()
+			if _, err := Parse(file); err != nil {
+				b.Fatal(err)
+			}
+			return time.Since(start)
+		}
+	}
+	large, small := ratio.Alternate(21, parsing(tenfold), parsing(once))
+	ratio.Report(b, ratio.Result{Work: "Parse ten times Android 15's property_contexts", Peer: "the file once", Unit: "ns", Ours: large, Theirs: small, AtMost: 12})
 }
 
 func FuzzPropertyContexts(f *testing.F) {

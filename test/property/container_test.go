@@ -177,3 +177,8 @@ func TestLabelProp(t *testing.T) {
 func lineAfter(t *testing.T, name string) string {
 	return strconv.Itoa(1 + strings.Count(rig.Read(t, filepath.Join(corpus.Checkout(t), "rootfs", name)), "\n"))
 }
+
+func TestManual(t *testing.T) {
+	t.Parallel()
+	rig.Page(t, "docs/properties.md")
+}
