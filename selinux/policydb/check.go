@@ -75,7 +75,7 @@ func (p *Policy) Check(source, target, class, perm string) (Verdict, error) {
 	}
 	if v.Allowed {
 		v.Audited = d.AuditAllow&mask != 0
-		for _, r := range enabled {
+		for _, r := range enabled[:min(len(enabled), maxGrounds)] {
 			v.Reasons = append(v.Reasons, Reason{Cause: CauseRule, Text: p.formatRule(r, perm), Booleans: p.booleansOf(r.branch)})
 		}
 		slices.SortFunc(v.Reasons, func(a, b Reason) int { return strings.Compare(a.Text, b.Text) })
@@ -103,13 +103,13 @@ func (p *Policy) undeclared(q question, class, perm string) Verdict {
 	}
 }
 
-// maxBranchesTried bounds the search for booleans, however many conditions a policy holds.
-const maxBranchesTried = 64
+// maxGrounds bounds the rules and constraints that are put into words, however many a policy holds.
+const maxGrounds = 64
 
 func (p *Policy) lackOfRule(q question, perm string, disabled []rule) Reason {
 	best := Reason{Cause: CauseMissingRule, Text: fmt.Sprintf("no rule allows %s %s:%s %s",
 		p.types.names[q.source.typ], p.types.names[q.target.typ], p.classes.names[q.class], perm)}
-	for _, r := range disabled[:min(len(disabled), maxBranchesTried)] {
+	for _, r := range disabled[:min(len(disabled), maxGrounds)] {
 		switches := p.switchesFor(r.branch)
 		if switches == nil || best.Booleans != nil && len(switches) >= len(best.Booleans) {
 			continue
@@ -128,7 +128,7 @@ func (p *Policy) lackOfRule(q question, perm string, disabled []rule) Reason {
 func (p *Policy) prohibitions(q question, perm string, mask uint32) []Reason {
 	var reasons []Reason
 	for _, c := range p.classes.items[q.class].constraints {
-		if c.perms&mask != 0 && !p.satisfies(c, q.source, q.target) {
+		if c.perms&mask != 0 && len(reasons) < maxGrounds && !p.satisfies(c, q.source, q.target) {
 			text := "a constraint forbids it: " + p.formatConstraint(c, p.classes.names[q.class], perm)
 			reasons = append(reasons, Reason{Cause: CauseConstraint, Text: text})
 		}

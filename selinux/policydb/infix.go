@@ -2,7 +2,7 @@ package policydb
 
 import "strings"
 
-// maxTerms bounds a condition or constraint, so that printing one stays cheap. Android's longest has under 30.
+// maxTerms bounds a condition or constraint, so that printing one stays cheap.
 const maxTerms = 1024
 
 // infix turns an expression in postfix order back into source text.

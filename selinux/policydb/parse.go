@@ -8,7 +8,7 @@ import (
 	"os"
 )
 
-// MaxSize is the largest policy that is read. Android's has about 1 MiB.
+// MaxSize is the largest policy that is read. Android's has under 1 MiB.
 const MaxSize = 64 << 20
 
 // The versions of the format, named for what each added.

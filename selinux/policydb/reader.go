@@ -10,6 +10,9 @@ import (
 // maxSymbols bounds each table. The file's rules have 16 bits for a type or class.
 const maxSymbols = math.MaxUint16
 
+// maxName bounds a symbol, which a printed condition may repeat hundreds of times.
+const maxName = 255
+
 // reader takes fields off a policy. After the first fault every field reads as zero and every list
 // as empty, so its callers need not check each step.
 type reader struct {
@@ -75,6 +78,9 @@ func (r *reader) text(length uint32) string {
 // symbol reads a name that may end up in a message.
 func (r *reader) symbol(length uint32) string {
 	name := r.text(length)
+	if len(name) > maxName {
+		r.failf("a name is longer than the limit of %d bytes", maxName)
+	}
 	for _, c := range []byte(name) {
 		if c <= ' ' || c > '~' {
 			r.failf("a name holds the byte %#02x", c)

@@ -3,6 +3,7 @@ package policy
 import (
 	"context"
 	"errors"
+	"fmt"
 	"maps"
 	"os"
 	"path/filepath"
@@ -113,6 +114,19 @@ func TestBuildsThatCannotStart(t *testing.T) {
 		"holds policy source":               func(t *testing.T, o *Options) { folder(t, o.Out, files{"init.te": ""}) },
 		"a.te: error: file is larger than": func(t *testing.T, o *Options) {
 			folder(t, o.Sources[0], files{"a.te": strings.Repeat("\n", textfile.MaxSize+1)})
+		},
+		"a name is longer than the limit of 255 bytes": func(t *testing.T, o *Options) {
+			folder(t, o.Sources[0], files{"a.te": "type " + strings.Repeat("a", 256) + ";"})
+		},
+		"at most 10000 files": func(t *testing.T, o *Options) {
+			for i := range maxFiles {
+				if err := os.Link(o.Sources[0]+"/roles", fmt.Sprint(o.Sources[0], "/", i)); err != nil {
+					t.Fatal(err)
+				}
+			}
+		},
+		"a.te: error: m4 reached its limit of 128 MiB of output": func(t *testing.T, o *Options) {
+			folder(t, o.Sources[0], files{"a.te": "define(`f', ``" + strings.Repeat("x", 100000) + "'\nf')f"})
 		},
 		"a.te: error: not a regular file": func(t *testing.T, o *Options) {
 			if err := syscall.Mkfifo(o.Sources[0]+"/a.te", 0o600); err != nil {

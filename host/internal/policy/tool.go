@@ -20,14 +20,14 @@ type tool struct {
 	memoryMiB  uint64
 }
 
-// A macro that calls itself makes m4 loop or grow for ever. Android's policy takes it a second and 10 MiB.
+// A macro that calls itself makes m4 loop or grow for ever.
 var (
 	m4          = tool{"m4", 10, 256}
 	checkpolicy = tool{"checkpolicy", 600, 4096}
 	secilc      = tool{"secilc", 600, 4096}
 )
 
-// maxOutput bounds what a tool may print. Android's policy.conf has 5 MiB.
+// maxOutput bounds what a tool may print. Android's policy.conf has under 3 MiB.
 const maxOutput = 128 << 20
 
 var errLimit = errors.New("reached its limit")
