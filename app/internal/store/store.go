@@ -149,7 +149,11 @@ func (s Store) NewUID() (uint32, error) {
 // Put installs or replaces a package, whose files extract writes into the folder that it is given.
 // Once it returns nil, the package is on the disk.
 func (s Store) Put(r Record, extract func(dir string) error) error {
-	if err := s.Recover(); err != nil {
+	if err := apk.CheckName(r.Name); err != nil {
+		return err
+	}
+	stage := filepath.Join(s.Packages, staging)
+	if err := errors.Join(s.finishRemoval(r.Name), os.RemoveAll(stage)); err != nil {
 		return err
 	}
 	how := uint(unix.RENAME_EXCHANGE)
@@ -161,8 +165,7 @@ func (s Store) Put(r Record, extract func(dir string) error) error {
 	} else if err != nil {
 		return err
 	}
-	stage := filepath.Join(s.Packages, staging)
-	// It ends up holding the refused package or the replaced one. Recover gets another try.
+	// The stage ends up holding the refused package or the replaced one. The next Put gets another try.
 	defer func() { _ = os.RemoveAll(stage) }()
 	code := filepath.Join(stage, codeDir)
 	if err := os.MkdirAll(code, 0o700); err != nil {
@@ -189,7 +192,7 @@ func (s Store) Remove(name string) error {
 	if err := s.commit(filepath.Join(s.Packages, name), filepath.Join(s.Packages, removedPrefix+name), unix.RENAME_NOREPLACE); err != nil {
 		return err
 	}
-	return s.Recover()
+	return s.finishRemoval(name)
 }
 
 func (s Store) commit(from, to string, how uint) error {
@@ -205,26 +208,28 @@ func (s Store) commit(from, to string, how uint) error {
 	return flush(s.Packages, unix.Fsync)
 }
 
-// Recover finishes the removals and drops the install that were interrupted.
+// Recover drops the install and finishes the removals that were interrupted.
 func (s Store) Recover() error {
 	entries, err := os.ReadDir(s.Packages)
-	if err != nil {
-		return err
-	}
 	for _, entry := range entries {
 		if name, ok := strings.CutPrefix(entry.Name(), removedPrefix); ok && apk.CheckName(name) == nil {
-			// The marker goes last: it is all that says whose the data was.
-			if err := errors.Join(os.RemoveAll(s.DataDir(name)), flush(s.Data, unix.Fsync)); err != nil {
-				return fmt.Errorf("delete the data of %s: %w", name, err)
-			}
-		} else if entry.Name() != staging {
-			continue
-		}
-		if err := os.RemoveAll(filepath.Join(s.Packages, entry.Name())); err != nil {
-			return err
+			err = errors.Join(err, s.finishRemoval(name))
 		}
 	}
-	return nil
+	return errors.Join(err, os.RemoveAll(filepath.Join(s.Packages, staging)))
+}
+
+// finishRemoval deletes what a removed package has left. What it cannot delete holds up only that name.
+func (s Store) finishRemoval(name string) error {
+	marker := filepath.Join(s.Packages, removedPrefix+name)
+	if _, err := os.Lstat(marker); errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	// The marker goes last: it is all that says whose the data was.
+	if err := errors.Join(os.RemoveAll(s.DataDir(name)), flush(s.Data, unix.Fsync)); err != nil {
+		return fmt.Errorf("%s is uninstalled, but some of its data must be deleted by hand: %w", name, err)
+	}
+	return os.RemoveAll(marker)
 }
 
 func flush(path string, sync func(fd int) error) error {
