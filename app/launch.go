@@ -57,16 +57,21 @@ func run(request []string, fds []int) ([]string, error) {
 		return nil, err
 	}
 	defer conn.Close()
-	if err := send(conn, request, fds...); err != nil {
-		return nil, err
-	}
 	signals := make(chan os.Signal, 4)
-	defer close(signals)
-	defer signal.Stop(signals)
+	defer func() {
+		// Stop waits on other threads, and the caller is most likely about to exit.
+		go func() {
+			signal.Stop(signals)
+			close(signals)
+		}()
+	}()
 	for _, s := range []os.Signal{unix.SIGINT, unix.SIGTERM, unix.SIGHUP, unix.SIGQUIT} {
 		if !signal.Ignored(s) { // as under nohup
 			signal.Notify(signals, s)
 		}
+	}
+	if err := send(conn, request, fds...); err != nil {
+		return nil, err
 	}
 	go func() {
 		for s := range signals {

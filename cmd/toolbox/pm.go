@@ -119,7 +119,8 @@ func runAs(args []string) error {
 	case len(args) == 0:
 		return usageError("a package name is needed")
 	case len(args) == 1:
-		args = append(args, "sh")
+		// Job control would put each command in a process group that Ctrl-C does not reach.
+		args = append(args, "sh", "+m")
 	}
 	return appStatus(app.RunAs(args[0], args[1], args[2:]...))
 }
