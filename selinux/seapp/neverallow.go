@@ -10,7 +10,7 @@ import (
 )
 
 // maxAssertions bounds the neverallow lines, each of which is tried on every rule.
-const maxAssertions = 500
+const maxAssertions = 200
 
 // assert reports the rules that meet every condition of a neverallow line.
 func assert(neverallow line, rules []line, problems *textfile.Problems) {

@@ -17,7 +17,7 @@ import (
 )
 
 // maxRules bounds the rules of all the files loaded together.
-const maxRules = 50_000
+const maxRules = 20_000
 
 // Rule is one line of seapp_contexts. Fields that the line leaves out are empty.
 type Rule struct {

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -185,8 +186,8 @@ func TestBadRules(t *testing.T) {
 		"user=a domain=x\nneverallow user=((?!sys).)* domain=x": "s:1: error: the neverallow at s:2 forbids this rule",
 		"neverallow seinfo=\"\" domain=x|y\nuser=a domain=y":    "s:2: error: the neverallow at s:1",
 		"neverallow user=shell domain=x\nuser=SHELL domain=x":   "the neverallow at s:1",
-		strings.Repeat("neverallow user=a\n", maxAssertions+1):  "limit of 500 neverallow lines",
-		numbered("user=u%d domain=d\n", maxRules+1):             "s:50001: error: more than the limit of 50000 rules",
+		strings.Repeat("neverallow user=a\n", maxAssertions+1):  "limit of 200 neverallow lines",
+		numbered("user=u%d domain=d\n", maxRules+1):             "s:20001: error: more than the limit of 20000 rules",
 	} {
 		_, err := Parse(file(t, "s", text))
 		wantError(t, text, err, want)
@@ -200,6 +201,29 @@ func numbered(format string, n int) string {
 		fmt.Fprintf(&b, format, i)
 	}
 	return b.String()
+}
+
+// Bytes allocated stand in for time, which a busy machine would blur.
+func TestCostIsLinear(t *testing.T) {
+	for name, parse := range map[string]func(n int){
+		"rules": func(n int) { mustParse(t, "neverallow user=((?!u).)*\n"+numbered("user=u%d domain=d\n", n)) },
+		"signers": func(n int) {
+			if _, err := ParseSigners(file(t, "m", "<policy>"+numbered("<signer signature='%08d'><seinfo value='a'/></signer>\n", n)+"</policy>")); err != nil {
+				t.Fatal(err)
+			}
+		},
+	} {
+		cost := func(n int) uint64 {
+			var before, after runtime.MemStats
+			runtime.ReadMemStats(&before)
+			parse(n)
+			runtime.ReadMemStats(&after)
+			return after.TotalAlloc - before.TotalAlloc
+		}
+		if small, large := cost(maxRules/10), cost(maxRules); large > 15*small || large > 100<<20 {
+			t.Errorf("%s: ten times as many took %d bytes, against %d", name, large, small)
+		}
+	}
 }
 
 func TestRulesAsSaved(t *testing.T) {

@@ -19,6 +19,7 @@ func TestLifeOfAPackage(t *testing.T) {
 	args := s.bootArgs("--data", filepath.Join(t.TempDir(), "data"))
 	rig.Container(t, `exec 2>&1
 		echo "before pm: [$(getprop init.svc.installd | grep running)$(getprop init.svc.zygote | grep running)]"
+		find / -xdev -name '*.pk8'; grep -c 'signature="3082' /mac_permissions.xml
 		pm install /apks/one.apk /apks/other.apk
 		pm start a.b -x 'y z'; echo $?
 		stat -c '%u:%g %a' /data/data/a.b /data/data/a.b/note
@@ -27,6 +28,7 @@ func TestLifeOfAPackage(t *testing.T) {
 		pm install /apks/two.apk
 	`, args...).Want(t, `
 before pm: []
+4
 installed a.b: uid 10000, seinfo default
 installed other: uid 10001, seinfo platform
 one 10000 /data/data/a.b -x y z

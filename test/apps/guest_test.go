@@ -18,7 +18,16 @@ func TestAppsUnderSELinux(t *testing.T) {
 		allow lister toolbox_exec:file entrypoint;
 		unix_socket_connect(lister, installd, installd)
 		allow lister installd:package_service list;
-	`})
+
+		type keeper, domain, package_client;
+		domain_trans(init, toolbox_exec, keeper)
+	`, "system/etc/init/keeper.rc": `
+service keeper /system/bin/run-as a sh -c "id -u > kept"
+    disabled
+    oneshot
+    user system
+    seclabel u:r:keeper:s0
+`})
 	const show = `echo $USER_ID $(cat /proc/self/attr/current) $(cat sub/note)`
 	s.pack("a", "platform", "name=a", `mkdir -p sub; echo kept > sub/note; ln -sf /data/local/tmp link; `+show)
 	s.pack("a2", "platform", "name=a\nversion=2", show)
@@ -28,6 +37,8 @@ func TestAppsUnderSELinux(t *testing.T) {
 		pm install /apks/a.apk /apks/b.apk; pm start a; pm install /apks/a2.apk
 		run-as b sh -c 'echo hi' > /data/local/tmp/out; cat /data/local/tmp/out
 		pm start --isolated b
+		stop zygote; start keeper
+		until [ "$(getprop init.svc.keeper)" = stopped ]; do sleep 0.1; done; cat /data/data/a/kept
 		ps -Z | grep -oE 'u:r:(installd|zygote):s0' | sort
 
 		echo "- a new mac_permissions.xml counts from the reload on"
@@ -40,7 +51,7 @@ func TestAppsUnderSELinux(t *testing.T) {
 		user=_app sebool=in_qemu domain=shared_app type=platform_app_data_file' > /data/security/current/seapp_contexts
 		setprop selinux.reload_policy 1; pm start a; pm start b
 		setsebool in_qemu on; pm start b
-		echo "- denials: $(dmesg | grep 'avc: *denied')"
+		echo "- denials:$(dmesg | grep 'avc: *denied')"
 
 		echo "- callers"
 		run-as b pm uninstall a; run-as b run-as a true
@@ -60,6 +71,7 @@ installed b: uid 10001, seinfo default
 installed a: uid 10000, seinfo platform
 hi
 u:r:isolated_app:s0:c40,c291,c512,c768
+10000
 u:r:installd:s0
 u:r:zygote:s0
 - a new mac_permissions.xml counts from the reload on
@@ -72,7 +84,7 @@ shell_data_file
 10000 u:r:media_app:s0:c1.c3 kept
 pm: b cannot start: no rule gives this app a domain; the nearest, seapp_contexts:1, needs seinfo=other but finds default
 u:r:shared_app:s0
-- denials: 
+- denials:
 - callers
 pm: the policy does not let this domain talk to installd: dial unix /dev/socket/installd: connect: permission denied
 run-as: the policy does not let this domain talk to zygote: dial unix /dev/socket/zygote: connect: permission denied
@@ -84,21 +96,25 @@ pm: u:r:lister:s0 needs package_service { uninstall } on u:r:installd:s0: denied
 seapp_contexts:1: error: name=a.b binds to no signer
 10000 u:r:media_app:s0:c1.c3 kept`[1:])
 
-	// /data also fills up here.
+	// Here /data also fills up, and a data folder holds a file that installd may not delete.
 	s.pack("large", "mine", "name=large", strings.Repeat("#", 8<<20))
 	rig.Guest(t, `exec 2>&1
 		pm start a
 		fallocate -l $(( $(stat -f -c '%f * %S / 1048576' /data) - 20 ))M /data/local/tmp/fill
 		cat /dev/zero 2>/dev/null >> /data/local/tmp/fill; truncate -s $(( $(stat -c %s /data/local/tmp/fill) - 1048576 )) /data/local/tmp/fill; sync
 		pm install /apks/large.apk 2>&1 | grep -o 'no space left on device'; ls -A /data/app /data/data | xargs
-		pm uninstall a; pm uninstall b; ls -A /data/app /data/data | xargs
-		echo "denials: $(dmesg | grep 'avc: *denied')"
+		mv /data/local/tmp/fill /data/data/a; pm uninstall a
+		echo "denials:$(dmesg | grep 'avc: *denied')"
+		mv /data/security/seapp_contexts /data/data/b; pm uninstall b 2>&1 | grep -o 'must be deleted by hand'
+		pm install /apks/a.apk; rm /data/data/b/*; pm install /apks/b.apk >/dev/null 2>&1; ls -A /data/app /data/data | xargs
 	`, args...).Want(t, `
 10000 u:r:media_app:s0:c1.c3 kept
 no space left on device
 /data/app: .last-uid a b /data/data: a b
-/data/app: .last-uid /data/data:
-denials:`)
+denials:
+must be deleted by hand
+installed a: uid 10003, seinfo other
+/data/app: .last-uid a b /data/data: a b`)
 }
 
 func TestSecmarkAtItsLimit(t *testing.T) {
@@ -107,7 +123,7 @@ func TestSecmarkAtItsLimit(t *testing.T) {
 	for port := range 1000 {
 		fmt.Fprintf(&rules, "tcp %d u:object_r:web_packet:s0\n", 7000+port)
 	}
-	system := rig.System(t, map[string]string{"system/etc/rules": rules.String(), "lib/modules/modules.extra": "nf_tables\nnft_objref\n", "sepolicy/web.te": `
+	system := rig.System(t, map[string]string{"system/etc/rules": rules.String(), "lib/modules/modules.extra": "nf_tables\n-nft_objref\n", "sepolicy/web.te": `
 		type web_packet, packet_type;
 		type mute, domain, netdomain;
 		allow mute system_file:file { entrypoint rx_file_perms };

@@ -66,7 +66,7 @@ func checkProgram(path string) error {
 	}
 	program, err := elf.NewFile(f)
 	if err != nil {
-		return fmt.Errorf("%s is neither an ELF program nor a script that starts with #!", path)
+		return fmt.Errorf("%s is neither an ELF program nor a script with a #! line", path)
 	}
 	if slices.ContainsFunc(program.Progs, func(p *elf.Prog) bool { return p.Type == elf.PT_INTERP }) {
 		return fmt.Errorf("%s needs shared libraries: link it statically (CGO_ENABLED=0, or cc -static)", path)
