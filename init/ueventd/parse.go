@@ -143,12 +143,14 @@ func (p *parser) sectionLine(keyword string, args []string) error {
 	if len(args) != 1 {
 		return fmt.Errorf("%s takes one argument", keyword)
 	}
-	section, ok := p.sections[p.name], false
+	section := p.sections[p.name]
 	if keyword == "dirname" {
 		if section.Dir = path.Clean(args[0]); !strings.HasPrefix(section.Dir+"/", "/dev/") {
 			return fmt.Errorf("dirname %q is not /dev or a folder in it", args[0])
 		}
-	} else if section.Name, ok = nameSources[args[0]]; !ok {
+	} else if source, ok := nameSources[args[0]]; ok {
+		section.Name = source
+	} else {
 		return fmt.Errorf("want uevent_devname, uevent_devpath or sys_name, not %q", args[0])
 	}
 	p.sections[p.name] = section

@@ -88,11 +88,10 @@ func (s *system) runnable(name string) error {
 	return nil
 }
 
-// labelOf returns the label that a file of the image will have. It keeps that of the initramfs
-// unless the policy lets it take another, which that of Android 4.4 does not.
+// labelOf returns the label that a file of the image will have.
 func (s *system) labelOf(file image.File) string {
 	label, ok := s.labels.Lookup(file.Path, filecon.File)
-	if !ok || !s.permissive && !s.LabelledImage && !s.allows(label, rootfsContext, "filesystem", "associate") {
+	if !ok {
 		return rootfsContext
 	}
 	return label

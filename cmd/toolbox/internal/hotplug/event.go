@@ -27,33 +27,13 @@ type event struct {
 func parseEvent(text, separator string) event {
 	var e event
 	var major, minor string
+	known := map[string]*string{
+		"ACTION": &e.action, "DEVPATH": &e.devpath, "SUBSYSTEM": &e.subsystem, "DRIVER": &e.driver, "DEVNAME": &e.devname,
+		"PARTNAME": &e.partition, "MODALIAS": &e.modalias, "FIRMWARE": &e.firmware, "MAJOR": &major, "MINOR": &minor,
+	}
 	for field := range strings.SplitSeq(text, separator) {
-		key, value, _ := strings.Cut(field, "=")
-		var into *string
-		switch key {
-		case "ACTION":
-			into = &e.action
-		case "DEVPATH":
-			into = &e.devpath
-		case "SUBSYSTEM":
-			into = &e.subsystem
-		case "DRIVER":
-			into = &e.driver
-		case "DEVNAME":
-			into = &e.devname
-		case "PARTNAME":
-			into = &e.partition
-		case "MODALIAS":
-			into = &e.modalias
-		case "FIRMWARE":
-			into = &e.firmware
-		case "MAJOR":
-			into = &major
-		case "MINOR":
-			into = &minor
-		}
-		if into != nil && *into == "" {
-			*into = value
+		if key, value, _ := strings.Cut(field, "="); known[key] != nil && *known[key] == "" {
+			*known[key] = value
 		}
 	}
 	e.dev, e.hasNode = deviceNumber(major, minor)

@@ -111,7 +111,9 @@ func (d *daemon) makeParents(name string) error {
 	if err := unix.Mkdir(dir, 0o755); err != nil && !errors.Is(err, unix.EEXIST) {
 		return &fs.PathError{Op: "mkdir", Path: dir, Err: err}
 	}
-	return d.labels.restore(dir, fs.ModeDir)
+	// A folder that keeps its parent's label exposes nothing, so the names inside are still made.
+	d.report(d.labels.restore(dir, fs.ModeDir), name)
+	return nil
 }
 
 func (d *daemon) removeDevice(devpath string) {

@@ -17,6 +17,7 @@ const device = "/dev/watchdog"
 // Run arms the watchdog and feeds it every interval seconds, but only after healthy has returned nil
 // in the time it is given. The machine resets margin seconds after a missed feed. When ctx ends,
 // the watchdog is disarmed; if the process dies in any other way, it is not.
+// The process must exit once Run returns.
 func Run(ctx context.Context, log *klog.Logger, interval, margin int, healthy func(time.Duration) error) error {
 	dog, err := os.OpenFile(device, os.O_WRONLY, 0)
 	if err != nil {
@@ -37,21 +38,28 @@ func Run(ctx context.Context, log *klog.Logger, interval, margin int, healthy fu
 	}
 	log.Infof("feeding %s every %v; its timeout is %d s", device, period, timeout)
 
-	tick := time.NewTicker(period)
-	defer tick.Stop()
-	for ctx.Err() == nil {
-		// Giving up halfway to the reset leaves time to log the reason.
-		if err := healthy((time.Duration(timeout)*time.Second - period) / 2); err != nil {
-			log.Errorf("not feeding the watchdog: %v", err)
-		} else if _, err := dog.Write([]byte{0}); err != nil {
+	// The asking is done apart, so that a slow answer cannot delay the disarming.
+	answered := make(chan struct{})
+	go func() {
+		for tick := time.Tick(period); ; <-tick {
+			// Giving up halfway to the reset leaves time to log the reason.
+			if err := healthy((time.Duration(timeout)*time.Second - period) / 2); err != nil {
+				log.Errorf("not feeding the watchdog: %v", err)
+			} else {
+				answered <- struct{}{}
+			}
+		}
+	}()
+	for {
+		select {
+		case <-answered:
+			if _, err := dog.Write([]byte{0}); err != nil {
+				return err
+			}
+		case <-ctx.Done():
+			_, err := dog.WriteString("V") // the kernel's "magic close"
+			log.Infof("disarming the watchdog")
 			return err
 		}
-		select {
-		case <-tick.C:
-		case <-ctx.Done():
-		}
 	}
-	log.Infof("disarming the watchdog")
-	_, err = dog.WriteString("V") // the kernel's "magic close"
-	return err
 }
