@@ -99,6 +99,12 @@ func (f *fixture) log() string {
 	return f.logged.String()
 }
 
+func (f *fixture) lastChanges(n int) []string {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.changed[len(f.changed)-n:]
+}
+
 func (f *fixture) dial(first string) *net.UnixConn {
 	f.t.Helper()
 	conn, err := net.DialUnix("unix", nil, &net.UnixAddr{Name: f.cfg.path("/dev/socket/property_service")})

@@ -116,8 +116,8 @@ func TestSpecialNames(t *testing.T) {
 	f.set("net.dns1", "x").want(t, 0, "")
 	f.set("net.dns1", "x").want(t, 0, "")
 	f.holds("net.change=net.dns1")
-	if want := []string{"selinux.reload_policy=1", "net.dns1=x", "net.dns1=x"}; !slices.Equal(f.changed[len(f.changed)-3:], want) {
-		t.Errorf("triggers: %q", f.changed)
+	if want := []string{"selinux.reload_policy=1", "net.dns1=x", "net.dns1=x"}; !slices.Equal(f.lastChanges(3), want) {
+		t.Errorf("triggers: %q", f.lastChanges(3))
 	}
 	close(relabel)
 	if got := []string{<-calls, <-calls, <-calls}; !slices.Equal(got, []string{"restart web", "reboot,recovery", "/data"}) {
