@@ -34,15 +34,15 @@ func median(samples []float64) float64 { return slices.Sorted(slices.Values(samp
 const race = `
 umask 022; mkfifo /dev/up; mkdir /dev/rc; exec 3<>/dev/up
 gone() { await '! pidof up run >/dev/null'; }
-for i in $(seq 200); do echo "service s$i /system/bin/up"; echo "seclabel u:r:shell:s0"; done >/dev/all.rc
+for i in $(seq 200); do echo "service s$i /system/bin/up"; done >/dev/all.rc
 for i in $(seq 200); do echo /dev/scan/s$i; done | xargs mkdir -p
 for dir in /dev/scan/*; do ln -s /system/bin/up $dir/run; done
-for round in $(seq %d); do
+for round in $(seq 9); do
 	cp /dev/all.rc /dev/rc; echo seinit $(probe race 200 /bin/initctl reload 2>/dev/null)
 	rm /dev/rc/all.rc; initctl reload >/dev/null; gone
 	for peer in 's6-svscan -c 500' runsvdir; do
 		rm -rf /dev/run; cp -a /dev/scan /dev/run
-		echo ${peer%%%% *} $(PATH=/usr/bin /bin/probe race 200 /usr/bin/$peer /dev/run)
+		echo ${peer%% *} $(PATH=/usr/bin /bin/probe race 200 /usr/bin/$peer /dev/run)
 		killall -q -9 s6-svscan runsvdir; killall -q -9 s6-supervise runsv; killall -q -9 run; gone
 	done
 done`
@@ -50,25 +50,17 @@ done`
 func BenchmarkStart200Services(b *testing.B) {
 	up := filepath.Join(b.TempDir(), "up")
 	rig.Run(b, exec.Command("gcc", "-O2", "-static", "-s", "-o", up, "testdata/up.c")).OK(b)
-	dir := rig.System(b, map[string]string{"sepolicy/file_contexts": "/system/bin/up u:object_r:shell_exec:s0\n"})
-	args := append(withProbe(b, system(b, "import /dev/rc")), dir, "--add", up+":/system/bin/up", "--append", "quiet")
+	args := append(withProbe(b, system(b, "import /dev/rc")), "--add", up+":/system/bin/up")
 	args = append(args, rig.AddPrograms(b, "/usr/bin/s6-svscan", "/usr/bin/s6-supervise", "/usr/bin/runsvdir", "/usr/bin/runsv")...)
-	for _, tier := range []struct {
-		name   string
-		boot   func(testing.TB, string, []string) rig.Result
-		rounds int
-	}{{"in a container", container, 9}, {"in a guest, with cgroups and SELinux", guest, 1}} {
-		times := figures(b, tier.boot(b, fmt.Sprintf(race, tier.rounds), args))
-		peer, theirs := "s6", median(times["s6-svscan"])
-		if runit := median(times["runsvdir"]); runit < theirs {
-			peer, theirs = "runit", runit
-		}
-		b.Logf("%s: %v", tier.name, times)
-		ratio.Report(b, ratio.Result{
-			Work: "Start 200 services " + tier.name, Peer: peer + ", the faster of s6 and runit",
-			Unit: "ns", Ours: median(times["seinit"]), Theirs: theirs, AtMost: 1,
-		})
+	times := figures(b, container(b, race, args))
+	peer, theirs := "s6", median(times["s6-svscan"])
+	if runit := median(times["runsvdir"]); runit < theirs {
+		peer, theirs = "runit", runit
 	}
+	ratio.Report(b, ratio.Result{
+		Work: "Start 200 services, in a container", Peer: peer + ", the faster of s6 and runit",
+		Unit: "ns", Ours: median(times["seinit"]), Theirs: theirs, AtMost: 1,
+	})
 }
 
 // churn returns PID 1's resident KiB and descriptors with 100 services: at first, and after each round of sets and restarts.

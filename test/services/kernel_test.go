@@ -23,7 +23,7 @@ unix_socket_connect(two, initctl, init)
 allow two init:initctl status;
 `
 
-// TestUnderSELinux ends in Ctrl-Alt-Del's signal, with /data in use.
+// TestUnderSELinux ends in Ctrl-Alt-Del's signal, with /data in use by a service, a swap file and init.
 func TestUnderSELinux(t *testing.T) {
 	t.Parallel()
 	var rc strings.Builder
@@ -80,9 +80,10 @@ on boot
     setsebool test_switch on
     setcon u:r:init:s0
     setcon u:r:shell:s0
-    sysclktz 0
+    sysclktz -60
     setkey 0 30 0x0b62
     insmod /nosuch.ko
+    chdir /data
     setprop ro.build.shutdown_timeout 1
 on property:t.go=1
     restorecon_recursive /dev/labelled
@@ -94,19 +95,21 @@ on property:t.go=1
     setenforce 0
     exec -- /bin/sh -c "getenforce >/dev/mode"
     setenforce 1
+    insmod ${t.module} soft_noboot=1
     class_start many
     setprop t.go done
 on shutdown
     write /data/farewell x
-`)), dir, "--data", disk, "--add", rig.Program(t, "./test/services/probe")+":/system/bin/one")
+`)), dir, "--data", disk, "--extra-module", "softdog", "--add", rig.Program(t, "./test/services/probe")+":/system/bin/one")
 	r := guest(t, `
 echo -- domains; field one domain; cat /proc/$(field one pid)/attr/current; echo
 for s in plain same typo; do field $s 'cannot start'; done
 probe call /dev/socket/one label; ls -Z /dev/socket/one | grep -o '[a-z_]*:s0'
-echo -- commands; ls -Z /dev/labelled /dev/plain | grep -o '[a-z_]*:s0'; getsebool test_switch
+echo -- commands; ls -Z /dev/labelled /dev/plain | grep -o '[a-z_]*:s0'; getsebool test_switch; probe zone
+setprop t.module $(find /lib/modules -name softdog.ko)
 mkdir /data/kept /data/forced; touch /data/kept/f /data/forced/f
 chcon u:object_r:device:s0 /dev/labelled/file; setprop t.go 1; is t.go done
-for f in /dev/labelled/file /data/kept/f /data/forced/f; do ls -Z $f; done | grep -o '[a-z_]*:s0'; cat /dev/mode; getenforce; dumpkmap >/dev/keys; xxd -s $((7 + 256 + 2*30)) -l 2 -p /dev/keys
+for f in /dev/labelled/file /data/kept/f /data/forced/f; do ls -Z $f; done | grep -o '[a-z_]*:s0'; cat /dev/mode; getenforce; grep -o ^softdog /proc/modules; dumpkmap >/dev/keys; xxd -s $((7 + 256 + 2*30)) -l 2 -p /dev/keys
 echo -- no child gets the label of another
 initctl status | while read name _ pid domain _; do
 	case $name in n[0-9]*) read actual </proc/$pid/attr/current; echo $((${name#n} % 2)) $domain $actual;; esac
@@ -121,7 +124,8 @@ echo -- signals; probe signals; field adbd restarts
 echo -- no more processes; pid=$(field fuse pid); threads=$(cat /proc/sys/kernel/threads-max)
 mkfifo /dev/tried; exec 3<>/dev/tried; echo 20 >/proc/sys/kernel/threads-max; kill $pid; read -u3
 echo $threads >/proc/sys/kernel/threads-max; state victim running; events victim | grep -m 1 cannot
-echo -- denials; dmesg | grep denied
+dd if=/dev/zero of=/data/swap bs=1M count=1 2>/dev/null; chmod 600 /data/swap; mkswap /data/swap >/dev/null; swapon /data/swap
+echo -- denials; grep -c /data/swap /proc/swaps; dmesg | grep denied
 start asker; await 'initctl log asker | grep -q initctl'; initctl log asker | tr -s ' '
 cat /proc/sys/kernel/ctrl-alt-del; kill -INT 1; sleep 1000`, args)
 	r.Status = 0 // the script is cut short on purpose
@@ -140,11 +144,13 @@ device:s0
 shell_data_file:s0
 shell_data_file:s0
 test_switch --> on
+-60
 shell_data_file:s0
 shell_data_file:s0
 system_data_file:s0
 Permissive
 Enforcing
+softdog
 620b
 -- no child gets the label of another
  50 0 u:r:one:s0 u:r:one:s0
@@ -163,6 +169,7 @@ killed by SIGKILL
 -- no more processes
 cannot start: fork: resource temporarily unavailable
 -- denials
+1
 domain: u:r:two:s0
 initctl: permission denied: u:r:two:s0 lacks initctl { reload } on u:r:init:s0
 0`)
@@ -179,7 +186,7 @@ func TestContainerLeavesItsHostAlone(t *testing.T) {
 	r := guest(t, `
 look() {
 	cat /proc/sys/vm/swappiness /proc/sys/kernel/domainname /sys/kernel/rcu_expedited /sys/class/net/lo/flags /proc/modules /proc/swaps
-	hostname; getenforce; getsebool -a; stat -c '%a %u' /sys/kernel/rcu_expedited /proc/cpuinfo /dev/zero; ls /sys/fs/cgroup
+	hostname; probe zone; getenforce; getsebool -a; stat -c '%a %u' /sys/kernel/rcu_expedited /proc/cpuinfo /dev/zero; ls /sys/fs/cgroup
 	grep ' /data ' /proc/mounts; dumpkmap | md5sum; dmesg | grep -c leaked; head -c 6 /dev/vda | md5sum
 }
 ip link set lo down
@@ -188,7 +195,7 @@ unshare -p -f -m sh -c '
 	mount -t proc proc /proc; mount -t tmpfs t /dev/inner; cp -a /dev/null /dev/kmsg /dev/vda /dev/tty0 /dev/inner
 	touch /dev/inner/zero; mount -o bind /dev/zero /dev/inner/zero; mount -o move /dev/inner /dev
 	exec /init androidboot.init_rc=/inner.rc' 2>/dev/log; echo status $?
-look >/dev/after; diff /dev/before /dev/after && echo same; grep -c 'skipped in a container' /dev/log; grep error /dev/log; grep -o 'svc: leaked' /dev/log`, system(t, "", "/inner.rc", `
+look >/dev/after; diff /dev/before /dev/after && echo same; grep -c 'skipped in a container' /dev/log; grep error /dev/log; grep -o 'svc: leaked' /dev/log`, withProbe(t, system(t, "", "/inner.rc", `
 service svc /bin/sh -c "echo leaked; echo leaked >&3; sleep 1"
     stdio_to_kmsg
     file /dev/kmsg w
@@ -218,6 +225,6 @@ on init
     setsebool in_qemu 1
     exec_start svc
     exec -- /bin/sh -c "kill -TERM 1; sleep 100"
-`, "/seven", "7"))
+`, "/seven", "7")))
 	r.Want(t, "status 0\nsame\n19\nsvc: leaked")
 }

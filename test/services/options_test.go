@@ -136,6 +136,17 @@ func TestStartThatFailsSaysWhy(t *testing.T) {
 	rig.Contains(t, r.Console, "test.rc:1: error: service s0 cannot start: exec /nosuch")
 }
 
+func TestChildThatHangsBeforeItsExec(t *testing.T) {
+	t.Parallel()
+	container(t, "mkfifo /dev/fifo; setprop t.go 1; state s stopped; field s 'cannot start'", system(t, `
+service s /bin/true
+    disabled
+    enter_namespace net /dev/fifo
+on property:t.go=1
+    start s
+`)).Want(t, "it hung for 10s before its exec, and was killed")
+}
+
 func TestLifeCycle(t *testing.T) {
 	t.Parallel()
 	r := container(t, `

@@ -76,7 +76,7 @@ type cloneArgs struct {
 	flags, pidFD, childTID, parentTID, exitSignal, stack, stackSize, tls, setTID, setTIDSize, cgroup uint64
 }
 
-func (l *launch) fork(who credentials) error {
+func (l *launch) fork(who credentials) (err error) {
 	script, err := l.script(who)
 	if err != nil {
 		return err
@@ -97,7 +97,11 @@ func (l *launch) fork(who credentials) error {
 			_ = unix.Kill(int(pid), unix.SIGKILL) // it may have just ended
 		}
 	})
-	defer watchdog.Stop()
+	defer func() {
+		if !watchdog.Stop() && err == nil {
+			err = fmt.Errorf("it hung for %s before its exec, and was killed", execWait)
+		}
+	}()
 	if l.noClone3 {
 		l.process.PID, err = script.Fork(unix.SYS_CLONE, uintptr(flags)|uintptr(unix.SIGCHLD), 0, bare.Pointer(script, &child))
 		return err

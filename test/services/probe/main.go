@@ -54,6 +54,10 @@ func main() {
 		if label, err := unix.GetsockoptString(int(must(conn.(*net.UnixConn).File()).Fd()), unix.SOL_SOCKET, unix.SO_PEERSEC); len(args) > 1 {
 			fmt.Println(must(label, err))
 		}
+	case "zone":
+		var zone [2]int32
+		_, _, _ = unix.Syscall(unix.SYS_GETTIMEOFDAY, 0, uintptr(unsafe.Pointer(&zone)), 0)
+		fmt.Println(zone[0])
 	case "signals":
 		signals()
 	case "orphans":
