@@ -118,7 +118,9 @@ func BenchmarkTenTimesTheCorpus(b *testing.B) {
 		return func() time.Duration {
 			start := time.Now()
 			for range 100 / copies {
-				Parse(f, unset)
+				if _, problems := Parse(f, unset); problems.Err() != nil {
+					b.Fatal(problems)
+				}
 			}
 			return time.Since(start) / time.Duration(100/copies)
 		}

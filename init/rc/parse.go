@@ -96,7 +96,7 @@ func (p *parser) endSection() {
 }
 
 func parseTrigger(pos textfile.Pos, words []string) (*Action, error) {
-	const usage = "usage: on TRIGGER [&& TRIGGER]..."
+	const usage = "usage: on TRIGGER [&& TRIGGER...]"
 	if len(words)%2 == 0 {
 		return nil, errors.New(usage)
 	}

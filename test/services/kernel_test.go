@@ -95,7 +95,7 @@ on property:t.go=1
     setenforce 0
     exec -- /bin/sh -c "getenforce >/dev/mode"
     setenforce 1
-    insmod ${t.module} soft_noboot=1
+    insmod ${t.module} open_timeout=7
     class_start many
     setprop t.go done
 on shutdown
@@ -106,10 +106,10 @@ echo -- domains; field one domain; cat /proc/$(field one pid)/attr/current; echo
 for s in plain same typo; do field $s 'cannot start'; done
 probe call /dev/socket/one label; ls -Z /dev/socket/one | grep -o '[a-z_]*:s0'
 echo -- commands; ls -Z /dev/labelled /dev/plain | grep -o '[a-z_]*:s0'; getsebool test_switch; probe zone
-setprop t.module $(find /lib/modules -name softdog.ko)
+setprop t.module $(find /lib/modules -name watchdog.ko)
 mkdir /data/kept /data/forced; touch /data/kept/f /data/forced/f
 chcon u:object_r:device:s0 /dev/labelled/file; setprop t.go 1; is t.go done
-for f in /dev/labelled/file /data/kept/f /data/forced/f; do ls -Z $f; done | grep -o '[a-z_]*:s0'; cat /dev/mode; getenforce; grep -o ^softdog /proc/modules; dumpkmap >/dev/keys; xxd -s $((7 + 256 + 2*30)) -l 2 -p /dev/keys
+for f in /dev/labelled/file /data/kept/f /data/forced/f; do ls -Z $f; done | grep -o '[a-z_]*:s0'; cat /dev/mode; getenforce; cat /sys/module/watchdog/parameters/open_timeout; dumpkmap >/dev/keys; xxd -s $((7 + 256 + 2*30)) -l 2 -p /dev/keys
 echo -- no child gets the label of another
 initctl status | while read name _ pid domain _; do
 	case $name in n[0-9]*) read actual </proc/$pid/attr/current; echo $((${name#n} % 2)) $domain $actual;; esac
@@ -150,7 +150,7 @@ shell_data_file:s0
 system_data_file:s0
 Permissive
 Enforcing
-softdog
+7
 620b
 -- no child gets the label of another
  50 0 u:r:one:s0 u:r:one:s0
@@ -175,7 +175,7 @@ initctl: permission denied: u:r:two:s0 lacks initctl { reload } on u:r:init:s0
 0`)
 	rig.Contains(t, r.Console, "init runs in u:r:init:s0 and cannot change to u:r:shell:s0", "insmod: open /nosuch.ko", "denied  { reload }",
 		"shutting down: Ctrl-Alt-Del", "service busy (pid", "killed by SIGKILL", "reboot: Restarting system")
-	lacks(t, r.Console, "sysclktz", "setkey", "Kernel panic", "read-only")
+	lacks(t, r.Console, "sysclktz", "setkey", "Kernel panic", "neither unmounted")
 	checkClean(t, disk)
 }
 

@@ -19,7 +19,7 @@ type sigaction struct {
 	mask                     uint64
 }
 
-// Used by the assembly.
+//nolint:unused // the assembly reads the first two, and the third keeps their memory alive
 var (
 	goHandler   uintptr
 	abortCalls  *call

@@ -3,6 +3,7 @@ package output
 
 import (
 	"bytes"
+	"errors"
 	"os"
 	"slices"
 	"sync"
@@ -78,7 +79,7 @@ func (r Reader) Follow() {
 		var readErr error
 		err = raw.Read(func(fd uintptr) bool {
 			n, readErr = r.read(fd)
-			return readErr != unix.EAGAIN && readErr != unix.EINTR
+			return !errors.Is(readErr, unix.EAGAIN)
 		})
 		if readErr != nil || n == 0 && !r.Datagrams {
 			return

@@ -73,7 +73,11 @@ func (l *launch) run() (err error) {
 
 // cloneArgs is the argument of clone3.
 type cloneArgs struct {
-	flags, pidFD, childTID, parentTID, exitSignal, stack, stackSize, tls, setTID, setTIDSize, cgroup uint64
+	flags                 uint64
+	_                     [2]uint64
+	parentTID, exitSignal uint64
+	_                     [5]uint64
+	cgroup                uint64
 }
 
 func (l *launch) fork(who credentials) (err error) {

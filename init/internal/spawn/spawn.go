@@ -148,7 +148,7 @@ func explainExec(path string, errno syscall.Errno) error {
 	case errno == unix.EACCES && info.Mode()&0o111 == 0:
 		return fmt.Errorf("%s is not executable: its mode is %04o", path, info.Mode().Perm())
 	case errno == unix.ENOEXEC:
-		return fmt.Errorf("%s is neither a program for this processor nor a script that starts with #!", path)
+		return fmt.Errorf("%s is neither a program for this processor nor a script with a #! line", path)
 	case errno == unix.ENOENT:
 		head := make([]byte, 256)
 		if f, err := os.Open(path); err == nil {
