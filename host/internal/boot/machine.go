@@ -127,6 +127,9 @@ func (s *system) cmdline(rootArgs string) (string, error) {
 		// Otherwise the kernel drops lines of init's log, and denials.
 		"printk.devkmsg=on", "sysctl.kernel.printk_ratelimit=0",
 	}
+	if s.System.Arch.Name == "amd64" {
+		args = append(args, "no_timer_check") // on a busy host the check fails, and the kernel panics
+	}
 	if s.ConsoleLog == "" {
 		args = append(args, "quiet") // a serial port is slow
 	}

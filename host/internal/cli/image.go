@@ -92,7 +92,7 @@ func (i *imageFlags) run(cmd *cobra.Command, args []string) error {
 			return err
 		}
 	}
-	im, err := check.Build(ctx, o, check.Options{Container: i.format == "oci", LabelledImage: i.format == "ext4", Warnings: o.Progress})
+	im, err := check.Build(ctx, o, check.Options{Container: i.format == "oci", Warnings: o.Progress})
 	if err == nil && o.Variant == image.User {
 		err = im.VerifyUserPolicy()
 	}
