@@ -23,7 +23,7 @@ unix_socket_connect(two, initctl, init)
 allow two init:initctl status;
 `
 
-// TestUnderSELinux ends in Ctrl-Alt-Del's signal, with /data in use by a service, a swap file and init.
+// TestUnderSELinux ends in Ctrl-Alt-Del's signal, with /data in use by a service, a swap file, a loop device and init.
 func TestUnderSELinux(t *testing.T) {
 	t.Parallel()
 	var rc strings.Builder
@@ -100,7 +100,7 @@ on property:t.go=1
     setprop t.go done
 on shutdown
     write /data/farewell x
-`)), dir, "--data", disk, "--extra-module", "softdog", "--add", rig.Program(t, "./test/services/probe")+":/system/bin/one")
+`)), dir, "--data", disk, "--extra-module", "softdog", "--module", "loop", "--add", rig.Program(t, "./test/services/probe")+":/system/bin/one")
 	r := guest(t, `
 echo -- domains; field one domain; cat /proc/$(field one pid)/attr/current; echo
 for s in plain same typo; do field $s 'cannot start'; done
@@ -125,7 +125,8 @@ echo -- no more processes; pid=$(field fuse pid); threads=$(cat /proc/sys/kernel
 mkfifo /dev/tried; exec 3<>/dev/tried; echo 20 >/proc/sys/kernel/threads-max; kill $pid; read -u3
 echo $threads >/proc/sys/kernel/threads-max; state victim running; events victim | grep -m 1 cannot
 dd if=/dev/zero of=/data/swap bs=1M count=1 2>/dev/null; chmod 600 /data/swap; mkswap /data/swap >/dev/null; swapon /data/swap
-echo -- denials; grep -c /data/swap /proc/swaps; dmesg | grep denied
+dd if=/dev/zero of=/data/image bs=1M count=1 2>/dev/null; mke2fs /data/image >/dev/null; losetup /dev/loop0 /data/image; mount /dev/loop0 /mnt
+echo -- denials; cat /proc/swaps /proc/mounts | grep -c '/data/swap\|loop0'; dmesg | grep denied
 start asker; await 'initctl log asker | grep -q initctl'; initctl log asker | tr -s ' '
 cat /proc/sys/kernel/ctrl-alt-del; kill -INT 1; sleep 1000`, args)
 	r.Status = 0 // the script is cut short on purpose
@@ -169,13 +170,13 @@ killed by SIGKILL
 -- no more processes
 cannot start: fork: resource temporarily unavailable
 -- denials
-1
+2
 domain: u:r:two:s0
 initctl: permission denied: u:r:two:s0 lacks initctl { reload } on u:r:init:s0
 0`)
 	rig.Contains(t, r.Console, "init runs in u:r:init:s0 and cannot change to u:r:shell:s0", "insmod: open /nosuch.ko", "denied  { reload }",
 		"shutting down: Ctrl-Alt-Del", "service busy (pid", "killed by SIGKILL", "reboot: Restarting system")
-	lacks(t, r.Console, "sysclktz", "setkey", "Kernel panic", "neither unmounted")
+	lacks(t, r.Console, "sysclktz", "setkey", "Kernel panic", "neither unmounted", "detach")
 	checkClean(t, disk)
 }
 

@@ -1,7 +1,9 @@
 package shutdown
 
 import (
+	"errors"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -16,14 +18,6 @@ var unescape = strings.NewReplacer(`\040`, " ", `\011`, "\t", `\012`, "\n", `\13
 // unmountAll leaves every filesystem clean: unmounted if it can be, and otherwise read-only.
 func unmountAll() {
 	_ = os.Chdir("/") // if init stays on a disk, that one is made read-only below
-	// A swap file keeps its filesystem busy and writable.
-	for _, swap := range table("/proc/swaps") {
-		if swap[1] == "file" {
-			if err := new(mounts.Mounter).Swapoff(swap[0]); err != nil {
-				log.Warnf("swapoff %s: %v", swap[0], err)
-			}
-		}
-	}
 	var dirs []string
 	rootOnDisk := false
 	for _, mount := range slices.Backward(table("/proc/self/mounts")) {
@@ -39,7 +33,10 @@ func unmountAll() {
 	// One mount can hold another busy in any order, through a loop device or a move.
 	for before := -1; len(dirs) != before; {
 		before = len(dirs)
-		dirs = slices.DeleteFunc(dirs, func(dir string) bool { return unix.Unmount(dir, 0) == nil })
+		if dirs = slices.DeleteFunc(dirs, unmounted); len(dirs) > 0 || rootOnDisk {
+			releaseFiles()
+			dirs = slices.DeleteFunc(dirs, unmounted)
+		}
 	}
 	if rootOnDisk {
 		dirs = append(dirs, "/")
@@ -47,6 +44,31 @@ func unmountAll() {
 	for _, dir := range dirs {
 		if err := unix.Mount("", dir, "", unix.MS_REMOUNT|unix.MS_RDONLY, ""); err != nil {
 			log.Errorf("%s can be neither unmounted nor made read-only: %v", dir, err)
+		}
+	}
+}
+
+func unmounted(dir string) bool { return unix.Unmount(dir, 0) == nil }
+
+// releaseFiles has the kernel close the files that it holds open for writing: swap files, and those behind loop devices.
+func releaseFiles() {
+	for _, swap := range table("/proc/swaps") {
+		if swap[1] == "file" || strings.Contains(swap[0], "/loop") {
+			if err := new(mounts.Mounter).Swapoff(swap[0]); err != nil {
+				log.Warnf("%v", err)
+			}
+		}
+	}
+	attached, _ := filepath.Glob("/sys/block/loop*/loop") // the pattern is valid
+	for _, path := range attached {
+		// A device that is still mounted lets go when it is unmounted.
+		device, err := os.Open("/dev/" + filepath.Base(filepath.Dir(path)))
+		if err == nil {
+			err = unix.IoctlSetInt(int(device.Fd()), unix.LOOP_CLR_FD, 0)
+			device.Close()
+		}
+		if err != nil && !errors.Is(err, unix.ENXIO) {
+			log.Warnf("detach %s: %v", filepath.Dir(path), err)
 		}
 	}
 }
