@@ -7,7 +7,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
+	"os/signal"
 	"strings"
+	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -106,6 +109,8 @@ func (r flushingReader) Read(p []byte) (int, error) {
 
 func eachPath(r io.Reader, null bool, do func(path string)) error {
 	const longest = 16 << 20
+	// A read from a terminal cannot be cancelled, and there is nothing to clean up.
+	signal.Reset(os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 	in := bufio.NewScanner(r)
 	in.Buffer(make([]byte, 64<<10), longest)
 	if null {
