@@ -151,7 +151,7 @@ func TestContainerWithoutRoot(t *testing.T) {
 	args := []string{system, "--add", out + "/bin:/opt/bin", "--add", out + "/lib/seinit/amd64:/opt/lib/seinit/amd64",
 		"--add", rig.Policy(t, system) + ":/opt/policy"}
 	for _, name := range []string{"runc", "newuidmap", "newgidmap", "unshare"} {
-		args = append(append(args, "--add", toolPath(t, name)+":/opt/bin/"), addLibraries(t, toolPath(t, name))...)
+		args = append(append(args, "--add", toolPath(t, name)+":/opt/bin/"), rig.AddPrograms(t, toolPath(t, name))...)
 	}
 	// runc cannot leave an initramfs.
 	r := rig.Guest(t, `

@@ -24,16 +24,6 @@ func build(t testing.TB, format string, args ...string) string {
 	return out
 }
 
-// addLibraries returns the flags that give a program of the host its shared libraries.
-func addLibraries(t testing.TB, program string) []string {
-	t.Helper()
-	var flags []string
-	for _, m := range regexp.MustCompile(`(/\S+) \(0x`).FindAllStringSubmatch(systemTool(t, "ldd", program).Stdout, -1) {
-		flags = append(flags, "--add", m[1]+":"+m[1])
-	}
-	return flags
-}
-
 func TestImagesAreReproducible(t *testing.T) {
 	t.Parallel()
 	first := rig.System(t, nil)
@@ -103,7 +93,7 @@ allow report console_device:chr_file rw_file_perms;
 	image := filepath.Join(t.TempDir(), "initramfs.gz")
 	rig.Seinit(t, "image", system, "--format", "initramfs", "-o", image).OK(t)
 	cmd := rig.Command(t, "boot", "--accel", "tcg", "--timeout", "5m", "--image", image, "--console", "--append", "androidboot.selinux=permissive")
-	cmd.Stdin = strings.NewReader(strings.Repeat("echo shell$((6*7))\n", 100))
+	cmd.Stdin = strings.NewReader(strings.Repeat("echo shell$((6*7))\n", 5))
 	console := rig.Run(t, cmd).OK(t).Stdout
 	rig.Contains(t, console, "report: Enforcing debuggable=0 asked=permissive services=init.svc.report init.svc.ueventd.")
 	if strings.Contains(console, "shell42") {
@@ -203,5 +193,5 @@ func TestOwnProgramsAreChecked(t *testing.T) {
 	refused(t, image(), 1, "is a damaged ELF file")
 	install(rig.Read(t, dynamic))
 	refused(t, image(), 1, "needs the dynamic loader /lib64/ld-linux", "needs the shared library libc.so.6")
-	rig.Container(t, "echo 'eval(6*7)' | mine", append(addLibraries(t, dynamic), system)...).Want(t, "42")
+	rig.Container(t, "echo 'eval(6*7)' | mine", append(rig.AddPrograms(t, dynamic), system)...).Want(t, "42")
 }

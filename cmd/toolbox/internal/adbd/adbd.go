@@ -33,6 +33,7 @@ func Serve() error {
 		<-stop
 		return nil
 	}
+	syscall.Umask(0o022) // a service starts with 077, and a shell's files are often meant for others
 	session, err := link.Offer(port)
 	if err != nil {
 		return err
