@@ -144,7 +144,7 @@ func TestContainerWithoutRoot(t *testing.T) {
 	t.Parallel()
 	out := filepath.Dir(filepath.Dir(rig.Command(t).Path))
 	system := rig.System(t, map[string]string{
-		"system/etc/passwd": "ann:x:5000:5000::/data/ann:/bin/sh\nbob:x:5001:5001::/data/ann:/bin/sh\n",
+		"system/etc/passwd": "ann:x:5000:5000::/data/ann:/bin/sh\nbob:x:5001:5001::/data/bob:/bin/sh\n",
 		"system/etc/subuid": "ann:100000:65536\n",
 		"system/etc/subgid": "ann:100000:65536\n",
 	})
@@ -155,13 +155,13 @@ func TestContainerWithoutRoot(t *testing.T) {
 	}
 	// runc cannot leave an initramfs.
 	r := rig.Guest(t, `
-mount -t tmpfs tmpfs /mnt; cp /opt/bin/new?idmap /mnt; chmod u+s /mnt/*; chmod 755 /data; mkdir -m 777 /data/ann
-export PATH=/mnt:/opt/bin:$PATH TMPDIR=/data/ann XDG_RUNTIME_DIR=/data/ann XDG_STATE_HOME=/data/ann; chown 5000 /data/ann
+mount -t tmpfs tmpfs /mnt; cp /opt/bin/new?idmap /mnt; chmod u+s /mnt/*; chmod 755 /data
+for name in ann bob; do mkdir /data/$name; chown $name /data/$name; done
 echo 'tr -s " " </proc/1/uid_map; mkdir /x; touch /x/y; chown -R 1000 /x; getprop sys.boot_completed' >/dev/s
-boot='seinit boot --container --script /dev/s --policy /opt/policy'
-su -p bob -c "TMPDIR=/dev XDG_RUNTIME_DIR= $boot"; echo $?
-su -p ann -c "$boot"; echo $?
-su -p ann -c "$boot --busybox /bin/busybox --shell /bin/sh"; echo $?
+boot='PATH=/mnt:/opt/bin:/bin TMPDIR=$HOME XDG_RUNTIME_DIR=$HOME seinit boot --container --script /dev/s --policy /opt/policy'
+su bob -c "$boot"; echo $?
+su ann -c "$boot"; echo $?
+su ann -c "$boot --busybox /bin/busybox --shell /bin/sh"; echo $?
 ls /data/ann | grep -c seinit-
 :`, "--image", build(t, "ext4", append(args, "--variant", "debug")...), "--append", "androidboot.selinux=disabled")
 	r.Want(t, "125\n125\n 0 5000 1\n 1 100000 65536\n1\n0\n0")

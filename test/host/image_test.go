@@ -76,13 +76,13 @@ END`, "--arch", arch, "--image", disk)
 func TestUserVariant(t *testing.T) {
 	t.Parallel()
 	system := rig.System(t, map[string]string{
-		"system/etc/init/report.rc": "service report /system/bin/report\n    console\n    oneshot\n    disabled\n    seclabel u:r:report:s0\n" +
+		"system/etc/init/report.rc": "service report /system/bin/sh /system/bin/report\n    console\n    oneshot\n    disabled\n    seclabel u:r:report:s0\n" +
 			"on property:sys.boot_completed=1\n    exec_start report\n    setprop sys.powerctl shutdown\n",
 		"system/bin/report": `#!/system/bin/sh
 echo "report: $(getenforce) debuggable=$(getprop ro.debuggable) asked=$(getprop ro.boot.selinux) services=$(getprop | grep -o 'init.svc.[a-z]*' | xargs)."
 `,
 		"sepolicy/report.te": `type report, domain;
-domain_trans(init, system_file, report)
+domain_trans(init, shell_exec, report)
 use_shell_tools(report)
 r_dir_file(report, selinuxfs)
 get_prop(report, property_type)
