@@ -125,7 +125,7 @@ echo -- no more processes; pid=$(field fuse pid); threads=$(cat /proc/sys/kernel
 mkfifo /dev/tried; exec 3<>/dev/tried; echo 20 >/proc/sys/kernel/threads-max; kill $pid; read -u3
 echo $threads >/proc/sys/kernel/threads-max; state victim running; events victim | grep -m 1 cannot
 dd if=/dev/zero of=/data/swap bs=1M count=1 2>/dev/null; chmod 600 /data/swap; mkswap /data/swap >/dev/null; swapon /data/swap
-dd if=/dev/zero of=/data/image bs=1M count=1 2>/dev/null; mke2fs /data/image >/dev/null; losetup /dev/loop0 /data/image; mount /dev/loop0 /mnt
+dd if=/dev/zero of=/data/image bs=1M count=1 2>/dev/null; mke2fs -F /data/image >/dev/null; losetup /dev/loop0 /data/image; mkdir /dev/image; mount -t ext4 /dev/loop0 /dev/image
 echo -- denials; cat /proc/swaps /proc/mounts | grep -c '/data/swap\|loop0'; dmesg | grep denied
 start asker; await 'initctl log asker | grep -q initctl'; initctl log asker | tr -s ' '
 cat /proc/sys/kernel/ctrl-alt-del; kill -INT 1; sleep 1000`, args)
