@@ -10,7 +10,7 @@ import (
 
 // A State is what a Machine knows after some bytes of a path. It stays valid for ever.
 type State struct {
-	// run is text that all the literal threads expect next, and after is where it leads. Crossing it
+	// run is text that the literal threads expect next, and after is where it leads. Crossing it
 	// in one move leaves most states unbuilt, and keeps a large rule set within the processor's cache.
 	run       [maxRun]byte
 	runLength uint8
@@ -205,11 +205,13 @@ func (m *Machine) crown(s *State, pattern int32) {
 	s.winner = pattern
 }
 
+// findRun may choose any text, since after is worked out like any other move. It passes over what follows
+// a loop, such as the \.so of .*\.so, which waits at every byte and would leave no text in common.
 func (m *Machine) findRun(s *State) {
 	first := true
 	for _, pc := range s.threads() {
 		text := m.steps[pc:]
-		if text[0].op != opByte {
+		if text[0].op != opByte || pc > 0 && m.steps[pc-1].endsLoop() {
 			continue
 		}
 		var n uint8
