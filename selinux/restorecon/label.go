@@ -12,10 +12,6 @@ import (
 	"github.com/seinit/seinit/selinux/filecon"
 )
 
-// The label is read and written here, not by opencontainers/selinux, which allocates a buffer for each
-// file and leaves out the final NUL that libselinux writes.
-const labelAttr = "security.selinux"
-
 // relabel gives an entry of f the context of a rule, unless it has it.
 func (w *worker) relabel(f *folder, name string, dev uint64, rule filecon.Rule) {
 	path, err := w.reach(f, name)
@@ -36,7 +32,7 @@ func (w *worker) relabel(f *folder, name string, dev uint64, rule filecon.Rule) 
 		return
 	}
 	if !w.DryRun {
-		if err := unix.Lsetxattr(path, labelAttr, append([]byte(rule.Context), 0), 0); err != nil {
+		if err := w.setLabel(path, rule.Context); err != nil {
 			w.refused(f, name, dev, fmt.Sprintf("label it %s (%s)", rule.Context, rule.Pos), err)
 			return
 		}
@@ -47,10 +43,10 @@ func (w *worker) relabel(f *folder, name string, dev uint64, rule filecon.Rule) 
 // read returns a file's label, which is valid until the next call.
 func (w *worker) read(path string) ([]byte, error) {
 	const largestAttr = 64 << 10
-	n, err := unix.Lgetxattr(path, labelAttr, w.label)
+	n, err := w.getLabel(path)
 	if errors.Is(err, unix.ERANGE) {
 		w.label = make([]byte, largestAttr)
-		n, err = unix.Lgetxattr(path, labelAttr, w.label)
+		n, err = w.getLabel(path)
 	}
 	if errors.Is(err, unix.ENODATA) {
 		return nil, nil
@@ -63,15 +59,16 @@ func (w *worker) read(path string) ([]byte, error) {
 // check asks the policy about a context, once. The kernel would let a permissive or privileged
 // caller write one that is invalid, and then treat the file as unlabeled.
 func (r *run) check(context string) error {
-	verdict, known := r.contexts.Load(context)
+	r.checking.Lock()
+	defer r.checking.Unlock()
+	err, known := r.verdicts[context]
 	if !known {
-		err := selinux.CheckContext(context)
+		err = selinux.CheckContext(context)
 		if _, noAnswer := errors.AsType[*fs.PathError](err); noAnswer {
 			err = nil // SELinux is off, or the caller may not ask
 		}
-		verdict, _ = r.contexts.LoadOrStore(context, err)
+		r.verdicts[context] = err
 	}
-	err, _ := verdict.(error)
 	return err
 }
 

@@ -21,30 +21,28 @@ type links struct {
 	waiting  []*folder // named folders, of which only one is walked at a time
 }
 
-type inode struct{ dev, number uint64 }
-
 type linkedFile struct {
 	path   string // the name with the strongest rule so far
 	rule   filecon.Rule
 	due    bool
-	unseen uint64
+	unseen uint32
 }
 
-func (w *worker) visitLink(f *folder, name string, st *unix.Stat_t, rule filecon.Rule, due bool) {
+func (w *worker) visitLink(f *folder, name string, info fileInfo, rule filecon.Rule, due bool) {
 	f.linked.Store(true)
-	if file := w.meet(f.path(name), st, rule, due); file != nil && file.due {
-		w.relabel(f, name, st.Dev, file.rule)
+	if file := w.meet(f.path(name), info, rule, due); file != nil && file.due {
+		w.relabel(f, name, info.dev, file.rule)
 	}
 }
 
 // meet records one name of a file, and returns the file if that was its last.
-func (w *worker) meet(path string, st *unix.Stat_t, rule filecon.Rule, due bool) *linkedFile {
-	l, id := &w.links, inode{st.Dev, st.Ino}
+func (w *worker) meet(path string, info fileInfo, rule filecon.Rule, due bool) *linkedFile {
+	l, id := &w.links, info.inode
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	file := l.files[id]
 	if file == nil {
-		file = &linkedFile{path: path, rule: rule, unseen: uint64(st.Nlink)} //nolint:unconvert // 32 bits on arm
+		file = &linkedFile{path: path, rule: rule, unseen: info.links}
 		if l.files == nil {
 			l.files = map[inode]*linkedFile{}
 		}
@@ -84,15 +82,15 @@ func (w *worker) settleLinks() {
 
 func (w *worker) revisit(id inode, file *linkedFile) (ok bool) {
 	f, name, err := w.openParent(file.path, nil)
-	var st unix.Stat_t
+	var info fileInfo
 	if err == nil {
 		defer unix.Close(f.fd)
-		err = unix.Fstatat(f.fd, name, &st, unix.AT_SYMLINK_NOFOLLOW)
+		info, err = w.lstat(f, name)
 	}
-	if err != nil || id != (inode{st.Dev, st.Ino}) {
+	if err != nil || id != info.inode {
 		w.warn(nil, file.path, errVanished)
 		return false
 	}
-	w.relabel(f, name, st.Dev, file.rule)
+	w.relabel(f, name, info.dev, file.rule)
 	return !f.incomplete.Load()
 }

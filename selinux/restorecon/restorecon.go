@@ -53,7 +53,7 @@ func Run(rules *filecon.Rules, opts Options, paths ...string) (Stats, error) {
 // rules give another context, and enters only folders where the two can differ. With nil for old it
 // touches all. It stops soon after ctx ends, and then leaves some files labelled by each set of rules.
 func Update(ctx context.Context, old, rules *filecon.Rules, opts Options, paths ...string) (Stats, error) {
-	r := &run{Options: opts, ctx: ctx, old: old, rules: rules, excluded: map[string]bool{}}
+	r := &run{Options: opts, ctx: ctx, old: old, rules: rules, excluded: map[string]bool{}, verdicts: map[string]error{}}
 	for _, path := range opts.Exclude {
 		if resolved, err := realPath(path); err == nil {
 			r.excluded[resolved] = true
@@ -105,7 +105,9 @@ type run struct {
 	links links
 
 	filesystems sync.Map // device number to *filesystem
-	contexts    sync.Map // context to the error, or nil, with which the policy refuses it
+
+	checking sync.Mutex
+	verdicts map[string]error // the policy's, on each context
 
 	checked, changed, failed, skipped atomic.Int64
 

@@ -78,6 +78,17 @@ func TestDryRuns(t *testing.T) {
 		}
 	})
 
+	t.Run("files cost no memory", func(t *testing.T) {
+		allocations := testing.AllocsPerRun(1, func() {
+			if _, err := Run(rules, Options{Recursive: true, DryRun: true}, root); err != nil {
+				t.Error(err)
+			}
+		})
+		if allocations > 10*400 {
+			t.Errorf("%v allocations for 400 folders and 4,000 files", allocations)
+		}
+	})
+
 	t.Run("a panic becomes a failure", func(t *testing.T) {
 		_, err := Run(rules, Options{Recursive: true, DryRun: true, Progress: func(Stats) { panic("oops") }}, root)
 		if err == nil || !strings.Contains(err.Error(), "internal error: oops") {

@@ -5,7 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
+	"slices"
 	"strings"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 
@@ -83,22 +85,22 @@ func (w *worker) visit(f *folder, name string) {
 		w.trouble(f, name, "label it or anything beneath it", errTooDeep)
 		return
 	}
-	var st unix.Stat_t
-	if err := unix.Fstatat(f.fd, name, &st, unix.AT_SYMLINK_NOFOLLOW|unix.AT_NO_AUTOMOUNT); err != nil {
+	file, err := w.lstat(f, name)
+	if err != nil {
 		w.trouble(f, name, "examine it", err)
 		return
 	}
-	kind := kindOf(st.Mode)
-	if kind == filecon.Dir && !w.mayCross(f, st.Dev) {
+	kind := kindOf(file.mode)
+	if kind == filecon.Dir && !w.mayCross(f, file.dev) {
 		return
 	}
 	// A folder is labelled before it is opened: its old label may not allow that.
 	if rule, found, due := w.rule(&f.view, name, kind); found {
 		w.countCheck()
-		if kind != filecon.Dir && st.Nlink > 1 {
-			w.visitLink(f, name, &st, rule, due)
+		if kind != filecon.Dir && file.links > 1 {
+			w.visitLink(f, name, file, rule, due)
 		} else if due {
-			w.relabel(f, name, st.Dev, rule)
+			w.relabel(f, name, file.dev, rule)
 		}
 	}
 	if kind == filecon.Dir && w.Recursive {
@@ -159,23 +161,25 @@ func (w *worker) descend(parent *folder, name string) {
 }
 
 func (w *worker) list(f *folder, name string) {
-	if w.dirents == nil {
-		w.dirents = make([]byte, direntsSize)
-	}
+	base := len(w.dirents)
 	// Until the end is reached, not even a panic may leave a digest behind.
 	finished := false
 	defer func() {
-		if !finished {
+		if w.dirents = w.dirents[:base]; !finished {
 			f.incomplete.Store(true)
 		}
 	}()
 	for !finished && w.ctx.Err() == nil {
-		n, err := unix.Getdents(f.fd, w.dirents)
+		w.dirents = slices.Grow(w.dirents[:base], direntsSize)
+		room := w.dirents[base : base+direntsSize]
+		n, err := unix.Getdents(f.fd, room)
 		if err != nil {
 			w.trouble(f.parent, name, "list it", err)
 			return
 		}
-		if dirents := string(w.dirents[:n]); n < direntsSize/2 || !w.offer(f, dirents) {
+		w.dirents = w.dirents[:base+n]
+		// The names are good until the next batch. Whatever keeps one makes a path of it first.
+		if dirents := unsafe.String(&room[0], n); n < direntsSize/2 || !w.offer(f, dirents) {
 			w.visitAll(f, dirents)
 		}
 		finished = n == 0

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"runtime"
 	"strconv"
+	"strings"
 	"sync"
 	"sync/atomic"
 
@@ -29,8 +30,9 @@ type worker struct {
 	*run
 	private bool    // the thread's working directory is its own
 	cwd     *folder // where it is
-	dirents []byte
-	label   []byte
+
+	dirents              []byte // a stack: the batch being visited in each open folder
+	name, context, label []byte // for system calls
 }
 
 func (r *run) begin() {
@@ -69,10 +71,11 @@ func (r *run) offer(f *folder, dirents string) bool {
 	if !r.hired.Load() || f.depth >= deepLevel || len(r.tasks) == cap(r.tasks) {
 		return false
 	}
+	given := strings.Clone(dirents)
 	f.users.Add(1)
 	r.unfinished.Add(1)
 	select {
-	case r.tasks <- func(w *worker) { w.visitAll(f, dirents); w.release(f) }:
+	case r.tasks <- func(w *worker) { w.visitAll(f, given); w.release(f) }:
 		return true
 	default:
 		f.users.Add(-1)
