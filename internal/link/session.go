@@ -76,9 +76,11 @@ func (w packetWriter) Write(p []byte) (int, error) {
 // starts, after ending the one before.
 func Answer(port io.ReadWriter, started func(*yamux.Session)) error {
 	in, out := bufio.NewReaderSize(port, 64<<10), &sharedPort{port: port}
+	var fed *io.PipeReader
 	_, feed := io.Pipe()
-	feed.Close()
-	defer func() { feed.Close() }()
+	end := func() { _ = feed.Close() } // it cannot fail
+	end()
+	defer end()
 	buf := make([]byte, math.MaxUint16)
 	for {
 		if _, err := io.ReadFull(in, buf[:2]); err != nil {
@@ -94,12 +96,11 @@ func Answer(port io.ReadWriter, started func(*yamux.Session)) error {
 		if _, err := io.ReadFull(in, buf[:tokenSize]); err != nil {
 			return err
 		}
-		feed.Close()
+		end()
 		writer := out.handOver()
 		if _, err := writer.Write(buf[:tokenSize]); err != nil {
 			return err
 		}
-		var fed *io.PipeReader
 		fed, feed = io.Pipe()
 		session, err := yamux.Client(duplex{fed, writer, fed}, muxConfig())
 		if err != nil {

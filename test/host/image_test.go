@@ -93,12 +93,8 @@ allow report console_device:chr_file rw_file_perms;
 	image := filepath.Join(t.TempDir(), "initramfs.gz")
 	rig.Seinit(t, "image", system, "--format", "initramfs", "-o", image).OK(t)
 	cmd := rig.Command(t, "boot", "--accel", "tcg", "--timeout", "5m", "--image", image, "--console", "--append", "androidboot.selinux=permissive")
-	cmd.Stdin = strings.NewReader(strings.Repeat("echo shell$((6*7))\n", 5))
 	console := rig.Run(t, cmd).OK(t).Stdout
 	rig.Contains(t, console, "report: Enforcing debuggable=0 asked=permissive services=init.svc.report init.svc.ueventd.")
-	if strings.Contains(console, "shell42") {
-		t.Errorf("a shell answered:\n%s", console)
-	}
 
 	names := systemTool(t, "debugfs", "-R", "ls /system/etc/init", build(t, "ext4")).Stdout
 	if !strings.Contains(names, "ueventd.rc") || strings.Contains(names, "adbd") || strings.Contains(names, "console") {

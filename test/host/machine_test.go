@@ -1,6 +1,7 @@
 package host
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
@@ -108,6 +109,18 @@ func TestOwnKernelWithoutVirtio(t *testing.T) {
 	t.Parallel()
 	kernel := rig.File(t, "bzImage", rig.Read(t, cached(t, "amd64", "kernel")))
 	refused(t, rig.Guest(t, "true", "--kernel", kernel), 125, "did not come up", "CONFIG_VIRTIO_PCI and CONFIG_VIRTIO_CONSOLE")
+}
+
+func TestTheSerialConsoleHasAShell(t *testing.T) {
+	t.Parallel()
+	cmd := newUser(t).command(t, "boot", "--accel", "tcg", "--timeout", "5m", "--console")
+	terminal := onTerminal(t, cmd)
+	expect(t, terminal, "# ")
+	fmt.Fprint(terminal, "id -Z\r")
+	expect(t, terminal, "u:r:shell:s0")
+	fmt.Fprint(terminal, "reboot -p\r")
+	expect(t, terminal, "reboot: Power down")
+	check(t, cmd.Wait())
 }
 
 func TestAMachineThatHangs(t *testing.T) {

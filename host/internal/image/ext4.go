@@ -94,7 +94,7 @@ func (im *Image) ext4Size(labels map[string]string) (blocks, inodes int) {
 	overhead := inodes * inodeSize
 	for name, e := range im.entries {
 		overhead += 2 * (len(path.Base(name)) + 12) // its line in a folder
-		const inline = 60 // a shorter link or label fits in the inode
+		const inline = 60                           // a shorter link or label fits in the inode
 		if e.is(unix.S_IFDIR) || e.is(unix.S_IFREG) || len(e.data) >= inline {
 			blocks += len(e.data)/blockSize + 1
 		}

@@ -24,7 +24,7 @@ func NewHub() *Hub { return &Hub{changed: make(chan struct{})} }
 
 // Serve reads a port until it ends.
 func (h *Hub) Serve(port io.ReadWriteCloser) {
-	defer port.Close()                                   //nolint:errcheck // it has ended
+	defer port.Close()
 	_ = link.Answer(port, func(session *yamux.Session) { // every way to end means that the guest has gone
 		h.update(func() { h.session = session })
 	})

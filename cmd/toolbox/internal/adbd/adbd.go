@@ -56,8 +56,10 @@ func connect() (io.ReadWriteCloser, error) {
 		return nil, nil // one that seinit did not start
 	}
 	// The driver learns of ports and their names some time after it has loaded.
-	for range 500 {
-		names, _ := filepath.Glob("/sys/class/virtio-ports/*/name") // the pattern is well formed
+	const class = "/sys/class/virtio-ports"
+	_, noDriver := os.Stat(class)
+	for try := 0; noDriver == nil && try < 500; try++ {
+		names, _ := filepath.Glob(class + "/*/name") // the pattern is well formed
 		for _, path := range names {
 			if name, _ := os.ReadFile(path); strings.TrimSpace(string(name)) == link.PortName {
 				port, err := os.OpenFile("/dev/"+filepath.Base(filepath.Dir(path)), os.O_RDWR, 0)
@@ -123,7 +125,14 @@ func answer(stream *link.Stream, body []byte) (int, error) {
 			return 0, err
 		}
 	}
-	return run(ctx, request, stream, input)
+	status, err := run(ctx, request, stream, input)
+	if status == 128+int(syscall.SIGTERM) {
+		// A shutdown signals adbd and its commands together. The host must see the same whichever dies first.
+		if power, _ := property.Get("sys.powerctl"); power != "" {
+			<-ctx.Done()
+		}
+	}
+	return status, err
 }
 
 type message struct {
