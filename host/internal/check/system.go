@@ -23,8 +23,6 @@ import (
 type Options struct {
 	// Container means that it runs without SELinux, so no service needs a domain.
 	Container bool
-	// LabelledImage means that its files get their labels on the host, and not from init.
-	LabelledImage bool
 	// Cmdline holds the extra kernel arguments.
 	Cmdline string
 	// Policy, if set, is used in place of the image's.
