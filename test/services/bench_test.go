@@ -71,7 +71,7 @@ func churn(t testing.TB, rounds, sets, restarts int) map[string][]float64 {
 	}
 	return figures(t, container(t, fmt.Sprintf(`
 look() { sleep 0.3; awk '/VmRSS/ {print "rss", $2}' /proc/1/status; echo descriptors $(ls /proc/1/fd | wc -l); }
-look
+sleep 2; look # init tunes its collector two seconds after the boot
 for round in $(seq %d); do probe sets t.n %d; probe restarts s7 %d; look; done`, rounds, sets, restarts), withProbe(t, system(t, rc))))
 }
 
