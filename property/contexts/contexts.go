@@ -58,9 +58,12 @@ func Parse(files ...textfile.File) (*Table, error) {
 		name  string
 		exact bool
 	}
-	t := new(Table)
-	var entries []info.Rule
-	seen, contexts := map[key]textfile.Pos{}, map[string]bool{}
+	lines := 0
+	for _, file := range files {
+		lines = min(lines+strings.Count(file.Text, "\n"), maxRules)
+	}
+	t, entries := &Table{rules: make([]Rule, 0, lines)}, make([]info.Rule, 0, lines)
+	seen, contexts := make(map[key]textfile.Pos, lines), map[string]bool{}
 	for _, file := range files {
 		for pos, words := range file.Records(&t.warnings) {
 			rule, err := parseRule(words)

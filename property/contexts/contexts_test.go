@@ -3,7 +3,6 @@ package contexts
 import (
 	"fmt"
 	"regexp"
-	"runtime"
 	"strings"
 	"testing"
 	"time"
@@ -183,17 +182,19 @@ func BenchmarkTenfold(b *testing.B) {
 	for i := range 9 {
 		tenfold.Text += renamed.ReplaceAllString(once.Text, fmt.Sprintf("copy%d_$0", i))
 	}
-	parsing := func(file textfile.File) func() time.Duration {
+	// Both sides do the same amount, so that both pay for their garbage.
+	parsing := func(file textfile.File, times time.Duration) func() time.Duration {
 		return func() time.Duration {
-			runtime.GC()
 			start := time.Now()
-			if _, err := Parse(file); err != nil {
-				b.Fatal(err)
+			for range times {
+				if _, err := Parse(file); err != nil {
+					b.Fatal(err)
+				}
 			}
-			return time.Since(start)
+			return time.Since(start) / times
 		}
 	}
-	large, small := ratio.Alternate(21, parsing(tenfold), parsing(once))
+	large, small := ratio.Alternate(21, parsing(tenfold, 1), parsing(once, 10))
 	ratio.Report(b, ratio.Result{Work: "Parse ten times Android 15's property_contexts", Peer: "the file once", Unit: "ns", Ours: large, Theirs: small, AtMost: 12})
 }
 

@@ -3,7 +3,6 @@ package server
 import (
 	"bytes"
 	"container/list"
-	"errors"
 	"time"
 	"unsafe"
 
@@ -26,29 +25,20 @@ type connection struct {
 func (c *connection) held() bool { return c.inAll != nil }
 
 func (c *connection) identify(labelled bool) error {
-	cred, err := unix.GetsockoptUcred(c.fd, unix.SOL_SOCKET, unix.SO_PEERCRED)
-	if err != nil {
+	var cred unix.Ucred
+	if _, err := socketOption(c.fd, unix.SO_PEERCRED, unsafe.Pointer(&cred), unix.SizeofUcred); err != nil {
 		return err
 	}
 	c.from = origin{pid: cred.Pid, uid: cred.Uid, gid: cred.Gid}
-	if labelled {
-		c.from.label, err = peerLabel(c.fd)
+	if !labelled {
+		return nil
 	}
-	return err
-}
-
-// peerLabel asks again if the label is long. One with many categories can pass the 256 bytes that libraries allow.
-func peerLabel(fd int) (string, error) {
-	buf := make([]byte, 128)
-	for {
-		size := uint32(len(buf))
-		_, _, errno := unix.RawSyscall6(unix.SYS_GETSOCKOPT, uintptr(fd), unix.SOL_SOCKET, unix.SO_PEERSEC,
-			uintptr(unsafe.Pointer(&buf[0])), uintptr(unsafe.Pointer(&size)), 0)
-		switch {
-		case errno == 0:
-			return string(bytes.TrimRight(buf[:size], "\x00")), nil
-		case !errors.Is(errno, unix.ERANGE) || int(size) <= len(buf):
-			return "", errno
+	// A label with many categories can be of any length.
+	for buf := make([]byte, 128); ; {
+		size, err := socketOption(c.fd, unix.SO_PEERSEC, unsafe.Pointer(&buf[0]), len(buf))
+		if size <= len(buf) {
+			c.from.label = string(bytes.TrimRight(buf[:size], "\x00"))
+			return err
 		}
 		buf = make([]byte, size)
 	}
@@ -58,21 +48,7 @@ func peerLabel(fd int) (string, error) {
 func (c *connection) reply(code wire.Code, text string) {
 	if c.Command != wire.SetV1 {
 		var buf [4]byte
-		_ = unix.Sendto(c.fd, wire.AppendReply(buf[:0], code, text), unix.MSG_NOSIGNAL|unix.MSG_DONTWAIT, nil) // the client may have left
+		send(c.fd, wire.AppendReply(buf[:0], code, text))
 	}
-	unix.Close(c.fd)
-}
-
-// accept does not ask for the peer's address, which would cost an allocation.
-func accept(socket int) (int, error) {
-	fd, _, errno := unix.Syscall6(unix.SYS_ACCEPT4, uintptr(socket), 0, 0, unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0, 0)
-	if errno != 0 {
-		return -1, errno
-	}
-	return int(fd), nil
-}
-
-func receive(fd int, buf []byte) (int, error) {
-	n, err := unix.Read(fd, buf)
-	return max(n, 0), err
+	hangUp(c.fd)
 }

@@ -13,9 +13,6 @@ import (
 	"github.com/seinit/seinit/property/internal/wire"
 )
 
-// grace is how long a new client has before it counts as slow.
-const grace = 100 * time.Millisecond
-
 // listener is the state of the goroutine that reads requests.
 type listener struct {
 	*Server
@@ -126,8 +123,7 @@ func (l *listener) accept() {
 	}
 	if l.slow.oldest() == nil {
 		// A client is often accepted before it has written. Wait for it while nobody else wants anything.
-		fds := [...]unix.PollFd{{Fd: int32(fd), Events: unix.POLLIN}, {Fd: int32(l.socket), Events: unix.POLLIN}}
-		_, _ = unix.Poll(fds[:], int(grace/time.Millisecond)) // however it ends, read finds out
+		awaitEither(fd, l.socket)
 	}
 	l.read(c, false)
 }

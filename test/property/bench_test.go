@@ -2,18 +2,20 @@ package property
 
 import (
 	"fmt"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/seinit/seinit/internal/corpus"
 	"github.com/seinit/seinit/internal/ratio"
 	"github.com/seinit/seinit/test/internal/rig"
 )
 
-// measure runs one of the probe's comparisons against the real init, under SELinux.
-func measure(b *testing.B, comparison string, r ratio.Result) {
+// measure reports one of the probe's comparisons against the real init.
+func measure(b *testing.B, run rig.Result, r ratio.Result) {
 	var ours, theirs []time.Duration
-	for line := range strings.Lines(rig.Guest(b, "probe "+comparison, withProbe(b)).OK(b).Stdout) {
+	for line := range strings.Lines(run.OK(b).Stdout) {
 		var x, y time.Duration
 		if _, err := fmt.Sscan(line, &x, &y); err != nil {
 			b.Fatalf("%q: %v", line, err)
@@ -25,9 +27,14 @@ func measure(b *testing.B, comparison string, r ratio.Result) {
 }
 
 func BenchmarkSet(b *testing.B) {
-	measure(b, "time-sets", ratio.Result{Work: "Property set, access check cached", Peer: "a bare accept-read-reply server", AtMost: 1.3})
+	run := rig.Guest(b, "probe time-sets", withProbe(b))
+	measure(b, run, ratio.Result{Work: "Property set, access check cached", Peer: "a bare accept-read-reply server", AtMost: 1.3})
 }
 
+// BenchmarkPersist runs in a container, since emulation slows the processor a hundredfold but not the disk.
 func BenchmarkPersist(b *testing.B) {
-	measure(b, "time-saves", ratio.Result{Work: "persist. sets from 16 writers", Peer: "one write, sync and rename each", FasterBy: 5})
+	// The usual temporary folder may be in memory, where a sync is free.
+	b.Setenv("GOTMPDIR", filepath.Join(corpus.Checkout(b), "out"))
+	run := rig.Container(b, "probe time-saves", "--data", b.TempDir(), withProbe(b))
+	measure(b, run, ratio.Result{Work: "persist. sets from 16 writers", Peer: "one write, sync and rename each", FasterBy: 5})
 }

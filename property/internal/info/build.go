@@ -38,7 +38,7 @@ type builder struct {
 // Build serializes rules, no two of which may have the same name and kind.
 // It also returns which rule each entry stands for, by the entry's offset.
 func Build(rules []Rule) (Trie, map[uint32]int) {
-	b := builder{rules: rules, ruleAt: make(map[uint32]int, len(rules))}
+	b := builder{out: make([]byte, 0, 80*len(rules)), rules: rules, ruleAt: make(map[uint32]int, len(rules))}
 	root := &node{own: leaf{"root", -1}}
 	contexts, types := map[string]bool{}, map[string]bool{DefaultType: true}
 	for i, rule := range rules {

@@ -56,7 +56,7 @@ func alternate(rounds int, ours, theirs func() time.Duration) {
 
 // timeSets uses one plain client for both servers.
 func timeSets() {
-	const bareSocket, name, count = "/dev/socket/bare", "debug.bench", 50
+	const bareSocket, name, count = "/dev/socket/bare", "debug.bench", 30
 	bare := exec.Command("/proc/self/exe", "bare-server", bareSocket)
 	ready, err := bare.StdoutPipe()
 	must(errors.Join(err, bare.Start()))
@@ -81,7 +81,7 @@ func timeSets() {
 			return time.Since(start) / count
 		}
 	}
-	alternate(41, sets(serviceSocket), sets(bareSocket))
+	alternate(101, sets(serviceSocket), sets(bareSocket))
 	must(bare.Process.Kill())
 }
 
@@ -89,7 +89,7 @@ func timeSets() {
 func timeSaves() {
 	const writers, each = 16, 12
 	round := 0
-	alternate(9, func() time.Duration {
+	alternate(21, func() time.Duration {
 		round++
 		var all sync.WaitGroup
 		start := time.Now()
