@@ -46,7 +46,9 @@ type step struct {
 	arg  int32
 }
 
-func (s step) endsLoop() bool { return s.op == opStar || (s.op == opJump || s.op == opSplit) && s.arg < 0 }
+func (s step) endsLoop() bool {
+	return s.op == opStar || (s.op == opJump || s.op == opSplit) && s.arg < 0
+}
 
 type pattern struct {
 	first int32 // of its steps, which reach to the next pattern's first
