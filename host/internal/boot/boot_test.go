@@ -58,6 +58,13 @@ func TestLookalikesInAScript(t *testing.T) {
 	}
 }
 
+func TestTrailingBlanksInAScript(t *testing.T) {
+	got, err := PrepareScript(textfile.File{Name: "s", Text: "cat \\ \n<<E \nkept \nE \t\necho '\\ \n'\n"})
+	if want := "cat \\\n<<E \nkept \nE\necho '\\ \n'\n\n"; err != nil || string(got) != want {
+		t.Errorf("got %q (%v), want %q", got, err, want)
+	}
+}
+
 func TestArgumentsSplitAsTheKernelDoes(t *testing.T) {
 	if got, want := splitArguments(` a=1	b="x y"  c `), []string{"a=1", `b="x y"`, "c"}; !slices.Equal(got, want) {
 		t.Errorf("got %q, want %q", got, want)
@@ -68,7 +75,7 @@ func FuzzScript(f *testing.F) {
 	f.Add("cat <<E # a\n'\nE\necho \"a\\\"\" \\\n")
 	f.Fuzz(func(t *testing.T, text string) {
 		script, err := PrepareScript(textfile.File{Name: "s", Text: text})
-		if !strings.HasPrefix(string(script), text) {
+		if err == nil && !slices.Equal(strings.Fields(string(script)), strings.Fields(text)) {
 			t.Errorf("the script became %q", script)
 		}
 		if err != nil && !strings.ContainsFunc(text, func(r rune) bool { return r > 0x7f }) {

@@ -51,7 +51,7 @@ func (c *console) add(line string) {
 	if at := kernelStamp.FindStringIndex(line); at != nil {
 		line, message = line[at[0]:], line[at[1]:]
 	}
-	if line == "" {
+	if isIdle(line) {
 		return
 	}
 	c.tail = append(c.tail[max(0, len(c.tail)+1-tailLines):], line)
@@ -62,6 +62,9 @@ func (c *console) add(line string) {
 		c.fatal(reason)
 	}
 }
+
+// isIdle reports whether a line holds at most the prompt of the console's shell.
+func isIdle(line string) bool { return strings.Trim(line, "# ") == "" }
 
 const noPortReason = "adbd found no link to the host"
 
@@ -87,7 +90,7 @@ func (c *console) lastLines() string {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	lines := strings.Join(c.tail, "\n  ")
-	if rest := strings.TrimSpace(string(c.partial)); rest != "" && rest != "#" {
+	if rest := strings.TrimSpace(string(c.partial)); !isIdle(rest) {
 		lines += "\n  " + rest
 	}
 	if lines == "" {

@@ -126,6 +126,8 @@ func (s *system) cmdline(rootArgs string) (string, error) {
 		"console=" + s.System.Arch.Console, "lsm=selinux", "panic=-1",
 		// Otherwise the kernel drops lines of init's log, and denials.
 		"printk.devkmsg=on", "sysctl.kernel.printk_ratelimit=0",
+		// Under emulation the self-tests of the ciphers take up to a third of the kernel's boot.
+		"cryptomgr.notests",
 	}
 	if s.System.Arch.Name == "amd64" {
 		args = append(args, "no_timer_check") // on a busy host the check fails, and the kernel panics

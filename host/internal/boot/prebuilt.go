@@ -21,6 +21,7 @@ func (s *system) attachImage(ctx context.Context, k *kernel.Kernel, config *qemu
 	if err != nil {
 		return "", 0, fmt.Errorf("--image: %w", err)
 	}
+	s.hints = append(s.hints, "An image of the user variant has no link to the host: boot it with --console.")
 	if disk.IsExt4(f) {
 		config.Root = f
 		if k.Option(kernel.NVMe.Option) == kernel.BuiltIn && k.Option(kernel.Ext4.Option) == kernel.BuiltIn {

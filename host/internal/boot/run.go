@@ -176,7 +176,7 @@ func (s *system) attachUser(escape func()) remote.Keys {
 	if !remote.OnTerminal() {
 		escape, lineEnd = nil, "\n"
 	}
-	keys := remote.ReadKeys(os.Stdin, escape)
+	keys := remote.ReadKeys(remote.Stdin(), escape)
 	if s.Console {
 		s.keyboard, s.console.raw = keys.Until(s.ended), append(s.console.raw, os.Stdout)
 	} else if s.ConsoleLog == "" || s.Container && !remote.OnTerminal() {

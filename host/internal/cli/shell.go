@@ -33,7 +33,7 @@ command's, or 125 if the system went down first.`,
 			}
 			command := remote.Command{
 				Request: link.Request{Args: remote.ShellArgs(args...), AfterBoot: !noWait},
-				Stdin:   os.Stdin, Stdout: os.Stdout, Stderr: os.Stderr,
+				Stdin:   remote.Stdin(), Stdout: os.Stdout, Stderr: os.Stderr,
 			}
 			if forceTerminal || !noTerminal && remote.OnTerminal() {
 				defer command.UseTerminal()()

@@ -5,20 +5,41 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"strings"
 	"sync"
 	"syscall"
 
+	"golang.org/x/sys/unix"
 	"golang.org/x/term"
 
 	"github.com/seinit/seinit/internal/link"
 )
 
 // OnTerminal reports whether the user is typing at a terminal and looking at one.
-func OnTerminal() bool { return term.IsTerminal(syscall.Stdin) && term.IsTerminal(syscall.Stdout) }
+func OnTerminal() bool {
+	return term.IsTerminal(syscall.Stdin) && term.IsTerminal(syscall.Stdout) && !inBackground()
+}
+
+// inBackground reports whether touching the terminal would get this process stopped.
+func inBackground() bool {
+	foreground, err := unix.IoctlGetUint32(syscall.Stdin, unix.TIOCGPGRP)
+	return err == nil && int(foreground) != syscall.Getpgrp()
+}
+
+// Stdin returns standard input, or nothing for a job in the background of a terminal.
+func Stdin() io.Reader {
+	if inBackground() {
+		return strings.NewReader("")
+	}
+	return os.Stdin
+}
 
 // MakeRaw passes every key on as it is typed, Ctrl-C too, until restore is called.
 // It does nothing unless standard input is a terminal.
 func MakeRaw() (restore func()) {
+	if inBackground() {
+		return func() {}
+	}
 	before, err := term.MakeRaw(syscall.Stdin)
 	if err != nil {
 		return func() {}
