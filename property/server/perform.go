@@ -64,6 +64,12 @@ func (w *waiting) admit(c *call, busy wire.Code, finish finisher) (finisher, boo
 	}, true
 }
 
+func (w *waiting) none() bool {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.total == 0
+}
+
 func (w *waiting) add(uid uint32, n int) bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()

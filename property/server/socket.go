@@ -59,6 +59,8 @@ func (l *listener) watch(fd int) error {
 // run makes as few system calls as it can while clients are prompt: epoll is for the slow ones.
 func (l *listener) run() {
 	var events [64]unix.EpollEvent
+	var last time.Time
+	inBurst := false
 	for {
 		// With one processor, whatever the last request made runnable would wait for the runtime
 		// to notice that this goroutine is blocked in the kernel.
@@ -67,7 +69,10 @@ func (l *listener) run() {
 		}
 		timeout := l.expire()
 		if timeout < 0 {
-			l.accept()
+			// In a burst the next client is worth a raw wait, unless work in the background needs the processor.
+			l.accept(inBurst && l.waiting.none() && awaitEither(l.socket, -1))
+			now := time.Now()
+			inBurst, last = now.Sub(last) < grace, now
 			continue
 		}
 		n, err := unix.EpollWait(l.epoll, events[:], timeout)
@@ -76,7 +81,7 @@ func (l *listener) run() {
 		}
 		for _, event := range events[:max(n, 0)] {
 			if fd := int(event.Fd); fd == l.socket {
-				l.accept()
+				l.accept(true)
 			} else if c := l.slow.byFD[fd]; c != nil {
 				l.read(c, false)
 			}
@@ -101,9 +106,8 @@ func (l *listener) expire() int {
 	return -1
 }
 
-// accept blocks unless the socket is ready. A connection stays queued even if its client has left.
-func (l *listener) accept() {
-	fd, err := accept(l.socket)
+func (l *listener) accept(ready bool) {
+	fd, err := accept(l.socket, ready)
 	switch {
 	case err == nil:
 	case errors.Is(err, unix.EINTR):

@@ -10,8 +10,9 @@ import (
 // These calls are made for every request. Those that return promptly are raw: telling the Go scheduler
 // of one wakes its monitor thread, which costs more than the rest of a set.
 
-// grace is how long a new client has before it counts as slow. It is short because the wait is raw.
-const grace = 5 * time.Millisecond
+// grace bounds a raw wait, which keeps other goroutines off one processor. It is the scheduler's own
+// time slice; a timeout shorter than the kernel's tick would also cost a reprogramming of the timer.
+const grace = 10 * time.Millisecond
 
 func result(n, _ uintptr, errno unix.Errno) (int, error) {
 	if errno != 0 {
@@ -20,15 +21,22 @@ func result(n, _ uintptr, errno unix.Errno) (int, error) {
 	return int(n), nil
 }
 
-func accept(socket int) (fd int, err error) {
-	return result(unix.Syscall6(unix.SYS_ACCEPT4, uintptr(socket), 0, 0, unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0, 0))
+// accept blocks unless the socket was found ready: a connection stays queued even if its client leaves.
+func accept(socket int, ready bool) (fd int, err error) {
+	const flags = unix.SOCK_NONBLOCK | unix.SOCK_CLOEXEC
+	if ready {
+		return result(unix.RawSyscall6(unix.SYS_ACCEPT4, uintptr(socket), 0, 0, flags, 0, 0))
+	}
+	return result(unix.Syscall6(unix.SYS_ACCEPT4, uintptr(socket), 0, 0, flags, 0, 0))
 }
 
-// awaitEither returns once one of two descriptors can be read, or after the grace, or sooner.
-func awaitEither(a, b int) {
+// awaitEither reports whether one of two descriptors, of which one may be -1, can be read within the grace.
+// It may give up sooner.
+func awaitEither(a, b int) bool {
 	fds := [...]unix.PollFd{{Fd: int32(a), Events: unix.POLLIN}, {Fd: int32(b), Events: unix.POLLIN}}
 	timeout := unix.NsecToTimespec(int64(grace))
-	_, _, _ = unix.RawSyscall6(unix.SYS_PPOLL, uintptr(unsafe.Pointer(&fds)), uintptr(len(fds)), uintptr(unsafe.Pointer(&timeout)), 0, 0, 0)
+	n, _ := result(unix.RawSyscall6(unix.SYS_PPOLL, uintptr(unsafe.Pointer(&fds)), uintptr(len(fds)), uintptr(unsafe.Pointer(&timeout)), 0, 0, 0))
+	return n > 0
 }
 
 // socketOption returns the size of the option, even if that is more than there is room for.

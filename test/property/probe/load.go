@@ -56,7 +56,7 @@ func alternate(rounds int, ours, theirs func() time.Duration) {
 
 // timeSets uses one plain client for both servers.
 func timeSets() {
-	const bareSocket, name, count = "/dev/socket/bare", "debug.bench", 30
+	const bareSocket, name, count = "/dev/socket/bare", "debug.bench", 50
 	bare := exec.Command("/proc/self/exe", "bare-server", bareSocket)
 	ready, err := bare.StdoutPipe()
 	must(errors.Join(err, bare.Start()))
@@ -81,7 +81,7 @@ func timeSets() {
 			return time.Since(start) / count
 		}
 	}
-	alternate(101, sets(serviceSocket), sets(bareSocket))
+	alternate(61, sets(serviceSocket), sets(bareSocket))
 	must(bare.Process.Kill())
 }
 
