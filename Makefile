@@ -41,10 +41,11 @@ test: setup-test fetch-all
 	$(GO_TEST) -timeout 30m ./...
 	$(MAKE) race
 
-# Every test that has no use for QEMU, with the race detector in the tests and in the container's programs.
+# The container tier again, with the race detector in the target's programs.
 race: all
 	CGO_ENABLED=1 go build -race -o out/race/ $(TARGET_PROGRAMS)
-	CGO_ENABLED=1 SEINIT_TARGET_DIR="$$PWD/out/race" $(GO_TEST) -race ./test/...
+	GORACE='halt_on_error=1 atexit_sleep_ms=0' SEINIT_TARGET_DIR="$$PWD/out/race" \
+		$(GO_TEST) ./test/services ./test/property ./test/reload ./test/host ./test/apps -skip Page
 
 bench: setup-bench fetch-all
 	rm -f out/bench.json

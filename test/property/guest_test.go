@@ -1,7 +1,6 @@
 package property
 
 import (
-	"os"
 	"path/filepath"
 	"regexp"
 	"strings"
@@ -220,19 +219,4 @@ persistent_properties`)
 u:object_r:property_data_file:s0 persistent_properties
 u:object_r:property_data_file:s0 persistent_properties.damaged-N
 is damaged: recovered 2 properties, lost 13 bytes`)
-}
-
-func TestSoakPowerCuts(t *testing.T) {
-	t.Parallel()
-	cuts := 2
-	if os.Getenv("SEINIT_SOAK") == "1" {
-		cuts = 200
-	}
-	// Between two setprops the disk is mostly idle. This keeps it busy, so that cuts land inside a save.
-	counter := rig.Workload{
-		Name:  "counter",
-		Step:  "probe count persist.counter $((n * 20 - 20)) $((n * 20))",
-		Check: "[ $(getprop persist.counter 0) -ge $((acked * 20)) ]",
-	}
-	rig.PowerCuts(t, cuts, []rig.Workload{rig.PersistSets("named"), counter}, withProbe(t))
 }

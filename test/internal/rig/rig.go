@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -17,6 +18,9 @@ import (
 
 	"github.com/seinit/seinit/internal/corpus"
 )
+
+// racePass is set by 'make race', to the folder of the programs that it built.
+const racePass = "SEINIT_TARGET_DIR"
 
 // Result is what a command printed and how it ended.
 type Result struct {
@@ -28,6 +32,9 @@ type Result struct {
 // Command prepares seinit with the given arguments. It is stopped when the test ends.
 func Command(t testing.TB, args ...string) *exec.Cmd {
 	t.Helper()
+	if os.Getenv(racePass) != "" && len(args) > 0 && (args[0] == "image" || args[0] == "boot" && !slices.Contains(args, "--container")) {
+		t.Skip("the pass under the race detector covers the container tier; the main pass has run this")
+	}
 	tool := filepath.Join(corpus.Checkout(t), "out", "bin", "seinit")
 	if _, err := os.Stat(tool); err != nil {
 		t.Fatalf("run make first: %v", err)
@@ -77,6 +84,9 @@ func boot(t testing.TB, script string, args []string) Result {
 	r := Seinit(t, append(fixed, args...)...)
 	console, _ := os.ReadFile(log) // absent if the boot was refused
 	r.Console = string(console)
+	if all := r.Console + r.Stdout + r.Stderr; strings.Contains(all, "WARNING: DATA RACE") {
+		t.Errorf("the race detector fired:\n%s", all)
+	}
 	return r
 }
 
