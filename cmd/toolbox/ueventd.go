@@ -6,10 +6,10 @@ import (
 	"strings"
 
 	"github.com/seinit/seinit/cmd/toolbox/internal/hotplug"
-	"github.com/seinit/seinit/init/rc"
-	"github.com/seinit/seinit/init/ueventd"
 	"github.com/seinit/seinit/internal/ids"
 	"github.com/seinit/seinit/internal/klog"
+	"github.com/seinit/seinit/internal/rc"
+	"github.com/seinit/seinit/internal/ueventd"
 	"github.com/seinit/seinit/property"
 )
 

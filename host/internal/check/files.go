@@ -9,11 +9,11 @@ import (
 
 	"github.com/seinit/seinit/host/internal/keys"
 	"github.com/seinit/seinit/init/contextcheck"
-	"github.com/seinit/seinit/init/fstab"
-	"github.com/seinit/seinit/init/rc"
-	"github.com/seinit/seinit/init/ueventd"
+	"github.com/seinit/seinit/internal/fstab"
 	"github.com/seinit/seinit/internal/layout"
+	"github.com/seinit/seinit/internal/rc"
 	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/internal/ueventd"
 	"github.com/seinit/seinit/property/propfile"
 	"github.com/seinit/seinit/selinux/policydb"
 )

@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/seinit/seinit/host/internal/image"
-	"github.com/seinit/seinit/init/rc"
+	"github.com/seinit/seinit/internal/rc"
 	"github.com/seinit/seinit/internal/textfile"
 	"github.com/seinit/seinit/selinux/filecon"
 )

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/seinit/seinit/init/fstab"
-	"github.com/seinit/seinit/init/rc"
+	"github.com/seinit/seinit/internal/fstab"
+	"github.com/seinit/seinit/internal/rc"
 	"github.com/seinit/seinit/internal/textfile"
 	"github.com/seinit/seinit/property"
 )

@@ -10,12 +10,12 @@ import (
 	"strings"
 
 	"github.com/seinit/seinit/host/internal/image"
-	"github.com/seinit/seinit/init/fstab"
-	"github.com/seinit/seinit/init/rc"
-	"github.com/seinit/seinit/init/ueventd"
 	"github.com/seinit/seinit/internal/cmdline"
+	"github.com/seinit/seinit/internal/fstab"
 	"github.com/seinit/seinit/internal/ids"
+	"github.com/seinit/seinit/internal/rc"
 	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/internal/ueventd"
 	"github.com/seinit/seinit/selinux/policydb"
 )
 

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/seinit/seinit/init/rc"
+	"github.com/seinit/seinit/internal/rc"
 	"github.com/seinit/seinit/internal/textfile"
 )
 

@@ -15,9 +15,9 @@ import (
 
 	"github.com/seinit/seinit/init/internal/confine"
 	"github.com/seinit/seinit/init/internal/shutdown"
-	"github.com/seinit/seinit/init/rc"
 	"github.com/seinit/seinit/internal/createlabel"
 	"github.com/seinit/seinit/internal/ids"
+	"github.com/seinit/seinit/internal/rc"
 	"github.com/seinit/seinit/internal/textfile"
 )
 

@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/seinit/seinit/init/fstab"
+	"github.com/seinit/seinit/internal/fstab"
 	"github.com/seinit/seinit/internal/klog"
 	"github.com/seinit/seinit/internal/textfile"
 )

@@ -5,7 +5,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/seinit/seinit/init/fstab"
+	"github.com/seinit/seinit/internal/fstab"
 )
 
 // state is the value of a mount point's property.

@@ -6,7 +6,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/seinit/seinit/init/rc"
+	"github.com/seinit/seinit/internal/rc"
 )
 
 // State is the value of init.svc.NAME.

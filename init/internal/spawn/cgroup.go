@@ -12,7 +12,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/seinit/seinit/init/rc"
+	"github.com/seinit/seinit/internal/rc"
 )
 
 const cgroupRoot = "/sys/fs/cgroup"

@@ -12,8 +12,8 @@ import (
 
 	"github.com/seinit/seinit/init/internal/bare"
 	"github.com/seinit/seinit/init/internal/confine"
-	"github.com/seinit/seinit/init/rc"
 	"github.com/seinit/seinit/internal/createlabel"
+	"github.com/seinit/seinit/internal/rc"
 )
 
 const (

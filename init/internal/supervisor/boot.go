@@ -8,9 +8,9 @@ import (
 
 	"github.com/seinit/seinit/init/internal/control"
 	"github.com/seinit/seinit/init/internal/service"
-	"github.com/seinit/seinit/init/rc"
 	"github.com/seinit/seinit/internal/initctl"
 	"github.com/seinit/seinit/internal/klog"
+	"github.com/seinit/seinit/internal/rc"
 	"github.com/seinit/seinit/internal/textfile"
 )
 

@@ -8,7 +8,7 @@ import (
 
 	"github.com/seinit/seinit/init/internal/service"
 	"github.com/seinit/seinit/init/internal/shutdown"
-	"github.com/seinit/seinit/init/rc"
+	"github.com/seinit/seinit/internal/rc"
 	"github.com/seinit/seinit/internal/textfile"
 )
 

@@ -5,8 +5,8 @@ import (
 	"slices"
 
 	"github.com/seinit/seinit/init/internal/service"
-	"github.com/seinit/seinit/init/rc"
 	"github.com/seinit/seinit/internal/initctl"
+	"github.com/seinit/seinit/internal/rc"
 	"github.com/seinit/seinit/internal/textfile"
 )
 

@@ -15,7 +15,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/seinit/seinit/init/ueventd"
+	"github.com/seinit/seinit/internal/ueventd"
 )
 
 // handlerTimeout is half of the minute for which the kernel waits.

@@ -12,11 +12,11 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/seinit/seinit/init/ueventd"
 	"github.com/seinit/seinit/internal/klog"
 	"github.com/seinit/seinit/internal/kmod"
 	"github.com/seinit/seinit/internal/layout"
 	"github.com/seinit/seinit/internal/mtd"
+	"github.com/seinit/seinit/internal/ueventd"
 	"github.com/seinit/seinit/selinux"
 )
 

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/seinit/seinit/init/ueventd"
 	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/internal/ueventd"
 )
 
 var (

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/seinit/seinit/init/ueventd"
+	"github.com/seinit/seinit/internal/ueventd"
 )
 
 // names is everything that a device is called in /dev.

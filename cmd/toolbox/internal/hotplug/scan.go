@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/seinit/seinit/init/ueventd"
+	"github.com/seinit/seinit/internal/ueventd"
 )
 
 // scan brings everything in line with the devices that exist now. It does not make the kernel

@@ -11,8 +11,8 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"pgregory.net/rapid"
 
-	"github.com/seinit/seinit/init/rc"
 	"github.com/seinit/seinit/internal/corpus"
+	"github.com/seinit/seinit/internal/rc"
 	"github.com/seinit/seinit/internal/textfile"
 )
 

@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/seinit/seinit/init/rc"
+	"github.com/seinit/seinit/internal/rc"
 	"github.com/seinit/seinit/internal/textfile"
 )
 

@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/seinit/seinit/init/rc"
+	"github.com/seinit/seinit/internal/rc"
 	"github.com/seinit/seinit/internal/textfile"
 )
 
