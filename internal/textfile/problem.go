@@ -39,7 +39,7 @@ type Problem struct {
 }
 
 func (p Problem) Error() string {
-	return p.Pos.String() + ": " + string(p.Severity) + ": " + p.Message
+	return fmt.Sprintf("%s: %s: %s", p.Pos, p.Severity, p.Message)
 }
 
 // Errorf returns an error at p.

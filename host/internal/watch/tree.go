@@ -76,8 +76,10 @@ func (t *tree) run() {
 				_ = t.add(event.Name) // the build reports a folder that cannot be read
 			}
 			quiet = time.After(settle)
-		case <-t.events.Errors: // events were lost, so anything may have changed
-			quiet = time.After(settle)
+		case err := <-t.events.Errors:
+			if errors.Is(err, fsnotify.ErrEventOverflow) { // anything may have changed
+				quiet = time.After(settle)
+			}
 		case <-quiet:
 			select {
 			case t.changed <- struct{}{}:
