@@ -152,7 +152,7 @@ func (s *Server) reportMoves(table *contexts.Table) {
 			continue
 		}
 		if moved[name] = true; len(moved) <= shown {
-			s.cfg.Log.Warnf("sys_prop: %s is now set as %s (%s), but stays readable as %s until the next boot", name, now.Context, now.Where(), was.Context)
+			s.cfg.Log.Warnf("sys_prop: %s is now set as %s (%s), but stays readable as %s until the next boot of an image that has this rule", name, now.Context, now.Where(), was.Context)
 		}
 	}
 	if len(moved) > shown {

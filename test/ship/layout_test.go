@@ -1,11 +1,16 @@
 package ship_test
 
 import (
+	"cmp"
+	"os"
+	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
 
 	"github.com/seinit/seinit/internal/corpus"
+	"github.com/seinit/seinit/test/internal/rig"
 )
 
 const modulePath = "github.com/seinit/seinit/"
@@ -64,6 +69,22 @@ func TestEveryPackageSaysWhatItIsFor(t *testing.T) {
 	for pkg, doc := range list(t, `{{if .GoFiles}}{{.Doc}}{{else}}tests{{end}}`, "./...") {
 		if len(doc) == 0 {
 			t.Errorf("%s has no package comment", pkg)
+		}
+	}
+}
+
+func TestLinksInTheManualLeadSomewhere(t *testing.T) {
+	t.Parallel()
+	checkout := corpus.Checkout(t)
+	link, code := regexp.MustCompile(`\]\(([^)#:]*)(?:#([^)]*))?\)`), regexp.MustCompile("(?s)```.*?```|`[^`\n]*`")
+	for page := range strings.FieldsSeq(run(t, checkout, nil, "git", "ls-files", "*.md")) {
+		for _, m := range link.FindAllStringSubmatch(code.ReplaceAllString(rig.Read(t, filepath.Join(checkout, page)), "x"), -1) {
+			target := filepath.Join(checkout, filepath.Dir(page), cmp.Or(m[1], filepath.Base(page)))
+			if _, err := os.Stat(target); err != nil {
+				t.Errorf("%s: %v", page, err)
+			} else if m[2] != "" && !strings.Contains(strings.ReplaceAll(strings.ToLower(rig.Read(t, target)), " ", "-"), "#-"+m[2]+"\n") {
+				t.Errorf("%s: %s has no section %s", page, m[1], m[2])
+			}
 		}
 	}
 }
