@@ -138,3 +138,15 @@ func TestTheShellHasOneRightToSetProperties(t *testing.T) {
 	rig.Replace(t, filepath.Join(system, "sepolicy", "unconfined.te"), line, "\nneverallow shell property_type:property_service set;\n")
 	rig.Policy(t, system)
 }
+
+func TestTheUserVariantDoesNotRunWithoutSELinux(t *testing.T) {
+	t.Parallel()
+	image := filepath.Join(t.TempDir(), "initramfs")
+	rig.Seinit(t, "image", "--format", "initramfs", "-o", image).OK(t)
+	r := rig.Seinit(t, "boot", "--accel", "tcg", "--timeout", "5m", "--image", image, "--console", "--console-log", image+".log", "--append", "lsm=yama")
+	console := rig.Read(t, image+".log")
+	rig.Contains(t, console, "init: cannot boot: the user variant runs only under SELinux", "CONFIG_SECURITY_SELINUX")
+	if r.Status == 0 || strings.Contains(console, "started service") {
+		t.Errorf("status %d\n%s", r.Status, console)
+	}
+}
