@@ -126,5 +126,5 @@ func BenchmarkTenTimesTheCorpus(b *testing.B) {
 		}
 	}
 	large, small := ratio.Alternate(7, parse(10), parse(1))
-	ratio.Report(b, ratio.Result{Work: "Parse ten times Android 15's init.rc", Peer: "the file once", Unit: "ns", Ours: large, Theirs: small, AtMost: 12})
+	ratio.Report(b, ratio.Result{Work: "Parsing ten times Android 15's init.rc", Peer: "the file once", Unit: "ns", Ours: large, Theirs: small, AtMost: 12})
 }

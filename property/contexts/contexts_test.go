@@ -195,7 +195,7 @@ func BenchmarkTenfold(b *testing.B) {
 		}
 	}
 	large, small := ratio.Alternate(21, parsing(tenfold, 1), parsing(once, 10))
-	ratio.Report(b, ratio.Result{Work: "Parse ten times Android 15's property_contexts", Peer: "the file once", Unit: "ns", Ours: large, Theirs: small, AtMost: 12})
+	ratio.Report(b, ratio.Result{Work: "Parsing ten times Android 15's property_contexts", Peer: "the file once", Unit: "ns", Ours: large, Theirs: small, AtMost: 12})
 }
 
 func FuzzPropertyContexts(f *testing.F) {

@@ -97,10 +97,10 @@ func BenchmarkRelabel(b *testing.B) {
 	}
 	const peer, tenth = "setfiles at its best thread count", "a tenth of the tree"
 	for _, r := range []ratio.Result{
-		{Work: "relabelling 100,000 files", Peer: peer, Unit: "ns", Ours: ns["large"], Theirs: ns["setfiles"], FasterBy: 3},
-		{Work: "relabelling them again", Peer: peer, Unit: "ns", Ours: ns["again"], Theirs: ns["setfiles"], FasterBy: 50},
-		{Work: "relabelling a tree ten times as large", Peer: tenth, Unit: "ns", Ours: ns["large"], Theirs: ns["small"], AtMost: 11},
-		{Work: "memory for a tree ten times as large", Peer: tenth, Unit: "MB", Ours: kib["large"] / 1024, Theirs: kib["small"] / 1024, AtMost: 1.25},
+		{Work: "Relabelling 100,000 files", Peer: peer, Unit: "ns", Ours: ns["large"], Theirs: ns["setfiles"], FasterBy: 3},
+		{Work: "Relabelling them again", Peer: peer, Unit: "ns", Ours: ns["again"], Theirs: ns["setfiles"], FasterBy: 50},
+		{Work: "Relabelling a tree ten times as large", Peer: tenth, Unit: "ns", Ours: ns["large"], Theirs: ns["small"], AtMost: 11},
+		{Work: "Memory for a tree ten times as large", Peer: tenth, Unit: "MB", Ours: kib["large"] / 1024, Theirs: kib["small"] / 1024, AtMost: 1.25},
 	} {
 		ratio.Report(b, r)
 	}

@@ -58,7 +58,7 @@ func BenchmarkStart200Services(b *testing.B) {
 		peer, theirs = "runit", runit
 	}
 	ratio.Report(b, ratio.Result{
-		Work: "Start 200 services, in a container", Peer: peer + ", the faster of s6 and runit",
+		Work: "Starting 200 services, in a container", Peer: peer + ", the faster of s6 and runit",
 		Unit: "ns", Ours: median(times["seinit"]), Theirs: theirs, AtMost: 1,
 	})
 }
