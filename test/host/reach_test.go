@@ -34,6 +34,9 @@ func useTerminal(t *testing.T, u user, name string) {
 	check(t, pty.Setsize(terminal, &pty.Winsize{Rows: 40, Cols: 90}))
 	fmt.Fprint(terminal, `sh -c 'until stty size | grep "4. 9"; do sleep 0.1; done; exec cat'`+"\r")
 	expect(t, terminal, "40 90\r\n")
+	// Wait for cat: a shell that is just finishing a command may swallow the signal.
+	fmt.Fprint(terminal, "ping\r")
+	expect(t, terminal, "ping\r\nping\r\n")
 	fmt.Fprint(terminal, "\x03")
 	expect(t, terminal, "# ")
 	fmt.Fprint(terminal, "exit $(($? - 100))\r")
