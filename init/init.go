@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/seinit/seinit/init/internal/shutdown"
+	"github.com/seinit/seinit/init/internal/supervisor"
 	"github.com/seinit/seinit/internal/klog"
 	"github.com/seinit/seinit/internal/layout"
 )
@@ -40,7 +41,7 @@ func Main() {
 	defer shutdown.Recover()
 
 	variant, _ := os.ReadFile(layout.Variant) // without the file, the stricter variant holds
-	b := &boot{started: sinceKernelStart(), debug: strings.TrimSpace(string(variant)) == "debug"}
+	b := &boot{started: supervisor.SinceKernelStart().Nanoseconds(), debug: strings.TrimSpace(string(variant)) == "debug"}
 	resumed := slices.Contains(os.Args[1:], secondStageArg)
 	var err error
 	switch {
@@ -64,12 +65,6 @@ func inContainer(policyLoaded bool) bool {
 	request := uint32(unix.LINUX_REBOOT_CMD_CAD_ON) // as a constant it overflows a 32-bit int
 	err := unix.Reboot(int(request))
 	return err != nil && (!policyLoaded || errors.Is(err, unix.EINVAL))
-}
-
-func sinceKernelStart() int64 {
-	var now unix.Timespec
-	_ = unix.ClockGettime(unix.CLOCK_BOOTTIME, &now) // cannot fail for this clock
-	return now.Nano()
 }
 
 // useLog also claims the signals and the crash handler, which report to the log.

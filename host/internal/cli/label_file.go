@@ -79,12 +79,8 @@ FILE.homedirs, FILE.local, FILE.subs and FILE.subs_dist are read too, if they ex
 				fmt.Fprintf(out, "%s\t%s\tno rule matches\n", path, label.Context)
 			}
 		}
-		for _, arg := range args {
-			if arg != "-" {
-				answer(arg)
-			} else if err := eachPath(flushingReader{cmd.InOrStdin(), out}, null, answer); err != nil {
-				return errors.Join(err, out.Flush())
-			}
+		if err := answerEach(args, cmd.InOrStdin(), out, null, answer); err != nil {
+			return err
 		}
 		if asJSON {
 			return printJSON(cmd, report)
@@ -138,4 +134,16 @@ func eachPath(r io.Reader, null bool, do func(path string)) error {
 		return fmt.Errorf("a path on standard input is longer than the limit of %d MiB", longest>>20)
 	}
 	return in.Err()
+}
+
+// answerEach answers each argument, and for "-" each one that stdin holds.
+func answerEach(args []string, stdin io.Reader, out *bufio.Writer, null bool, answer func(string)) error {
+	for _, arg := range args {
+		if arg != "-" {
+			answer(arg)
+		} else if err := eachPath(flushingReader{stdin, out}, null, answer); err != nil {
+			return errors.Join(err, out.Flush())
+		}
+	}
+	return nil
 }

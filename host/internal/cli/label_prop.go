@@ -2,7 +2,6 @@ package cli
 
 import (
 	"bufio"
-	"errors"
 	"fmt"
 
 	"github.com/spf13/cobra"
@@ -50,12 +49,8 @@ else of *, else u:object_r:default_prop:s0. A NAME of - stands for the lines of 
 				fmt.Fprintf(out, "%s\t%s\n", name, m.Context)
 			}
 		}
-		for _, arg := range args {
-			if arg != "-" {
-				answer(arg)
-			} else if err := eachPath(flushingReader{cmd.InOrStdin(), out}, false, answer); err != nil {
-				return errors.Join(err, out.Flush())
-			}
+		if err := answerEach(args, cmd.InOrStdin(), out, false, answer); err != nil {
+			return err
 		}
 		if asJSON {
 			return printJSON(cmd, report)

@@ -19,7 +19,7 @@ const coldbootWait = time.Minute
 func (s *Supervisor) boot() {
 	s.origin = time.Now()
 	if started, err := strconv.ParseInt(s.props.Get("ro.boottime.init"), 10, 64); err == nil {
-		s.origin = s.origin.Add(time.Duration(started) - sinceKernelStart())
+		s.origin = s.origin.Add(time.Duration(started) - SinceKernelStart())
 		s.timeline.add(initctl.Span{Kind: initctl.Stage, Name: "policy, labels and properties"}, 0).end(s.now())
 	}
 	reading := s.timeline.add(initctl.Span{Kind: initctl.Stage, Name: "reading the rc files"}, s.now())
@@ -90,7 +90,8 @@ func (s *Supervisor) waitForColdboot() {
 	})
 }
 
-func sinceKernelStart() time.Duration {
+// SinceKernelStart reads the clock of the ro.boottime properties.
+func SinceKernelStart() time.Duration {
 	var t unix.Timespec
 	_ = unix.ClockGettime(unix.CLOCK_BOOTTIME, &t) // every kernel has this clock
 	return time.Duration(t.Nano())

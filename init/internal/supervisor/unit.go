@@ -128,7 +128,7 @@ func (u *unit) Launch() (transient bool, err error) {
 	if s.phase == stopping {
 		return false, errShuttingDown
 	}
-	start, boottime := s.now(), sinceKernelStart()
+	start, boottime := s.now(), SinceKernelStart()
 	p, err := s.spawner.Start(u.Def)
 	if err != nil {
 		u.lastError = err.Error()
