@@ -5,7 +5,7 @@ import (
 	"os"
 	"strings"
 
-	"github.com/seinit/seinit/internal/klog"
+	"github.com/seinit/seinit/internal/sys/klog"
 )
 
 // enterContainer stands in for the first stage, whose work is all on things that the host shares.

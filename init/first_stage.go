@@ -10,10 +10,10 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/seinit/seinit/init/internal/security"
-	"github.com/seinit/seinit/internal/klog"
-	"github.com/seinit/seinit/internal/kmod"
-	"github.com/seinit/seinit/internal/layout"
-	"github.com/seinit/seinit/internal/procattr"
+	"github.com/seinit/seinit/internal/config/layout"
+	"github.com/seinit/seinit/internal/sys/klog"
+	"github.com/seinit/seinit/internal/sys/kmod"
+	"github.com/seinit/seinit/internal/sys/procattr"
 	"github.com/seinit/seinit/selinux"
 )
 

@@ -12,8 +12,8 @@ import (
 
 	"github.com/seinit/seinit/init/internal/shutdown"
 	"github.com/seinit/seinit/init/internal/supervisor"
-	"github.com/seinit/seinit/internal/klog"
-	"github.com/seinit/seinit/internal/layout"
+	"github.com/seinit/seinit/internal/config/layout"
+	"github.com/seinit/seinit/internal/sys/klog"
 )
 
 const notPID1 = `init: this program must be PID 1, of a machine or of a container, and has done nothing.

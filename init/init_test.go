@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/seinit/seinit/internal/cmdline"
+	"github.com/seinit/seinit/internal/config/cmdline"
 )
 
 func TestChooseMode(t *testing.T) {

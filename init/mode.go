@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"os"
 
-	"github.com/seinit/seinit/internal/cmdline"
+	"github.com/seinit/seinit/internal/config/cmdline"
 )
 
 // mode is how SELinux is to run.

@@ -5,8 +5,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/seinit/seinit/internal/corpus"
-	"github.com/seinit/seinit/internal/ratio"
+	"github.com/seinit/seinit/internal/testenv/corpus"
+	"github.com/seinit/seinit/internal/testenv/ratio"
 	"github.com/seinit/seinit/property/contexts"
 	"github.com/seinit/seinit/property/internal/wire"
 	"github.com/seinit/seinit/property/server"

@@ -15,10 +15,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/seinit/seinit/internal/klog"
-	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/internal/sys/klog"
 	"github.com/seinit/seinit/property/contexts"
 	"github.com/seinit/seinit/property/server"
+	"github.com/seinit/seinit/textfile"
 )
 
 func must(t testing.TB, err error) {

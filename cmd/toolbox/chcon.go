@@ -10,23 +10,24 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/seinit/seinit/internal/command"
 	"github.com/seinit/seinit/selinux"
 )
 
 func init() {
-	applets["chcon"] = applet{run: changeContexts, help: `
+	applets["chcon"] = command.Command{Run: changeContexts, Help: `
 usage: chcon [-hRv] CONTEXT PATH...
 
 Gives files the label CONTEXT, such as u:object_r:shell_data_file:s0.
 
   -h  label a symbolic link itself, not what it points to
   -R  also all that is beneath each PATH; no link is followed
-  -v  print each file`}
+  -v  print each file`}.Main
 }
 
 func changeContexts(args []string) error {
 	var noFollow, recursive, verbose bool
-	args, err := parseFlags(unbundle(args, "hRv", ""), func(set *flag.FlagSet) {
+	args, err := command.ParseFlags(unbundle(args, "hRv", ""), func(set *flag.FlagSet) {
 		set.BoolVar(&noFollow, "h", false, "")
 		set.BoolVar(&recursive, "R", false, "")
 		set.BoolVar(&verbose, "v", false, "")
@@ -35,7 +36,7 @@ func changeContexts(args []string) error {
 		return err
 	}
 	if len(args) < 2 {
-		return usageError("a context and a path are needed")
+		return command.UsageError("a context and a path are needed")
 	}
 	c := changer{context: args[0], recursive: recursive, verbose: verbose}
 	if err := checkContext(c.context); err != nil {
@@ -49,7 +50,7 @@ func changeContexts(args []string) error {
 		c.change(unix.AT_FDCWD, path, path, flags)
 	}
 	if c.failed {
-		return exitStatus(1)
+		return command.ExitStatus(1)
 	}
 	return nil
 }

@@ -5,25 +5,26 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/seinit/seinit/internal/command"
 	"github.com/seinit/seinit/selinux"
 )
 
 var errDisabled = errors.New("SELinux is disabled")
 
 func init() {
-	applets["getenforce"] = applet{run: getEnforce, help: `
+	applets["getenforce"] = command.Command{Run: getEnforce, Help: `
 usage: getenforce
 
-Prints Enforcing, Permissive or Disabled.`}
-	applets["setenforce"] = applet{run: setEnforce, help: `
+Prints Enforcing, Permissive or Disabled.`}.Main
+	applets["setenforce"] = command.Command{Run: setEnforce, Help: `
 usage: setenforce 1|0|enforcing|permissive
 
-Says whether SELinux enforces its denials or only logs them, until the next boot.`}
+Says whether SELinux enforces its denials or only logs them, until the next boot.`}.Main
 }
 
 func getEnforce(args []string) error {
 	if len(args) > 0 {
-		return usageError("it takes no arguments")
+		return command.UsageError("it takes no arguments")
 	}
 	mode := "Disabled"
 	if selinux.Enabled() {
@@ -41,11 +42,11 @@ func getEnforce(args []string) error {
 
 func setEnforce(args []string) error {
 	if len(args) != 1 {
-		return usageError("one mode is needed")
+		return command.UsageError("one mode is needed")
 	}
 	on, known := map[string]bool{"1": true, "enforcing": true, "0": false, "permissive": false}[strings.ToLower(args[0])]
 	if !known {
-		return usageError(fmt.Sprintf("%q is not a mode", args[0]))
+		return command.UsageError(fmt.Sprintf("%q is not a mode", args[0]))
 	}
 	if !selinux.Enabled() {
 		return errDisabled

@@ -12,12 +12,13 @@ import (
 	"strings"
 	"time"
 
-	"github.com/seinit/seinit/internal/bootchart"
-	"github.com/seinit/seinit/internal/initctl"
+	"github.com/seinit/seinit/cmd/toolbox/internal/bootchart"
+	"github.com/seinit/seinit/internal/command"
+	"github.com/seinit/seinit/internal/proto/initctl"
 )
 
 func init() {
-	applets["initctl"] = applet{`usage: initctl [--json] COMMAND
+	applets["initctl"] = command.Command{Run: runInitctl, Help: `usage: initctl [--json] COMMAND
 
   status [NAME]  list the services, or show one with its recent events
   log NAME       print the end of a service's output
@@ -25,7 +26,7 @@ func init() {
   blame          list the parts of the boot, slowest first
   chart          draw the boot as an SVG timeline, on stdout
 
-To control a service, use start, stop and restart.`, runInitctl}
+To control a service, use start, stop and restart.`}.Main
 }
 
 const initctlWait = time.Minute
@@ -49,7 +50,7 @@ func runInitctl(args []string) error {
 	var asJSON bool
 	var words []string
 	for len(args) > 0 { // --json may stand anywhere
-		rest, err := parseFlags(args, func(set *flag.FlagSet) { set.BoolVar(&asJSON, "json", asJSON, "") })
+		rest, err := command.ParseFlags(args, func(set *flag.FlagSet) { set.BoolVar(&asJSON, "json", asJSON, "") })
 		if err != nil {
 			return err
 		}
@@ -57,20 +58,20 @@ func runInitctl(args []string) error {
 		words, args = append(words, rest[:n]...), rest[n:]
 	}
 	if len(words) == 0 {
-		return usageError("no command")
+		return command.UsageError("no command")
 	}
-	command, known := initctlCommands[words[0]]
+	sub, known := initctlCommands[words[0]]
 	if !known {
-		return usageError(fmt.Sprintf("unknown command %q", words[0]))
-	} else if n := len(words) - 1; n < command.minArgs || n > command.maxArgs {
-		return usageError("wrong number of arguments for " + words[0])
+		return command.UsageError(fmt.Sprintf("unknown command %q", words[0]))
+	} else if n := len(words) - 1; n < sub.minArgs || n > sub.maxArgs {
+		return command.UsageError("wrong number of arguments for " + words[0])
 	}
 	name := strings.Join(words[1:], "")
-	reply, err := initctl.Ask(command.verb, name, initctlWait)
+	reply, err := initctl.Ask(sub.verb, name, initctlWait)
 	if err != nil {
 		return err
 	}
-	if value, text := command.present(reply, name); asJSON {
+	if value, text := sub.present(reply, name); asJSON {
 		encoder := json.NewEncoder(os.Stdout)
 		encoder.SetIndent("", "  ")
 		encoder.SetEscapeHTML(false)

@@ -9,10 +9,12 @@ import (
 
 	goselinux "github.com/opencontainers/selinux/go-selinux"
 	"golang.org/x/sys/unix"
+
+	"github.com/seinit/seinit/internal/command"
 )
 
 func init() {
-	applets["ls"] = applet{run: withZ("ls", "1AadlnR", listLabels), help: `
+	applets["ls"] = command.Command{Run: withZ("ls", "1AadlnR", listLabels), Help: `
 usage: ls -Z [-1AadlnR] [PATH...]
 
 Lists files with their SELinux labels, one a line. Without -Z this is busybox's ls;
@@ -23,7 +25,7 @@ see 'busybox ls --help'.
   -d  a folder itself, not what it holds
   -l  also mode, links, owner, group, size and time
   -n  the same, with owner and group as numbers
-  -R  also the folders beneath`}
+  -R  also the folders beneath`}.Main
 }
 
 type lister struct {
@@ -62,7 +64,7 @@ func listLabels(options string, paths []string) error {
 		l.list(path, len(paths) > 1 || l.has("R"))
 	}
 	if l.failed {
-		return exitStatus(1)
+		return command.ExitStatus(1)
 	}
 	return nil
 }

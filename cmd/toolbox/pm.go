@@ -10,10 +10,11 @@ import (
 	"text/tabwriter"
 
 	"github.com/seinit/seinit/app"
+	"github.com/seinit/seinit/internal/command"
 )
 
 func init() {
-	applets["pm"] = applet{run: pm, help: `
+	applets["pm"] = command.Command{Run: pm, Help: `
 usage: pm install FILE...
        pm list [--json]
        pm uninstall NAME
@@ -25,25 +26,25 @@ Manages the packages that 'seinit app pack' makes.
   list       show each package's uid, version, seinfo and context
   uninstall  stop a package, and remove it and its data
   start      run its program under its uid and context, and exit with its status;
-             with --isolated, under a throwaway uid that has no data folder`}
-	applets["run-as"] = applet{run: runAs, help: `
+             with --isolated, under a throwaway uid that has no data folder`}.Main
+	applets["run-as"] = command.Command{Run: runAs, Help: `
 usage: run-as NAME [COMMAND [ARG...]]
 
-Runs COMMAND, or sh, under the uid and context of the package NAME, in its data folder.`}
-	applets["installd"] = applet{run: daemon(app.Installd), help: `
+Runs COMMAND, or sh, under the uid and context of the package NAME, in its data folder.`}.Main
+	applets["installd"] = command.Command{Run: withoutArguments(app.Installd), Help: `
 usage: installd
 
-The service behind pm install, list and uninstall. Init starts it when pm needs it.`}
-	applets["zygote"] = applet{run: daemon(app.Zygote), help: `
+The service behind pm install, list and uninstall. Init starts it when pm needs it.`}.Main
+	applets["zygote"] = command.Command{Run: withoutArguments(app.Zygote), Help: `
 usage: zygote
 
-The service behind pm start and run-as. Init starts it when they need it.`}
+The service behind pm start and run-as. Init starts it when they need it.`}.Main
 }
 
-func daemon(serve func() error) func([]string) error {
+func withoutArguments(serve func() error) func([]string) error {
 	return func(args []string) error {
 		if len(args) > 0 {
-			return usageError("it takes no arguments")
+			return command.UsageError("it takes no arguments")
 		}
 		return serve()
 	}
@@ -51,12 +52,12 @@ func daemon(serve func() error) func([]string) error {
 
 func pm(args []string) error {
 	if len(args) == 0 {
-		return usageError("a command is needed")
+		return command.UsageError("a command is needed")
 	}
 	var asJSON, isolated bool
-	command := args[0]
-	args, err := parseFlags(args[1:], func(set *flag.FlagSet) {
-		switch command {
+	verb := args[0]
+	args, err := command.ParseFlags(args[1:], func(set *flag.FlagSet) {
+		switch verb {
 		case "list":
 			set.BoolVar(&asJSON, "json", false, "")
 		case "start":
@@ -66,20 +67,20 @@ func pm(args []string) error {
 	switch {
 	case err != nil:
 		return err
-	case !slices.Contains([]string{"install", "list", "uninstall", "start"}, command):
-		return usageError("unknown command " + command)
-	case command == "install" && len(args) > 0:
+	case !slices.Contains([]string{"install", "list", "uninstall", "start"}, verb):
+		return command.UsageError("unknown command " + verb)
+	case verb == "install" && len(args) > 0:
 		return pmInstall(args)
-	case command == "list" && (len(args) == 0 || slices.Equal(args, []string{"packages"})): // Android's spelling
+	case verb == "list" && (len(args) == 0 || slices.Equal(args, []string{"packages"})): // Android's spelling
 		return pmList(asJSON)
-	case command == "uninstall" && len(args) == 1:
+	case verb == "uninstall" && len(args) == 1:
 		return app.Uninstall(args[0])
-	case command == "start" && len(args) > 0 && isolated:
+	case verb == "start" && len(args) > 0 && isolated:
 		return appStatus(app.StartIsolated(args[0], args[1:]...))
-	case command == "start" && len(args) > 0:
+	case verb == "start" && len(args) > 0:
 		return appStatus(app.Start(args[0], args[1:]...))
 	}
-	return usageError("wrong number of arguments for " + command)
+	return command.UsageError("wrong number of arguments for " + verb)
 }
 
 func pmInstall(paths []string) error {
@@ -112,12 +113,12 @@ func pmList(asJSON bool) error {
 }
 
 func runAs(args []string) error {
-	args, err := parseFlags(args, func(*flag.FlagSet) {})
+	args, err := command.ParseFlags(args, func(*flag.FlagSet) {})
 	switch {
 	case err != nil:
 		return err
 	case len(args) == 0:
-		return usageError("a package name is needed")
+		return command.UsageError("a package name is needed")
 	case len(args) == 1:
 		// Job control would put each command in a process group that Ctrl-C does not reach.
 		args = append(args, "sh", "+m")
@@ -127,7 +128,7 @@ func runAs(args []string) error {
 
 func appStatus(status int, err error) error {
 	if err == nil && status != 0 {
-		return exitStatus(status)
+		return command.ExitStatus(status)
 	}
 	return err
 }

@@ -6,16 +6,17 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/seinit/seinit/internal/procattr"
+	"github.com/seinit/seinit/internal/command"
+	"github.com/seinit/seinit/internal/sys/procattr"
 	"github.com/seinit/seinit/selinux"
 )
 
 func init() {
-	applets["ps"] = applet{run: withZ("ps", "Aaefw", listProcesses), help: `
+	applets["ps"] = command.Command{Run: withZ("ps", "Aaefw", listProcesses), Help: `
 usage: ps -Z [PID...]
 
 Lists the given processes, or all that the caller may see, with their SELinux contexts.
-Without -Z this is busybox's ps; see 'busybox ps --help'.`}
+Without -Z this is busybox's ps; see 'busybox ps --help'.`}.Main
 }
 
 func listProcesses(_ string, names []string) error {
@@ -34,7 +35,7 @@ func listProcesses(_ string, names []string) error {
 		if pid, err := strconv.Atoi(name); err == nil {
 			pids = append(pids, pid)
 		} else if chosen {
-			return usageError(strconv.Quote(name) + " is not a process id")
+			return command.UsageError(strconv.Quote(name) + " is not a process id")
 		}
 	}
 	slices.Sort(pids)
@@ -47,7 +48,7 @@ func listProcesses(_ string, names []string) error {
 	}
 	printColumns(rows)
 	if len(rows) == 1 {
-		return exitStatus(1)
+		return command.ExitStatus(1)
 	}
 	return nil
 }
@@ -71,9 +72,9 @@ func processRow(pid string, labelled bool) (row []string, ok bool) {
 		label, _ = procattr.Current(pid)
 	}
 	state, _, _ := strings.Cut(status["State"], " ")
-	command := "[" + status["Name"] + "]"
+	title := "[" + status["Name"] + "]"
 	if args, _ := os.ReadFile("/proc/" + pid + "/cmdline"); len(args) > 0 {
-		command = strings.ReplaceAll(strings.TrimRight(string(args), "\x00"), "\x00", " ")
+		title = strings.ReplaceAll(strings.TrimRight(string(args), "\x00"), "\x00", " ")
 	}
-	return []string{orUnknown(label), orUnknown(user), pid, status["PPid"], state, oneLine(command)}, true
+	return []string{orUnknown(label), orUnknown(user), pid, status["PPid"], state, oneLine(title)}, true
 }

@@ -5,25 +5,26 @@ import (
 	"flag"
 	"time"
 
+	"github.com/seinit/seinit/internal/command"
 	"github.com/seinit/seinit/property"
 )
 
 func init() {
-	applets["reboot"] = applet{`usage: reboot [-p] [TARGET]
+	applets["reboot"] = command.Command{Run: reboot, Help: `usage: reboot [-p] [TARGET]
 
 Asks init to stop the services, unmount the disks and reboot, by setting sys.powerctl.
 TARGET, such as bootloader, is passed to the firmware.
 
-  -p  power off instead`, reboot}
+  -p  power off instead`}.Main
 }
 
 func reboot(args []string) error {
 	var powerOff bool
-	args, err := parseFlags(args, func(set *flag.FlagSet) { set.BoolVar(&powerOff, "p", false, "") })
+	args, err := command.ParseFlags(args, func(set *flag.FlagSet) { set.BoolVar(&powerOff, "p", false, "") })
 	if err != nil {
 		return err
 	} else if len(args) > 1 {
-		return usageError("too many arguments")
+		return command.UsageError("too many arguments")
 	}
 	request := "reboot"
 	if powerOff {

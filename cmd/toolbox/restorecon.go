@@ -8,13 +8,14 @@ import (
 
 	"golang.org/x/term"
 
-	"github.com/seinit/seinit/internal/layout"
+	"github.com/seinit/seinit/internal/command"
+	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/selinux/filecon"
 	"github.com/seinit/seinit/selinux/restorecon"
 )
 
 func init() {
-	applets["restorecon"] = applet{run: restoreContexts, help: `
+	applets["restorecon"] = command.Command{Run: restoreContexts, Help: `
 usage: restorecon [-RnvFx] [-e PATH]... [--contexts FILE]... PATH...
 
 Gives files the labels that the file_contexts in force says they should have.
@@ -27,14 +28,14 @@ Gives files the labels that the file_contexts in force says they should have.
   -e PATH          leave out PATH and all beneath it
   --contexts FILE  use these rules instead
 
-Exit status 1 means that some file could not be given its label.`}
+Exit status 1 means that some file could not be given its label.`}.Main
 }
 
 func restoreContexts(args []string) error {
 	var opts restorecon.Options
 	var verbose bool
 	var files []string
-	paths, err := parseFlags(unbundle(args, "RrnvFx", "e"), func(set *flag.FlagSet) {
+	paths, err := command.ParseFlags(unbundle(args, "RrnvFx", "e"), func(set *flag.FlagSet) {
 		set.BoolVar(&opts.Recursive, "R", false, "")
 		set.BoolVar(&opts.Recursive, "r", false, "")
 		set.BoolVar(&opts.DryRun, "n", false, "")
@@ -48,7 +49,7 @@ func restoreContexts(args []string) error {
 		return err
 	}
 	if len(paths) == 0 {
-		return usageError("no path given")
+		return command.UsageError("no path given")
 	}
 	if files == nil {
 		files = []string{layout.InForce + "/" + layout.FileContexts}
@@ -81,7 +82,7 @@ func restoreContexts(args []string) error {
 	if stats.Failed > 1 {
 		return fmt.Errorf("%d files could not be labelled", stats.Failed)
 	} else if err != nil {
-		return exitStatus(1)
+		return command.ExitStatus(1)
 	}
 	return nil
 }

@@ -5,30 +5,31 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/seinit/seinit/internal/command"
 	"github.com/seinit/seinit/selinux"
 )
 
 func init() {
-	applets["getsebool"] = applet{run: getBooleans, help: `
+	applets["getsebool"] = command.Command{Run: getBooleans, Help: `
 usage: getsebool [-a | NAME...]
 
-Prints the named booleans of the policy, or all of them, and any change that is not yet committed.`}
-	applets["setsebool"] = applet{run: setBooleans, help: `
+Prints the named booleans of the policy, or all of them, and any change that is not yet committed.`}.Main
+	applets["setsebool"] = command.Command{Run: setBooleans, Help: `
 usage: setsebool NAME VALUE
        setsebool NAME=VALUE...
 
 Changes booleans of the policy in one commit, until the next boot. If one cannot be
-changed, none is. VALUE is 1, on or true, or else 0, off or false.`}
+changed, none is. VALUE is 1, on or true, or else 0, off or false.`}.Main
 }
 
 func getBooleans(args []string) error {
 	var all bool
-	names, err := parseFlags(args, func(set *flag.FlagSet) { set.BoolVar(&all, "a", false, "") })
+	names, err := command.ParseFlags(args, func(set *flag.FlagSet) { set.BoolVar(&all, "a", false, "") })
 	switch {
 	case err != nil:
 		return err
 	case all && len(names) > 0:
-		return usageError("give either -a or names")
+		return command.UsageError("give either -a or names")
 	case !selinux.Enabled():
 		return errDisabled
 	case len(names) == 0:
@@ -59,7 +60,7 @@ func printBoolean(b selinux.Boolean) {
 
 func setBooleans(args []string) error {
 	if len(args) == 0 {
-		return usageError("no boolean given")
+		return command.UsageError("no boolean given")
 	}
 	if len(args) == 2 && !strings.Contains(args[0], "=") {
 		args = []string{args[0] + "=" + args[1]}
@@ -73,7 +74,7 @@ func setBooleans(args []string) error {
 		case "0", "off", "false":
 			values[name] = false
 		default:
-			return usageError(fmt.Sprintf("%s needs the value on or off, not %q", name, value))
+			return command.UsageError(fmt.Sprintf("%s needs the value on or off, not %q", name, value))
 		}
 	}
 	if !selinux.Enabled() {

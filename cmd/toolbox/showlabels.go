@@ -10,17 +10,18 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/seinit/seinit/internal/ids"
-	"github.com/seinit/seinit/internal/layout"
-	"github.com/seinit/seinit/internal/procattr"
+	"github.com/seinit/seinit/internal/command"
+	"github.com/seinit/seinit/internal/config/ids"
+	"github.com/seinit/seinit/internal/config/layout"
+	"github.com/seinit/seinit/internal/sys/procattr"
 	"github.com/seinit/seinit/selinux"
 )
 
 func init() {
-	applets["id"] = applet{run: withZ("id", "", showOwnLabel), help: `
+	applets["id"] = command.Command{Run: withZ("id", "", showOwnLabel), Help: `
 usage: id -Z
 
-Prints the SELinux context of the caller. Without -Z this is busybox's id.`}
+Prints the SELinux context of the caller. Without -Z this is busybox's id.`}.Main
 }
 
 // withZ returns an applet that adds -Z to a command of busybox, whose Debian build lacks it. With -Z,
@@ -46,7 +47,7 @@ func withZ(name, letters string, show func(options string, args []string) error)
 		}
 		for _, letter := range options {
 			if !strings.ContainsRune(letters+"Z", letter) {
-				return usageError(fmt.Sprintf("-%c does not go with -Z", letter))
+				return command.UsageError(fmt.Sprintf("-%c does not go with -Z", letter))
 			}
 		}
 		return show(options, rest)
@@ -55,7 +56,7 @@ func withZ(name, letters string, show func(options string, args []string) error)
 
 func showOwnLabel(_ string, args []string) error {
 	if len(args) > 0 {
-		return usageError("-Z takes no user")
+		return command.UsageError("-Z takes no user")
 	}
 	if !selinux.Enabled() {
 		return errDisabled

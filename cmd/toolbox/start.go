@@ -8,6 +8,7 @@ import (
 	"os"
 	"slices"
 
+	"github.com/seinit/seinit/internal/command"
 	"github.com/seinit/seinit/property"
 )
 
@@ -18,22 +19,22 @@ func init() {
 		"stop":    "Stops each service in turn. " + framework,
 		"restart": "Stops each service in turn, if it runs, and starts it again.",
 	} {
-		applets[verb] = applet{
-			help: "usage: " + verb + " [SERVICE...]\n\n" + summary + "\nIt needs root, and ends at the first failure, with exit status 1.",
-			run:  func(args []string) error { return controlServices(verb, args) },
-		}
+		applets[verb] = command.Command{
+			Help: "usage: " + verb + " [SERVICE...]\n\n" + summary + "\nIt needs root, and ends at the first failure, with exit status 1.",
+			Run:  func(args []string) error { return controlServices(verb, args) },
+		}.Main
 	}
 }
 
 func controlServices(verb string, args []string) error {
-	services, err := parseFlags(args, func(*flag.FlagSet) {})
+	services, err := command.ParseFlags(args, func(*flag.FlagSet) {})
 	switch {
 	case err != nil:
 		return err
 	case os.Getuid() != 0:
 		return errors.New("must be root")
 	case len(services) == 0 && verb == "restart":
-		return usageError("which service?")
+		return command.UsageError("which service?")
 	case len(services) == 0:
 		if services = frameworkServices(); verb == "stop" {
 			slices.Reverse(services)

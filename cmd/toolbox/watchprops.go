@@ -7,25 +7,26 @@ import (
 	"os"
 	"time"
 
+	"github.com/seinit/seinit/internal/command"
 	"github.com/seinit/seinit/property"
 )
 
 func init() {
-	applets["watchprops"] = applet{
-		help: `usage: watchprops [PREFIX]
+	applets["watchprops"] = command.Command{
+		Help: `usage: watchprops [PREFIX]
 
 Writes TIME NAME = 'VALUE' to standard error whenever a property is set, until it is killed.
 TIME is in Unix seconds. With PREFIX, only names that start with it are shown.`,
-		run: watchprops,
-	}
+		Run: watchprops,
+	}.Main
 }
 
 func watchprops(args []string) error {
-	args, err := parseFlags(args, func(*flag.FlagSet) {})
+	args, err := command.ParseFlags(args, func(*flag.FlagSet) {})
 	if err != nil {
 		return err
 	} else if len(args) > 1 {
-		return usageError("at most one prefix may be given")
+		return command.UsageError("at most one prefix may be given")
 	}
 	changes, err := property.Watch(context.Background(), append(args, "")[0])
 	if err != nil {

@@ -5,10 +5,10 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/seinit/seinit/internal/corpus"
-	"github.com/seinit/seinit/internal/testpolicy"
-	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/internal/testenv/corpus"
+	"github.com/seinit/seinit/internal/testenv/testpolicy"
 	"github.com/seinit/seinit/selinux/policydb"
+	"github.com/seinit/seinit/textfile"
 )
 
 func TestInitAndTheHostAgree(t *testing.T) {

@@ -9,9 +9,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/seinit/seinit/internal/textfile"
 	"github.com/seinit/seinit/property/internal/info"
 	"github.com/seinit/seinit/property/internal/wire"
+	"github.com/seinit/seinit/textfile"
 )
 
 // The limits on one table.

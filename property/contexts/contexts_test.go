@@ -9,9 +9,9 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/seinit/seinit/internal/corpus"
-	"github.com/seinit/seinit/internal/ratio"
-	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/internal/testenv/corpus"
+	"github.com/seinit/seinit/internal/testenv/ratio"
+	"github.com/seinit/seinit/textfile"
 )
 
 func parse(texts ...string) (*Table, error) {

@@ -3,8 +3,8 @@ package propfile
 import (
 	"strings"
 
-	"github.com/seinit/seinit/internal/textfile"
 	"github.com/seinit/seinit/property/internal/wire"
+	"github.com/seinit/seinit/textfile"
 )
 
 // Owners holds, for each uid, the prefixes of the names that it may set while SELinux is off.

@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/seinit/seinit/internal/textfile"
 	"github.com/seinit/seinit/property/internal/wire"
+	"github.com/seinit/seinit/textfile"
 )
 
 // maxLines bounds the settings and imports of one file.

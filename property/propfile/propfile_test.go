@@ -8,9 +8,9 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/seinit/seinit/internal/corpus"
-	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/internal/testenv/corpus"
 	"github.com/seinit/seinit/property/internal/wire"
+	"github.com/seinit/seinit/textfile"
 )
 
 func file(t testing.TB, text string) textfile.File {

@@ -13,10 +13,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/seinit/seinit/internal/klog"
-	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/internal/sys/klog"
 	"github.com/seinit/seinit/property/contexts"
 	"github.com/seinit/seinit/property/propfile"
+	"github.com/seinit/seinit/textfile"
 )
 
 // fixture is a service without SELinux, in a folder of its own.

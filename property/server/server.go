@@ -10,8 +10,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/seinit/seinit/internal/klog"
-	"github.com/seinit/seinit/internal/ratelimit"
+	"github.com/seinit/seinit/internal/sys/klog"
+	"github.com/seinit/seinit/internal/sys/ratelimit"
 	"github.com/seinit/seinit/property/contexts"
 	"github.com/seinit/seinit/property/internal/wire"
 	"github.com/seinit/seinit/property/propfile"

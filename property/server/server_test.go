@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/seinit/seinit/internal/ratelimit"
+	"github.com/seinit/seinit/internal/sys/ratelimit"
 	"github.com/seinit/seinit/property/contexts"
 	"github.com/seinit/seinit/property/internal/wire"
 )

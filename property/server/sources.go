@@ -7,13 +7,13 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/seinit/seinit/internal/cmdline"
-	"github.com/seinit/seinit/internal/expand"
-	"github.com/seinit/seinit/internal/ids"
-	"github.com/seinit/seinit/internal/klog"
-	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/internal/config/cmdline"
+	"github.com/seinit/seinit/internal/config/expand"
+	"github.com/seinit/seinit/internal/config/ids"
+	"github.com/seinit/seinit/internal/sys/klog"
 	"github.com/seinit/seinit/property/internal/wire"
 	"github.com/seinit/seinit/property/propfile"
+	"github.com/seinit/seinit/textfile"
 )
 
 const (

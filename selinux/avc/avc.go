@@ -10,7 +10,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/seinit/seinit/internal/ratelimit"
+	"github.com/seinit/seinit/internal/sys/ratelimit"
 	"github.com/seinit/seinit/selinux"
 )
 

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/textfile"
 )
 
 // An alias has the paths under one folder labelled as if they were under another.

@@ -10,8 +10,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/seinit/seinit/internal/corpus"
-	"github.com/seinit/seinit/internal/ratio"
+	"github.com/seinit/seinit/internal/testenv/corpus"
+	"github.com/seinit/seinit/internal/testenv/ratio"
 )
 
 const benchPaths = 10_000

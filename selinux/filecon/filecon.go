@@ -9,8 +9,8 @@ import (
 	"sync"
 	"unsafe"
 
-	"github.com/seinit/seinit/internal/textfile"
 	"github.com/seinit/seinit/selinux/internal/automaton"
+	"github.com/seinit/seinit/textfile"
 )
 
 // None is the context of a rule that says to leave a file alone.

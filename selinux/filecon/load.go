@@ -10,8 +10,8 @@ import (
 	"sync"
 	"unicode/utf8"
 
-	"github.com/seinit/seinit/internal/textfile"
 	"github.com/seinit/seinit/selinux/internal/automaton"
+	"github.com/seinit/seinit/textfile"
 )
 
 const maxRules = 100_000

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/seinit/seinit/internal/testpolicy"
+	"github.com/seinit/seinit/internal/testenv/testpolicy"
 )
 
 func sample(t testing.TB, version int, mls bool) []byte {

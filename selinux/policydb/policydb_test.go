@@ -7,7 +7,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/seinit/seinit/internal/testpolicy"
+	"github.com/seinit/seinit/internal/testenv/testpolicy"
 	"github.com/seinit/seinit/selinux/policydb"
 )
 

@@ -9,8 +9,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/seinit/seinit/internal/textfile"
 	"github.com/seinit/seinit/selinux/filecon"
+	"github.com/seinit/seinit/textfile"
 )
 
 // These tests make only dry runs. Those that write labels run in a guest; see test/labels.

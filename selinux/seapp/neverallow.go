@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/seinit/seinit/internal/textfile"
 	"github.com/seinit/seinit/selinux/internal/automaton"
+	"github.com/seinit/seinit/textfile"
 )
 
 // maxAssertions bounds the neverallow lines, each of which is tried on every rule.

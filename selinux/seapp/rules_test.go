@@ -10,8 +10,8 @@ import (
 	"testing"
 	"unicode/utf16"
 
-	"github.com/seinit/seinit/internal/corpus"
-	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/internal/testenv/corpus"
+	"github.com/seinit/seinit/textfile"
 )
 
 func file(t testing.TB, name, text string) textfile.File {

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/textfile"
 )
 
 // defaultSeinfo is for apps whose signer no stanza names.

@@ -4,8 +4,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/seinit/seinit/internal/corpus"
-	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/internal/testenv/corpus"
+	"github.com/seinit/seinit/textfile"
 )
 
 const signersText = `<?xml version="1.0" encoding="iso-8859-1"?>

@@ -6,7 +6,7 @@ import (
 	"io"
 	"strings"
 
-	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/textfile"
 )
 
 // The limits on one XML file.

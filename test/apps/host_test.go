@@ -19,7 +19,7 @@ import (
 	"testing"
 
 	"github.com/seinit/seinit/app/apk"
-	"github.com/seinit/seinit/internal/corpus"
+	"github.com/seinit/seinit/internal/testenv/corpus"
 	"github.com/seinit/seinit/test/internal/rig"
 )
 

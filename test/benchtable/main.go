@@ -8,7 +8,7 @@ import (
 	"os"
 	"slices"
 
-	"github.com/seinit/seinit/internal/ratio"
+	"github.com/seinit/seinit/internal/testenv/ratio"
 )
 
 func main() {

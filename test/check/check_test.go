@@ -12,9 +12,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/seinit/seinit/internal/corpus"
-	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/internal/testenv/corpus"
 	"github.com/seinit/seinit/test/internal/rig"
+	"github.com/seinit/seinit/textfile"
 )
 
 // A line that should get a finding ends in a comment such as "#> error: part of the message".

@@ -5,7 +5,7 @@ import (
 	"strconv"
 	"testing"
 
-	"github.com/seinit/seinit/internal/ratio"
+	"github.com/seinit/seinit/internal/testenv/ratio"
 	"github.com/seinit/seinit/test/internal/rig"
 )
 

@@ -11,7 +11,7 @@ import (
 
 	"github.com/cavaliergopher/cpio"
 
-	"github.com/seinit/seinit/internal/ratio"
+	"github.com/seinit/seinit/internal/testenv/ratio"
 	"github.com/seinit/seinit/test/internal/rig"
 )
 

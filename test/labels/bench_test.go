@@ -10,8 +10,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/seinit/seinit/internal/corpus"
-	"github.com/seinit/seinit/internal/ratio"
+	"github.com/seinit/seinit/internal/testenv/corpus"
+	"github.com/seinit/seinit/internal/testenv/ratio"
 	"github.com/seinit/seinit/selinux/filecon"
 	"github.com/seinit/seinit/test/internal/rig"
 )

@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/seinit/seinit/internal/ratio"
-	"github.com/seinit/seinit/internal/testpolicy"
+	"github.com/seinit/seinit/internal/testenv/ratio"
+	"github.com/seinit/seinit/internal/testenv/testpolicy"
 	"github.com/seinit/seinit/selinux/policydb"
 	"github.com/seinit/seinit/test/internal/rig"
 )

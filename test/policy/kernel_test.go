@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/seinit/seinit/internal/testpolicy"
+	"github.com/seinit/seinit/internal/testenv/testpolicy"
 	"github.com/seinit/seinit/selinux/policydb"
 	"github.com/seinit/seinit/test/internal/rig"
 )

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/seinit/seinit/internal/ratio"
+	"github.com/seinit/seinit/internal/testenv/ratio"
 	"github.com/seinit/seinit/test/internal/rig"
 )
 

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/seinit/seinit/internal/initctl"
+	"github.com/seinit/seinit/internal/proto/initctl"
 	"github.com/seinit/seinit/test/internal/rig"
 )
 

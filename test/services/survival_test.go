@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/seinit/seinit/internal/corpus"
+	"github.com/seinit/seinit/internal/testenv/corpus"
 	"github.com/seinit/seinit/test/internal/rig"
 )
 

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/seinit/seinit/internal/corpus"
+	"github.com/seinit/seinit/internal/testenv/corpus"
 	"github.com/seinit/seinit/test/internal/rig"
 )
 
@@ -29,7 +29,7 @@ func list(t *testing.T, template string, packages ...string) map[string][]string
 
 func TestImportsRunOneWay(t *testing.T) {
 	t.Parallel()
-	height := map[string]int{"internal": 1, "selinux": 2, "property": 3, "init": 4, "app": 4, "host": 5, "cmd": 6, "test": 7}
+	height := map[string]int{"textfile": 0, "internal": 1, "selinux": 2, "property": 3, "init": 4, "daemon": 4, "app": 4, "host": 5, "cmd": 6, "test": 7}
 	for pkg, imports := range list(t, `{{join .Imports " "}}`, "./...") {
 		from, _, _ := strings.Cut(pkg, "/")
 		for _, imported := range imports {

@@ -9,7 +9,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/seinit/seinit/internal/corpus"
+	"github.com/seinit/seinit/internal/testenv/corpus"
 	"github.com/seinit/seinit/test/internal/rig"
 )
 

@@ -12,11 +12,11 @@ import (
 	"sync"
 
 	"github.com/seinit/seinit/app/internal/store"
-	"github.com/seinit/seinit/internal/ids"
-	"github.com/seinit/seinit/internal/layout"
-	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/internal/config/ids"
+	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/selinux"
 	"github.com/seinit/seinit/selinux/seapp"
+	"github.com/seinit/seinit/textfile"
 )
 
 // Source reads the two files from a folder. It is safe for concurrent use.

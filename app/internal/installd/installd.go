@@ -19,8 +19,8 @@ import (
 	"github.com/seinit/seinit/app/internal/serve"
 	"github.com/seinit/seinit/app/internal/store"
 	"github.com/seinit/seinit/app/internal/wire"
-	"github.com/seinit/seinit/internal/ids"
-	"github.com/seinit/seinit/internal/klog"
+	"github.com/seinit/seinit/internal/config/ids"
+	"github.com/seinit/seinit/internal/sys/klog"
 )
 
 const maxCalls = 32

@@ -15,9 +15,9 @@ import (
 
 	"github.com/seinit/seinit/app/internal/identity"
 	"github.com/seinit/seinit/app/internal/wire"
-	"github.com/seinit/seinit/internal/klog"
-	"github.com/seinit/seinit/internal/layout"
-	"github.com/seinit/seinit/internal/procattr"
+	"github.com/seinit/seinit/internal/config/layout"
+	"github.com/seinit/seinit/internal/sys/klog"
+	"github.com/seinit/seinit/internal/sys/procattr"
 	"github.com/seinit/seinit/selinux"
 	"github.com/seinit/seinit/selinux/avc"
 )

@@ -11,8 +11,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/seinit/seinit/internal/layout"
-	"github.com/seinit/seinit/internal/procattr"
+	"github.com/seinit/seinit/internal/config/layout"
+	"github.com/seinit/seinit/internal/sys/procattr"
 )
 
 // A process is one launch of an app. It leads a session of its own.

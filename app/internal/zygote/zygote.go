@@ -14,7 +14,7 @@ import (
 	"github.com/seinit/seinit/app/internal/serve"
 	"github.com/seinit/seinit/app/internal/store"
 	"github.com/seinit/seinit/app/internal/wire"
-	"github.com/seinit/seinit/internal/layout"
+	"github.com/seinit/seinit/internal/config/layout"
 )
 
 // A call lasts as long as its app, so this is also the limit on running apps.

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/textfile"
 )
 
 func TestTheConsoleNoticesTheEnd(t *testing.T) {

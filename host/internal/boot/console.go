@@ -7,8 +7,8 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/seinit/seinit/internal/layout"
-	"github.com/seinit/seinit/internal/link"
+	"github.com/seinit/seinit/internal/config/layout"
+	"github.com/seinit/seinit/internal/proto/link"
 )
 
 const (

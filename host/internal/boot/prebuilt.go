@@ -11,7 +11,7 @@ import (
 	"github.com/seinit/seinit/host/internal/image"
 	"github.com/seinit/seinit/host/internal/kernel"
 	"github.com/seinit/seinit/host/internal/qemu"
-	"github.com/seinit/seinit/internal/layout"
+	"github.com/seinit/seinit/internal/config/layout"
 )
 
 // attachImage gives the machine a file from 'seinit image'. It returns the kernel arguments

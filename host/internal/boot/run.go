@@ -12,7 +12,7 @@ import (
 
 	"github.com/seinit/seinit/host/internal/kernel"
 	"github.com/seinit/seinit/host/internal/remote"
-	"github.com/seinit/seinit/internal/link"
+	"github.com/seinit/seinit/internal/proto/link"
 )
 
 // The statuses that are not a script's own.

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/textfile"
 )
 
 var hereDocument = regexp.MustCompile(`^<<-?[ \t]*\\?['"]?([A-Za-z_][\w.-]*)`)

@@ -18,7 +18,7 @@ import (
 	"github.com/seinit/seinit/host/internal/image"
 	"github.com/seinit/seinit/host/internal/qemu"
 	"github.com/seinit/seinit/host/internal/remote"
-	"github.com/seinit/seinit/internal/link"
+	"github.com/seinit/seinit/internal/proto/link"
 )
 
 // Options says what to boot, where, and what to do with it.

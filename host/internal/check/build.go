@@ -8,8 +8,8 @@ import (
 	"path/filepath"
 
 	"github.com/seinit/seinit/host/internal/image"
-	"github.com/seinit/seinit/internal/layout"
-	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/internal/config/layout"
+	"github.com/seinit/seinit/textfile"
 )
 
 // Build is image.Build for a system that is about to boot or ship. Unless build.NoCheck is set,

@@ -5,11 +5,11 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/seinit/seinit/internal/ids"
-	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/internal/config/ids"
 	"github.com/seinit/seinit/property/contexts"
 	"github.com/seinit/seinit/selinux/filecon"
 	"github.com/seinit/seinit/selinux/policydb"
+	"github.com/seinit/seinit/textfile"
 )
 
 // checker holds what is known of a system. A nil field is unknown, and what needs it is not checked.

@@ -9,13 +9,13 @@ import (
 
 	"github.com/seinit/seinit/host/internal/keys"
 	"github.com/seinit/seinit/init/contextcheck"
-	"github.com/seinit/seinit/internal/fstab"
-	"github.com/seinit/seinit/internal/layout"
-	"github.com/seinit/seinit/internal/rc"
-	"github.com/seinit/seinit/internal/textfile"
-	"github.com/seinit/seinit/internal/ueventd"
+	"github.com/seinit/seinit/internal/config/fstab"
+	"github.com/seinit/seinit/internal/config/layout"
+	"github.com/seinit/seinit/internal/config/rc"
+	"github.com/seinit/seinit/internal/config/ueventdrc"
 	"github.com/seinit/seinit/property/propfile"
 	"github.com/seinit/seinit/selinux/policydb"
+	"github.com/seinit/seinit/textfile"
 )
 
 // Files checks what each file can show alone. With a policy it also checks the contexts that they name.
@@ -48,7 +48,7 @@ func (c *checker) file(f textfile.File) error {
 	}
 	switch ext := filepath.Ext(name); {
 	case isUeventdFile(f):
-		config, problems := ueventd.Parse(f)
+		config, problems := ueventdrc.Parse(f)
 		c.adopt(problems)
 		c.deviceRules(config)
 	case ext == ".rc":
@@ -91,12 +91,12 @@ func (c *checker) contextFile(kind string, f textfile.File) {
 	c.adopt(contextcheck.Review(c.policy, kind, f))
 }
 
-func (c *checker) deviceRules(config *ueventd.Config) {
-	for _, rules := range [][]ueventd.Rule{config.Nodes, config.Attributes} {
+func (c *checker) deviceRules(config *ueventdrc.Config) {
+	for _, rules := range [][]ueventdrc.Rule{config.Nodes, config.Attributes} {
 		for _, r := range rules {
 			c.owner(r.Pos, r.User, r.Group)
 		}
-		ueventd.HiddenRules(rules, func(hidden, by ueventd.Rule) {
+		ueventdrc.HiddenRules(rules, func(hidden, by ueventdrc.Rule) {
 			c.problems.Warnf(hidden.Pos, "%s never wins: it is hidden by %s at %s", hidden.Pattern, by.Pattern, by.Pos)
 		})
 	}

@@ -8,9 +8,9 @@ import (
 	"strings"
 
 	"github.com/seinit/seinit/host/internal/image"
-	"github.com/seinit/seinit/internal/rc"
-	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/internal/config/rc"
 	"github.com/seinit/seinit/selinux/filecon"
+	"github.com/seinit/seinit/textfile"
 )
 
 const (

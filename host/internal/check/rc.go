@@ -5,10 +5,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/seinit/seinit/internal/fstab"
-	"github.com/seinit/seinit/internal/rc"
-	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/internal/config/fstab"
+	"github.com/seinit/seinit/internal/config/rc"
 	"github.com/seinit/seinit/property"
+	"github.com/seinit/seinit/textfile"
 )
 
 // isFixed reports whether a word means the same whatever the properties are.

@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/seinit/seinit/internal/ratio"
+	"github.com/seinit/seinit/internal/testenv/ratio"
 )
 
 func BenchmarkTenTimesTheLines(b *testing.B) {

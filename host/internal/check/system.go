@@ -10,13 +10,13 @@ import (
 	"strings"
 
 	"github.com/seinit/seinit/host/internal/image"
-	"github.com/seinit/seinit/internal/cmdline"
-	"github.com/seinit/seinit/internal/fstab"
-	"github.com/seinit/seinit/internal/ids"
-	"github.com/seinit/seinit/internal/rc"
-	"github.com/seinit/seinit/internal/textfile"
-	"github.com/seinit/seinit/internal/ueventd"
+	"github.com/seinit/seinit/internal/config/cmdline"
+	"github.com/seinit/seinit/internal/config/fstab"
+	"github.com/seinit/seinit/internal/config/ids"
+	"github.com/seinit/seinit/internal/config/rc"
+	"github.com/seinit/seinit/internal/config/ueventdrc"
 	"github.com/seinit/seinit/selinux/policydb"
+	"github.com/seinit/seinit/textfile"
 )
 
 // Options says how a system will run.
@@ -68,7 +68,7 @@ func checkImage(im *image.Image, build image.Options, o Options, hasPolicy bool)
 	s.fstabs(config)
 	s.programs(config)
 
-	devices, problems := ueventd.Load(source)
+	devices, problems := ueventdrc.Load(source)
 	s.adopt(problems)
 	s.deviceRules(devices)
 	for _, h := range devices.FirmwareHandlers {

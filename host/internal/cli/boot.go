@@ -15,7 +15,7 @@ import (
 	"github.com/seinit/seinit/host/internal/image"
 	"github.com/seinit/seinit/host/internal/qemu"
 	"github.com/seinit/seinit/host/internal/remote"
-	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/textfile"
 )
 
 var bootCmd = &cobra.Command{

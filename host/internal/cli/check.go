@@ -10,9 +10,9 @@ import (
 
 	"github.com/seinit/seinit/host/internal/check"
 	"github.com/seinit/seinit/host/internal/image"
-	"github.com/seinit/seinit/internal/layout"
-	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/selinux/policydb"
+	"github.com/seinit/seinit/textfile"
 )
 
 type checkFlags struct {

@@ -12,7 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/textfile"
 )
 
 // version is set by the linker to the commit that was built.

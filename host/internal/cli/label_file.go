@@ -14,8 +14,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/seinit/seinit/internal/textfile"
 	"github.com/seinit/seinit/selinux/filecon"
+	"github.com/seinit/seinit/textfile"
 )
 
 type fileLabel struct {

@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/seinit/seinit/internal/textfile"
 	"github.com/seinit/seinit/property/contexts"
+	"github.com/seinit/seinit/textfile"
 )
 
 type propLabel struct {

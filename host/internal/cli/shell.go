@@ -8,7 +8,7 @@ import (
 
 	"github.com/seinit/seinit/host/internal/boot"
 	"github.com/seinit/seinit/host/internal/remote"
-	"github.com/seinit/seinit/internal/link"
+	"github.com/seinit/seinit/internal/proto/link"
 )
 
 func init() {

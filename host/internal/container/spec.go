@@ -8,8 +8,8 @@ import (
 	"github.com/opencontainers/runtime-spec/specs-go"
 	"golang.org/x/sys/unix"
 
-	"github.com/seinit/seinit/internal/layout"
-	"github.com/seinit/seinit/internal/link"
+	"github.com/seinit/seinit/internal/config/layout"
+	"github.com/seinit/seinit/internal/proto/link"
 )
 
 // capabilityNames is in the order of their numbers.

@@ -17,9 +17,9 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/seinit/seinit/host/internal/tools"
-	"github.com/seinit/seinit/internal/layout"
-	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/selinux/filecon"
+	"github.com/seinit/seinit/textfile"
 )
 
 const (

@@ -16,7 +16,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/textfile"
 )
 
 // The limits on an image, which is put together in memory.

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/seinit/seinit/internal/layout"
+	"github.com/seinit/seinit/internal/config/layout"
 )
 
 // RootLoader returns a small initramfs that loads o.Drivers and starts the init on an ext4 device.

@@ -10,8 +10,8 @@ import (
 
 	"github.com/seinit/seinit/host/internal/arch"
 	"github.com/seinit/seinit/host/internal/kernel"
-	"github.com/seinit/seinit/internal/layout"
-	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/internal/config/layout"
+	"github.com/seinit/seinit/textfile"
 )
 
 var (

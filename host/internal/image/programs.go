@@ -14,7 +14,7 @@ import (
 	"github.com/seinit/seinit/host/internal/arch"
 	"github.com/seinit/seinit/host/internal/debian"
 	"github.com/seinit/seinit/host/internal/tools"
-	"github.com/seinit/seinit/internal/layout"
+	"github.com/seinit/seinit/internal/config/layout"
 )
 
 // targetDirEnv names a folder of target programs to use in place of the installed ones.

@@ -17,8 +17,8 @@ import (
 	"github.com/seinit/seinit/host/internal/kernel"
 	"github.com/seinit/seinit/host/internal/keys"
 	"github.com/seinit/seinit/host/internal/policy"
-	"github.com/seinit/seinit/internal/layout"
-	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/internal/config/layout"
+	"github.com/seinit/seinit/textfile"
 )
 
 // Variant says whether an image is for development or for shipping.

@@ -12,9 +12,9 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/seinit/seinit/host/internal/arch"
-	"github.com/seinit/seinit/internal/layout"
-	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/selinux/policydb"
+	"github.com/seinit/seinit/textfile"
 )
 
 // verifyPrograms reports the user's programs and libraries that could not run on the target.

@@ -9,8 +9,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/seinit/seinit/internal/textfile"
 	"github.com/seinit/seinit/selinux/seapp"
+	"github.com/seinit/seinit/textfile"
 )
 
 // Options are the inputs of Insert.

@@ -8,9 +8,9 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/seinit/seinit/internal/corpus"
-	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/internal/testenv/corpus"
 	"github.com/seinit/seinit/selinux/seapp"
+	"github.com/seinit/seinit/textfile"
 )
 
 const document = `<policy><!-- gone -->

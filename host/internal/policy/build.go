@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"os"
 
-	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/textfile"
 )
 
 // The outputs that are not part of an image.

@@ -13,8 +13,8 @@ import (
 	"testing"
 	"unicode/utf16"
 
-	"github.com/seinit/seinit/internal/textfile"
 	"github.com/seinit/seinit/selinux/policydb"
+	"github.com/seinit/seinit/textfile"
 )
 
 type files = map[string]string

@@ -10,8 +10,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/seinit/seinit/internal/layout"
-	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/internal/config/layout"
+	"github.com/seinit/seinit/textfile"
 )
 
 const (

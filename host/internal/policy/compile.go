@@ -10,9 +10,9 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/seinit/seinit/internal/layout"
-	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/selinux/policydb"
+	"github.com/seinit/seinit/textfile"
 )
 
 // compiled is a binary policy, with the file labels that its CIL modules declare.

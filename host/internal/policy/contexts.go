@@ -7,9 +7,9 @@ import (
 
 	"github.com/seinit/seinit/host/internal/keys"
 	"github.com/seinit/seinit/init/contextcheck"
-	"github.com/seinit/seinit/internal/layout"
-	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/selinux/policydb"
+	"github.com/seinit/seinit/textfile"
 )
 
 // joinedName stands for the output of m4 until adopt puts the user's files in its place.

@@ -17,7 +17,7 @@ import (
 
 	"github.com/seinit/seinit/host/internal/arch"
 	"github.com/seinit/seinit/host/internal/tools"
-	"github.com/seinit/seinit/internal/link"
+	"github.com/seinit/seinit/internal/proto/link"
 )
 
 // Forward opens a TCP port of the guest on the host's loopback address.

@@ -8,7 +8,7 @@ import (
 
 	"github.com/hashicorp/yamux"
 
-	"github.com/seinit/seinit/internal/link"
+	"github.com/seinit/seinit/internal/proto/link"
 )
 
 // Hub is the host's end of the link. It follows adbd through restarts and reboots.

@@ -12,8 +12,8 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/seinit/seinit/internal/layout"
-	"github.com/seinit/seinit/internal/link"
+	"github.com/seinit/seinit/internal/config/layout"
+	"github.com/seinit/seinit/internal/proto/link"
 )
 
 // Push copies a file to dest, or into dest if that is a folder; a folder is laid over dest.

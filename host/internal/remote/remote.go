@@ -11,7 +11,7 @@ import (
 	"regexp"
 	"strings"
 
-	"github.com/seinit/seinit/internal/link"
+	"github.com/seinit/seinit/internal/proto/link"
 )
 
 // ErrLost means that the link ended before the command did.

@@ -14,8 +14,8 @@ import (
 
 	"github.com/seinit/seinit/host/internal/image"
 	"github.com/seinit/seinit/host/internal/remote"
-	"github.com/seinit/seinit/internal/layout"
-	"github.com/seinit/seinit/internal/link"
+	"github.com/seinit/seinit/internal/config/layout"
+	"github.com/seinit/seinit/internal/proto/link"
 )
 
 type file struct {

@@ -8,7 +8,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"golang.org/x/text/encoding/unicode"
 
-	"github.com/seinit/seinit/internal/testpolicy"
+	"github.com/seinit/seinit/internal/testenv/testpolicy"
 	"github.com/seinit/seinit/selinux/policydb"
 )
 

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/seinit/seinit/internal/rc"
+	"github.com/seinit/seinit/internal/config/rc"
 )
 
 const (

@@ -5,8 +5,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/seinit/seinit/internal/rc"
-	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/internal/config/rc"
+	"github.com/seinit/seinit/textfile"
 )
 
 // system runs trigger and setprop, and notes the argument of any other command.

@@ -11,7 +11,7 @@ import (
 
 	"github.com/seinit/seinit/init/internal/confine"
 	"github.com/seinit/seinit/init/internal/mounts"
-	"github.com/seinit/seinit/internal/klog"
+	"github.com/seinit/seinit/internal/sys/klog"
 	"github.com/seinit/seinit/selinux"
 	"github.com/seinit/seinit/selinux/restorecon"
 )

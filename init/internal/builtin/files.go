@@ -15,10 +15,10 @@ import (
 
 	"github.com/seinit/seinit/init/internal/confine"
 	"github.com/seinit/seinit/init/internal/shutdown"
-	"github.com/seinit/seinit/internal/createlabel"
-	"github.com/seinit/seinit/internal/ids"
-	"github.com/seinit/seinit/internal/rc"
-	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/internal/config/ids"
+	"github.com/seinit/seinit/internal/config/rc"
+	"github.com/seinit/seinit/internal/sys/createlabel"
+	"github.com/seinit/seinit/textfile"
 )
 
 const (

@@ -12,8 +12,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/seinit/seinit/init/internal/confine"
-	"github.com/seinit/seinit/internal/klog"
-	"github.com/seinit/seinit/internal/kmod"
+	"github.com/seinit/seinit/internal/sys/klog"
+	"github.com/seinit/seinit/internal/sys/kmod"
 )
 
 func hostname(s *System, args []string) error   { return s.setName(unix.Sethostname, args[0]) }

@@ -17,10 +17,10 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/seinit/seinit/init/internal/shutdown"
-	"github.com/seinit/seinit/internal/createlabel"
-	"github.com/seinit/seinit/internal/initctl"
-	"github.com/seinit/seinit/internal/klog"
-	"github.com/seinit/seinit/internal/ratelimit"
+	"github.com/seinit/seinit/internal/proto/initctl"
+	"github.com/seinit/seinit/internal/sys/createlabel"
+	"github.com/seinit/seinit/internal/sys/klog"
+	"github.com/seinit/seinit/internal/sys/ratelimit"
 	"github.com/seinit/seinit/selinux"
 	"github.com/seinit/seinit/selinux/avc"
 )

@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/seinit/seinit/internal/initctl"
+	"github.com/seinit/seinit/internal/proto/initctl"
 )
 
 func FuzzRequest(f *testing.F) {

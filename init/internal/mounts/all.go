@@ -10,9 +10,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/seinit/seinit/internal/fstab"
-	"github.com/seinit/seinit/internal/klog"
-	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/internal/config/fstab"
+	"github.com/seinit/seinit/internal/sys/klog"
+	"github.com/seinit/seinit/textfile"
 )
 
 // MountAll is the command "mount_all [FSTAB] [--early|--late]". It tries every entry, and records

@@ -7,7 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/seinit/seinit/internal/fstab"
+	"github.com/seinit/seinit/internal/config/fstab"
 )
 
 // privateTypes are the filesystems of which each mount is new, or belongs to a namespace.

@@ -12,8 +12,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/seinit/seinit/internal/fstab"
-	"github.com/seinit/seinit/internal/layout"
+	"github.com/seinit/seinit/internal/config/fstab"
+	"github.com/seinit/seinit/internal/config/layout"
 )
 
 // mountDisk mounts an entry whose source is a device. It never writes to a damaged filesystem,

@@ -13,8 +13,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/seinit/seinit/internal/fstab"
-	"github.com/seinit/seinit/internal/klog"
+	"github.com/seinit/seinit/internal/config/fstab"
+	"github.com/seinit/seinit/internal/sys/klog"
 )
 
 // How long the flag "wait" waits for a device, as on Android.

@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/seinit/seinit/internal/mtd"
+	"github.com/seinit/seinit/internal/sys/mtd"
 )
 
 func mtdBlockDevice(name string) (string, error) {

@@ -5,7 +5,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/seinit/seinit/internal/fstab"
+	"github.com/seinit/seinit/internal/config/fstab"
 )
 
 // state is the value of a mount point's property.

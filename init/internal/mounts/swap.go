@@ -13,7 +13,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/seinit/seinit/internal/fstab"
+	"github.com/seinit/seinit/internal/config/fstab"
 )
 
 // SwaponAll is the command "swapon_all [FSTAB]".

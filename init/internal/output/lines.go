@@ -4,8 +4,8 @@ import (
 	"bytes"
 	"time"
 
-	"github.com/seinit/seinit/internal/klog"
-	"github.com/seinit/seinit/internal/ratelimit"
+	"github.com/seinit/seinit/internal/sys/klog"
+	"github.com/seinit/seinit/internal/sys/ratelimit"
 )
 
 const maxLine = 1024

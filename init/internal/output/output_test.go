@@ -7,7 +7,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/seinit/seinit/internal/klog"
+	"github.com/seinit/seinit/internal/sys/klog"
 )
 
 func TestRingKeepsTheEnd(t *testing.T) {

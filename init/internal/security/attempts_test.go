@@ -6,8 +6,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/seinit/seinit/internal/layout"
-	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/internal/config/layout"
+	"github.com/seinit/seinit/textfile"
 )
 
 // The line is stored on users' disks. This one was worked out with sha256sum, as docs/formats.md describes.

@@ -3,7 +3,7 @@ package security
 import (
 	"fmt"
 
-	"github.com/seinit/seinit/internal/klog"
+	"github.com/seinit/seinit/internal/sys/klog"
 	"github.com/seinit/seinit/selinux"
 	"github.com/seinit/seinit/selinux/policydb"
 )

@@ -13,8 +13,8 @@ import (
 
 	goselinux "github.com/opencontainers/selinux/go-selinux"
 
-	"github.com/seinit/seinit/internal/klog"
-	"github.com/seinit/seinit/internal/layout"
+	"github.com/seinit/seinit/internal/config/layout"
+	"github.com/seinit/seinit/internal/sys/klog"
 	"github.com/seinit/seinit/property/contexts"
 	"github.com/seinit/seinit/selinux"
 )

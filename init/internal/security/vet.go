@@ -9,11 +9,11 @@ import (
 	"strings"
 
 	"github.com/seinit/seinit/init/contextcheck"
-	"github.com/seinit/seinit/internal/layout"
-	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/selinux/filecon"
 	"github.com/seinit/seinit/selinux/policydb"
 	"github.com/seinit/seinit/selinux/seapp"
+	"github.com/seinit/seinit/textfile"
 )
 
 // present is what a new policy inherits from the running system.

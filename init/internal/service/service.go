@@ -6,7 +6,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/seinit/seinit/internal/rc"
+	"github.com/seinit/seinit/internal/config/rc"
 )
 
 // State is the value of init.svc.NAME.

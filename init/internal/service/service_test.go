@@ -9,7 +9,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/seinit/seinit/internal/rc"
+	"github.com/seinit/seinit/internal/config/rc"
 )
 
 // world is a fake system with a clock that the test advances.

@@ -8,7 +8,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/seinit/seinit/init/internal/bare"
-	"github.com/seinit/seinit/internal/klog"
+	"github.com/seinit/seinit/internal/sys/klog"
 )
 
 // Until Protect says otherwise, assume a container: that way nothing of a host's is touched.

@@ -7,8 +7,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/seinit/seinit/init/internal/bare"
-	"github.com/seinit/seinit/internal/ids"
-	"github.com/seinit/seinit/internal/rc"
+	"github.com/seinit/seinit/internal/config/ids"
+	"github.com/seinit/seinit/internal/config/rc"
 )
 
 type credentials struct {

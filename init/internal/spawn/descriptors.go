@@ -12,8 +12,8 @@ import (
 
 	"github.com/seinit/seinit/init/internal/bare"
 	"github.com/seinit/seinit/init/internal/confine"
-	"github.com/seinit/seinit/internal/createlabel"
-	"github.com/seinit/seinit/internal/rc"
+	"github.com/seinit/seinit/internal/config/rc"
+	"github.com/seinit/seinit/internal/sys/createlabel"
 )
 
 const (

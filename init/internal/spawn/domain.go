@@ -9,7 +9,7 @@ import (
 
 	goselinux "github.com/opencontainers/selinux/go-selinux"
 
-	"github.com/seinit/seinit/internal/procattr"
+	"github.com/seinit/seinit/internal/sys/procattr"
 	"github.com/seinit/seinit/selinux"
 )
 

@@ -10,7 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/seinit/seinit/init/internal/bare"
-	"github.com/seinit/seinit/internal/rc"
+	"github.com/seinit/seinit/internal/config/rc"
 )
 
 const oomScoreFile = "/proc/self/oom_score_adj"

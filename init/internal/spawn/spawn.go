@@ -14,9 +14,9 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/seinit/seinit/init/internal/bare"
-	"github.com/seinit/seinit/internal/klog"
-	"github.com/seinit/seinit/internal/layout"
-	"github.com/seinit/seinit/internal/rc"
+	"github.com/seinit/seinit/internal/config/layout"
+	"github.com/seinit/seinit/internal/config/rc"
+	"github.com/seinit/seinit/internal/sys/klog"
 )
 
 // Config is what a Spawner needs to know about the system.

@@ -8,10 +8,10 @@ import (
 
 	"github.com/seinit/seinit/init/internal/control"
 	"github.com/seinit/seinit/init/internal/service"
-	"github.com/seinit/seinit/internal/initctl"
-	"github.com/seinit/seinit/internal/klog"
-	"github.com/seinit/seinit/internal/rc"
-	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/internal/config/rc"
+	"github.com/seinit/seinit/internal/proto/initctl"
+	"github.com/seinit/seinit/internal/sys/klog"
+	"github.com/seinit/seinit/textfile"
 )
 
 const coldbootWait = time.Minute

@@ -8,8 +8,8 @@ import (
 
 	"github.com/seinit/seinit/init/internal/service"
 	"github.com/seinit/seinit/init/internal/shutdown"
-	"github.com/seinit/seinit/internal/rc"
-	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/internal/config/rc"
+	"github.com/seinit/seinit/textfile"
 )
 
 const onRestart = "onrestart"

@@ -7,8 +7,8 @@ import (
 
 	"github.com/seinit/seinit/init/internal/builtin"
 	"github.com/seinit/seinit/init/internal/spawn"
-	"github.com/seinit/seinit/internal/klog"
-	"github.com/seinit/seinit/internal/rc"
+	"github.com/seinit/seinit/internal/config/rc"
+	"github.com/seinit/seinit/internal/sys/klog"
 )
 
 type noProperties struct{}

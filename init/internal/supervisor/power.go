@@ -8,7 +8,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/seinit/seinit/init/internal/shutdown"
-	"github.com/seinit/seinit/internal/rc"
+	"github.com/seinit/seinit/internal/config/rc"
 )
 
 type phase int

@@ -5,9 +5,9 @@ import (
 	"slices"
 
 	"github.com/seinit/seinit/init/internal/service"
-	"github.com/seinit/seinit/internal/initctl"
-	"github.com/seinit/seinit/internal/rc"
-	"github.com/seinit/seinit/internal/textfile"
+	"github.com/seinit/seinit/internal/config/rc"
+	"github.com/seinit/seinit/internal/proto/initctl"
+	"github.com/seinit/seinit/textfile"
 )
 
 // answer serves an initctl request that has been allowed.

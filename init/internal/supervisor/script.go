@@ -12,8 +12,8 @@ import (
 	"github.com/seinit/seinit/init/internal/builtin"
 	"github.com/seinit/seinit/init/internal/confine"
 	"github.com/seinit/seinit/init/internal/shutdown"
-	"github.com/seinit/seinit/internal/initctl"
-	"github.com/seinit/seinit/internal/rc"
+	"github.com/seinit/seinit/internal/config/rc"
+	"github.com/seinit/seinit/internal/proto/initctl"
 )
 
 // A script is a list of commands that run one after another. It can wait without holding up the loop.

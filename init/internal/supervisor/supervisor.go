@@ -18,7 +18,7 @@ import (
 	"github.com/seinit/seinit/init/internal/mounts"
 	"github.com/seinit/seinit/init/internal/shutdown"
 	"github.com/seinit/seinit/init/internal/spawn"
-	"github.com/seinit/seinit/internal/klog"
+	"github.com/seinit/seinit/internal/sys/klog"
 	"github.com/seinit/seinit/selinux/avc"
 	"github.com/seinit/seinit/selinux/restorecon"
 )

@@ -3,7 +3,7 @@ package supervisor
 import (
 	"time"
 
-	"github.com/seinit/seinit/internal/initctl"
+	"github.com/seinit/seinit/internal/proto/initctl"
 )
 
 const maxSpans = 4096

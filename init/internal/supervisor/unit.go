@@ -17,9 +17,9 @@ import (
 	"github.com/seinit/seinit/init/internal/service"
 	"github.com/seinit/seinit/init/internal/shutdown"
 	"github.com/seinit/seinit/init/internal/spawn"
-	"github.com/seinit/seinit/internal/initctl"
-	"github.com/seinit/seinit/internal/klog"
-	"github.com/seinit/seinit/internal/rc"
+	"github.com/seinit/seinit/internal/config/rc"
+	"github.com/seinit/seinit/internal/proto/initctl"
+	"github.com/seinit/seinit/internal/sys/klog"
 )
 
 const (

@@ -15,8 +15,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/seinit/seinit/internal/textfile"
 	"github.com/seinit/seinit/property/internal/wire"
+	"github.com/seinit/seinit/textfile"
 )
 
 // Dir is the store's folder, and File its name there.

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/seinit/seinit/internal/corpus"
+	"github.com/seinit/seinit/internal/testenv/corpus"
 )
 
 // File writes a temporary file and returns its path. Text that starts with #! is made runnable.

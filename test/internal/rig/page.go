@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/seinit/seinit/internal/corpus"
+	"github.com/seinit/seinit/internal/testenv/corpus"
 )
 
 // A step is one command of a page, with the output that the page shows for it.

@@ -16,7 +16,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/seinit/seinit/internal/corpus"
+	"github.com/seinit/seinit/internal/testenv/corpus"
 )
 
 // racePass is set by 'make race', to the folder of the programs that it built.

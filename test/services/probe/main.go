@@ -17,7 +17,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/seinit/seinit/internal/initctl"
+	"github.com/seinit/seinit/internal/proto/initctl"
 	"github.com/seinit/seinit/property"
 )
 

@@ -1,0 +1,23 @@
+// Package daemon holds the main functions of the daemons that init starts.
+//
+// Each takes the arguments of its program, the name first, and returns the exit status.
+package daemon
+
+import (
+	"github.com/seinit/seinit/daemon/internal/adbd"
+	"github.com/seinit/seinit/daemon/internal/secmark"
+	"github.com/seinit/seinit/daemon/internal/ueventd"
+	"github.com/seinit/seinit/daemon/internal/watchdogd"
+)
+
+// Adbd serves the link to the host.
+func Adbd(args []string) int { return adbd.Command.Main(args) }
+
+// Secmark labels network packets, and exits.
+func Secmark(args []string) int { return secmark.Command.Main(args) }
+
+// Ueventd keeps /dev and /sys as ueventd.rc says.
+func Ueventd(args []string) int { return ueventd.Command.Main(args) }
+
+// Watchdogd feeds the hardware watchdog.
+func Watchdogd(args []string) int { return watchdogd.Command.Main(args) }

@@ -1,0 +1,141 @@
+// Package adbd is the target's end of the link to the host: it runs what the host asks for in the root shell.
+package adbd
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"io"
+	"io/fs"
+	"net"
+	"os"
+	"os/signal"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/seinit/seinit/internal/proto/link"
+	"github.com/seinit/seinit/internal/sys/klog"
+	"github.com/seinit/seinit/property"
+)
+
+// Serve answers the host for as long as the link lasts.
+func Serve() error {
+	port, err := connect()
+	if err != nil {
+		return err
+	}
+	if port == nil {
+		// A debug image on a real device has no host. Were adbd to exit, init would restart it for ever.
+		stop := make(chan os.Signal, 1)
+		signal.Notify(stop, syscall.SIGTERM)
+		<-stop
+		return nil
+	}
+	syscall.Umask(0o022) // a service starts with 077, and a shell's files are often meant for others
+	session, err := link.Offer(port)
+	if err != nil {
+		return err
+	}
+	for {
+		conn, err := session.Accept()
+		if err != nil {
+			return err
+		}
+		go serve(conn)
+	}
+}
+
+// connect returns nil if there is no host.
+func connect() (io.ReadWriteCloser, error) {
+	if _, err := os.Lstat(link.Socket); err == nil {
+		return net.Dial("unix", link.Socket)
+	}
+	if container, _ := property.Get("ro.container"); container == "1" {
+		return nil, nil // one that seinit did not start
+	}
+	// The driver learns of ports and their names some time after it has loaded.
+	const class = "/sys/class/virtio-ports"
+	_, noDriver := os.Stat(class)
+	for try := 0; noDriver == nil && try < 500; try++ {
+		names, _ := filepath.Glob(class + "/*/name") // the pattern is well formed
+		for _, path := range names {
+			if name, _ := os.ReadFile(path); strings.TrimSpace(string(name)) == link.PortName {
+				port, err := os.OpenFile("/dev/"+filepath.Base(filepath.Dir(path)), os.O_RDWR, 0)
+				if !errors.Is(err, fs.ErrNotExist) {
+					return port, err
+				}
+			}
+		}
+		time.Sleep(20 * time.Millisecond)
+	}
+	klog.Kernel("adbd").Errorf("%s", link.NoPort)
+	return nil, nil
+}
+
+func serve(conn net.Conn) {
+	defer conn.Close()
+	stream := link.NewStream(conn)
+	kind, body, err := stream.Receive()
+	if err != nil || kind != link.Start {
+		return
+	}
+	// If these sends fail, the host has gone and there is nobody to tell.
+	if status, err := answer(stream, body); err != nil {
+		_ = stream.Send(link.Failure, []byte(err.Error()))
+	} else {
+		_ = stream.SendJSON(link.Exit, status)
+	}
+}
+
+func answer(stream *link.Stream, body []byte) (int, error) {
+	var request link.Request
+	if err := json.Unmarshal(body, &request); err != nil {
+		return 0, err
+	}
+	if request.PowerOff {
+		err := property.Set(context.Background(), "sys.powerctl", "shutdown")
+		if err != nil {
+			syscall.Sync() // the host will cut the power instead
+		}
+		return 0, err
+	}
+
+	// The host sends nothing more until the command has started, so what ends this read early is its leaving.
+	ctx, hangUp := context.WithCancel(context.Background())
+	defer hangUp()
+	input := make(chan message)
+	go func() {
+		defer hangUp()
+		for {
+			kind, body, err := stream.Receive()
+			if err != nil {
+				return
+			}
+			select {
+			case input <- message{kind, body}:
+			case <-ctx.Done():
+				return
+			}
+		}
+	}()
+	if request.AfterBoot {
+		if err := property.Wait(ctx, "sys.boot_completed", "1"); err != nil {
+			return 0, err
+		}
+	}
+	status, err := run(ctx, request, stream, input)
+	if status == 128+int(syscall.SIGTERM) {
+		// A shutdown signals adbd and its commands together. The host must see the same whichever dies first.
+		if power, _ := property.Get("sys.powerctl"); power != "" {
+			<-ctx.Done()
+		}
+	}
+	return status, err
+}
+
+type message struct {
+	kind link.Kind
+	body []byte
+}

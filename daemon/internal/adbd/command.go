@@ -1,0 +1,213 @@
+package adbd
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"runtime"
+	"strings"
+	"sync"
+	"syscall"
+	"time"
+
+	"github.com/creack/pty"
+	"golang.org/x/sys/unix"
+
+	"github.com/seinit/seinit/internal/config/layout"
+	"github.com/seinit/seinit/internal/proto/link"
+	"github.com/seinit/seinit/internal/sys/procattr"
+)
+
+const (
+	shellContext = "u:r:shell:s0"
+	// scriptPath is in /dev because that is writable whatever state the root and /data are in.
+	scriptPath = "/dev/script"
+)
+
+// ends is adbd's side of a command's standard files.
+type ends struct {
+	stdin    *os.File
+	outputs  map[link.Kind]*os.File
+	terminal bool
+}
+
+// run runs one command in the shell. When ctx ends, the command is hung up on.
+func run(ctx context.Context, request link.Request, stream *link.Stream, input <-chan message) (int, error) {
+	cmd := exec.Command(layout.Bin+"/sh", request.Args...)
+	if request.Script != nil {
+		if err := os.WriteFile(scriptPath, request.Script, 0o600); err != nil {
+			return 0, err
+		}
+		cmd.Args = append(cmd.Args[:1], scriptPath)
+	}
+	cmd.Args[0], cmd.Dir = "sh", "/"
+	cmd.Env = append(defaultEnvironment(), os.Environ()...)
+	ours, theirs, err := plumb(cmd, request.Terminal)
+	if err == nil {
+		err = startInShellDomain(cmd)
+	}
+	for _, f := range theirs {
+		f.Close()
+	}
+	defer ours.close()
+	if err != nil {
+		return 0, err
+	}
+	_ = stream.Send(link.Started, nil) // a lost host ends ctx
+
+	var copying sync.WaitGroup
+	for kind, f := range ours.outputs {
+		copying.Go(func() { copyOutput(stream.Writer(kind), f) })
+	}
+	go ours.feed(ctx, input)
+	stop := context.AfterFunc(ctx, func() {
+		_ = syscall.Kill(-cmd.Process.Pid, syscall.SIGHUP) // it may have ended
+		ours.close()
+	})
+	err = cmd.Wait()
+	stop()
+	for _, f := range ours.outputs {
+		_ = f.SetReadDeadline(time.Now()) // it fails only once closed
+	}
+	copying.Wait()
+	if cmd.ProcessState == nil {
+		return 0, err
+	}
+	if status := cmd.ProcessState.Sys().(syscall.WaitStatus); status.Signaled() {
+		return 128 + int(status.Signal()), nil
+	}
+	return cmd.ProcessState.ExitCode(), nil
+}
+
+func defaultEnvironment() []string {
+	env := []string{"PATH=" + layout.Bin, "HOME=/"}
+	// The shell needs somewhere to keep here-documents.
+	var tmp unix.Statfs_t
+	if unix.Statfs("/tmp", &tmp) != nil || tmp.Flags&unix.ST_RDONLY != 0 {
+		env = append(env, "TMPDIR=/dev")
+	}
+	return env
+}
+
+// plumb gives cmd a terminal or three pipes. It returns what it has opened even if it fails.
+func plumb(cmd *exec.Cmd, terminal *link.Terminal) (ours ends, theirs []*os.File, err error) {
+	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true, Setctty: terminal != nil}
+	ours = ends{outputs: map[link.Kind]*os.File{}, terminal: terminal != nil}
+	if terminal != nil {
+		master, slave, err := openTerminal()
+		if err != nil {
+			return ours, nil, fmt.Errorf("cannot make a terminal: %w", err)
+		}
+		ours.stdin, ours.outputs[link.Stdout] = master, master
+		ours.resize(*terminal)
+		cmd.Stdin, cmd.Stdout, cmd.Stderr = slave, slave, slave
+		cmd.Env = append(cmd.Env, "TERM="+terminal.Type)
+		return ours, []*os.File{slave}, nil
+	}
+	theirs = make([]*os.File, 3)
+	var errs [3]error
+	theirs[0], ours.stdin, errs[0] = os.Pipe()
+	ours.outputs[link.Stdout], theirs[1], errs[1] = os.Pipe()
+	ours.outputs[link.Stderr], theirs[2], errs[2] = os.Pipe()
+	cmd.Stdin, cmd.Stdout, cmd.Stderr = theirs[0], theirs[1], theirs[2]
+	return ours, theirs, errors.Join(errs[:]...)
+}
+
+// openTerminal returns a master on which deadlines work; the library's own is left blocking.
+func openTerminal() (master, slave *os.File, err error) {
+	blocking, slave, err := pty.Open()
+	if err != nil {
+		return nil, nil, err
+	}
+	defer blocking.Close()
+	fd, err := unix.FcntlInt(blocking.Fd(), unix.F_DUPFD_CLOEXEC, 0)
+	if err == nil {
+		err = unix.SetNonblock(fd, true)
+	}
+	if err != nil {
+		slave.Close()
+		return nil, nil, err
+	}
+	return os.NewFile(uintptr(fd), "terminal"), slave, nil
+}
+
+// startInShellDomain names the domain itself, because under a policy that cannot label the
+// initramfs no rule would lead there.
+func startInShellDomain(cmd *exec.Cmd) error {
+	current, _ := procattr.Current("self") // unreadable without SELinux
+	if !strings.HasPrefix(current, "u:r:") {
+		return cmd.Start()
+	}
+	// The attribute may stay on the thread, since adbd starts nothing else.
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	if err := procattr.Exec.Set(shellContext); err != nil {
+		return fmt.Errorf("cannot enter %s: %w", shellContext, err)
+	}
+	return cmd.Start()
+}
+
+func (e ends) close() {
+	e.stdin.Close()
+	for _, f := range e.outputs {
+		f.Close()
+	}
+}
+
+func (e ends) resize(size link.Terminal) {
+	if raw, err := e.stdin.SyscallConn(); err == nil {
+		_ = raw.Control(func(fd uintptr) { // a closed terminal needs no size
+			_ = unix.IoctlSetWinsize(int(fd), unix.TIOCSWINSZ, &unix.Winsize{Row: size.Rows, Col: size.Cols})
+		})
+	}
+}
+
+func (e ends) feed(ctx context.Context, input <-chan message) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case m := <-input:
+			var size link.Terminal
+			// A command need not read its input, so failed writes are no error.
+			switch {
+			case m.kind == link.Stdin:
+				_, _ = e.stdin.Write(m.body)
+			case m.kind == link.StdinEOF && e.terminal:
+				_, _ = e.stdin.WriteString("\x04")
+			case m.kind == link.StdinEOF:
+				e.stdin.Close()
+			case m.kind == link.Resize && json.Unmarshal(m.body, &size) == nil:
+				e.resize(size)
+			}
+		}
+	}
+}
+
+// copyOutput copies until the end of f or its deadline, and then what f still holds. It does not
+// wait for more, since a process left in the background may keep f open for ever.
+func copyOutput(w io.Writer, f *os.File) {
+	buf := make([]byte, 64<<10)
+	if _, err := io.CopyBuffer(w, struct{ io.Reader }{f}, buf); !errors.Is(err, os.ErrDeadlineExceeded) {
+		return
+	}
+	raw, err := f.SyscallConn()
+	if err != nil {
+		return
+	}
+	_ = raw.Control(func(fd uintptr) { // closed means that the host has gone
+		const largestPipe = 1 << 20
+		for left := largestPipe; left > 0; {
+			n, _ := unix.Read(int(fd), buf)
+			if n <= 0 {
+				return
+			}
+			_, _ = w.Write(buf[:n])
+			left -= n
+		}
+	})
+}

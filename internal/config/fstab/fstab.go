@@ -1,0 +1,107 @@
+// Package fstab parses Android's fstab files, and the arguments of the rc commands that mount.
+package fstab
+
+import (
+	"errors"
+	"fmt"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/seinit/seinit/textfile"
+)
+
+// MaxEntries is the most entries that a file may hold.
+const MaxEntries = 10000
+
+// Entry is one thing to mount.
+type Entry struct {
+	Pos               textfile.Pos
+	Source, Dir, Type string
+	Flags             uintptr // of mount(2)
+	Options           string  // for the filesystem
+
+	Wait, Check, Formattable, NoFail, Late bool
+	Slot                                   Slot
+	ReadaheadKB                            uint64
+
+	SwapPriority           int // -1 leaves it to the kernel
+	ZramBytes, ZramPercent uint64
+
+	// Foreign marks an entry that is for recovery, vold or a flashing tool, and so is not mounted.
+	Foreign bool
+	// Refused is the first manager flag without which mounting would be unsafe or wrong.
+	Refused string
+	// Skipped holds the Android-only manager flags, which have no effect.
+	Skipped []string
+}
+
+// Slot says which A/B suffix is added to an entry's source.
+type Slot int
+
+// The choices of slot.
+const (
+	NoSlot Slot = iota
+	CurrentSlot
+	OtherSlot
+)
+
+// Parse returns the good entries of f. A bad line becomes a problem and costs only itself.
+func Parse(f textfile.File) ([]Entry, textfile.Problems) {
+	var entries []Entry
+	var problems textfile.Problems
+	for pos, words := range f.Records(&problems) {
+		if len(entries) == MaxEntries {
+			problems.Errorf(pos, "more entries than the limit of %d", MaxEntries)
+			break
+		}
+		e, err := parseEntry(pos, words, &problems)
+		if err != nil {
+			problems.Errorf(pos, "%v", err)
+			continue
+		}
+		entries = append(entries, e)
+	}
+	if len(entries) == 0 && len(problems) == 0 {
+		problems.Warnf(textfile.Pos{File: f.Name}, "the file has no entries")
+	}
+	return entries, problems
+}
+
+func parseEntry(pos textfile.Pos, words []string, problems *textfile.Problems) (Entry, error) {
+	if len(words) < 5 {
+		return Entry{}, fmt.Errorf("want SOURCE MOUNTPOINT TYPE MOUNT_FLAGS MANAGER_FLAGS, but the line has %d fields", len(words))
+	}
+	e := Entry{Pos: pos, Source: words[0], Dir: words[1], Type: words[2], SwapPriority: -1}
+	e.Foreign = slices.Contains([]string{"emmc", "mtd", "bml"}, e.Type)
+	e.addMountWords(strings.Split(words[3], ","))
+	for word := range strings.SplitSeq(words[4], ",") {
+		if err := e.addManagerFlag(word); errors.Is(err, errUnknownFlag) {
+			problems.Warnf(pos, "unknown manager flag %q", word)
+		} else if err != nil {
+			return Entry{}, fmt.Errorf("%s: %w", word, err)
+		}
+	}
+	// A space after a comma must not make an entry lose its demand for verity or encryption.
+	for _, extra := range words[5:] {
+		problems.Warnf(pos, "extra field %q is ignored: flags are separated by commas alone", extra)
+		for word := range strings.SplitSeq(extra, ",") {
+			e.noteRefusal(word)
+		}
+	}
+	if !e.Foreign && e.Type != "swap" {
+		if !path.IsAbs(e.Dir) {
+			return Entry{}, fmt.Errorf("mount point %q is not an absolute path", e.Dir)
+		}
+		e.Dir = path.Clean(e.Dir)
+	}
+	return e, nil
+}
+
+// Refusal says why e must not be mounted, or returns nil.
+func (e Entry) Refusal() error {
+	if e.Refused == "" || e.Foreign {
+		return nil
+	}
+	return fmt.Errorf("%s asks for %s (%s), which is not supported; it is never mounted without", e.Dir, refused[e.Refused], e.Refused)
+}

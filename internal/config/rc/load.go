@@ -1,0 +1,146 @@
+package rc
+
+import (
+	"errors"
+	"io/fs"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/seinit/seinit/textfile"
+)
+
+// Where init looks for its files.
+const (
+	mainFile   = "/init.rc"
+	serviceDir = "/system/etc/init"
+)
+
+// The limits on a set of files.
+const (
+	maxImportDepth = 32
+	maxFiles       = 4096
+	maxServices    = 10_000
+	maxCommands    = 200_000
+)
+
+// Source gives Load the files of a system, by their absolute paths on that system.
+type Source struct {
+	// Read returns a file. Its Name is used in messages.
+	Read func(path string) (textfile.File, error)
+	// List returns the names of what a folder holds, apart from other folders.
+	// It fails for anything that is not a folder.
+	List     func(dir string) ([]string, error)
+	Property Properties
+}
+
+// Load reads /init.rc and then /system/etc/init/*.rc, or only the file that ro.boot.init_rc names.
+// A file's imports are read after its end, in order and depth first.
+func Load(src Source) (*Config, textfile.Problems) {
+	l := loader{Source: src, seen: map[string]bool{}, services: map[string]int{}}
+	if only := src.Property("ro.boot.init_rc"); only != "" {
+		l.load(textfile.Pos{}, path.Join("/", only))
+		return &l.config, l.problems
+	}
+	l.load(textfile.Pos{}, mainFile)
+	names, err := src.List(serviceDir)
+	if !errors.Is(err, fs.ErrNotExist) {
+		l.problems.Add(textfile.Pos{File: serviceDir}, err)
+	}
+	for _, name := range slices.Sorted(slices.Values(names)) {
+		if file := path.Join(serviceDir, name); strings.HasSuffix(name, ".rc") && !l.seen[file] {
+			l.load(textfile.Pos{}, file)
+		}
+	}
+	return &l.config, l.problems
+}
+
+type loader struct {
+	Source
+	config   Config
+	problems textfile.Problems
+	open     []string // the chain of imports that leads to the file being read
+	seen     map[string]bool
+	services map[string]int // index in config.Services
+	commands int
+}
+
+// load reads a file. From is the import line that asks for it, if there is one.
+func (l *loader) load(from textfile.Pos, file string) {
+	imported := from.File != ""
+	if !imported {
+		from.File = file
+	}
+	switch i := slices.Index(l.open, file); {
+	case i >= 0:
+		l.problems.Errorf(from, "import cycle: %s -> %s", strings.Join(l.open[i:], " -> "), file)
+		return
+	case l.seen[file]:
+		l.problems.Warnf(from, "%s was already read; this import is ignored", file)
+		return
+	case len(l.open) > maxImportDepth:
+		l.problems.Errorf(from, "imports nest deeper than the limit of %d", maxImportDepth)
+		return
+	case len(l.seen) == maxFiles:
+		l.problems.Errorf(from, "%s is past the limit of %d rc files", file, maxFiles)
+		return
+	}
+	text, err := l.Read(file)
+	if imported && errors.Is(err, fs.ErrNotExist) {
+		l.problems.Warnf(from, "cannot import %s: it does not exist", file)
+		return
+	}
+	l.seen[file] = true
+	if err != nil {
+		l.problems.Add(from, err)
+		return
+	}
+	parsed, problems := Parse(text, l.Property)
+	l.problems = append(l.problems, problems...)
+	l.config.Files = append(l.config.Files, text.Name)
+	l.add(parsed)
+	l.open = append(l.open, file)
+	for _, imp := range parsed.Imports {
+		l.follow(imp)
+	}
+	l.open = l.open[:len(l.open)-1]
+}
+
+func (l *loader) follow(imp Import) {
+	target, err := Expand(imp.Path, l.Property)
+	if err != nil {
+		l.problems.Warnf(imp.Pos, "cannot import %s: %v", imp.Path, err)
+		return
+	}
+	target = path.Join("/", target)
+	names, err := l.List(target)
+	if err != nil {
+		l.load(imp.Pos, target)
+	}
+	for _, name := range slices.Sorted(slices.Values(names)) {
+		l.load(imp.Pos, path.Join(target, name))
+	}
+}
+
+func (l *loader) add(f *File) {
+	for _, a := range f.Actions {
+		if l.commands += max(1, len(a.Commands)); l.commands > maxCommands {
+			l.problems.Errorf(a.Pos, "this action and the rest of the file's are past the limit of %d commands", maxCommands)
+			break
+		}
+		l.config.Actions = append(l.config.Actions, a)
+	}
+	for _, s := range f.Services {
+		switch i, defined := l.services[s.Name]; {
+		case defined && s.Override:
+			l.config.Services[i] = s
+		case defined:
+			l.problems.Errorf(s.Pos, "service %s is already defined at %s; add the option override to replace it", s.Name, l.config.Services[i].Pos)
+		case len(l.services) == maxServices:
+			l.problems.Errorf(s.Pos, "service %s is past the limit of %d services", s.Name, maxServices)
+		default:
+			l.services[s.Name] = len(l.config.Services)
+			l.config.Services = append(l.config.Services, s)
+		}
+	}
+}
