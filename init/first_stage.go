@@ -13,7 +13,6 @@ import (
 	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/internal/sys/klog"
 	"github.com/seinit/seinit/internal/sys/kmod"
-	"github.com/seinit/seinit/internal/sys/procattr"
 	"github.com/seinit/seinit/selinux"
 )
 
@@ -109,10 +108,10 @@ func (b *boot) enterDomain() error {
 	// A policy without this type enters init's domain from the root's own label, and a read-only
 	// root has its labels already. Should the label be needed after all, the exec fails and says so.
 	if label := "u:object_r:init_exec:s0"; selinux.CheckContext(label) == nil {
-		_ = unix.Lsetxattr(self, "security.selinux", append([]byte(label), 0), 0)
+		_ = selinux.SetLinkLabel(self, label)
 	}
 	runtime.LockOSThread() // the exec label belongs to the thread
-	if err := procattr.Exec.Set(security.InitContext); err != nil {
+	if err := selinux.SetExecLabel(security.InitContext); err != nil {
 		return fmt.Errorf("cannot ask for the domain %s: %w", security.InitContext, err)
 	}
 	env := append([]string{fmt.Sprintf("%s=%d %t", handoverVar, b.started, b.override)}, os.Environ()...)
@@ -126,7 +125,7 @@ func (b *boot) resume() error {
 	if _, err := fmt.Sscanf(os.Getenv(handoverVar), "%d %t", &b.started, &b.override); err != nil {
 		return fmt.Errorf("%s is for init's own use", secondStageArg)
 	}
-	domain, err := procattr.Current("self")
+	domain, err := selinux.CurrentLabel()
 	if err == nil && domain != security.InitContext {
 		err = fmt.Errorf("init runs as %s, not as %s", domain, security.InitContext)
 	}

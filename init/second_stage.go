@@ -9,6 +9,7 @@ import (
 	"github.com/seinit/seinit/init/internal/security"
 	"github.com/seinit/seinit/init/internal/shutdown"
 	"github.com/seinit/seinit/init/internal/supervisor"
+	"github.com/seinit/seinit/internal/sys/klog"
 	"github.com/seinit/seinit/property/server"
 	"github.com/seinit/seinit/selinux"
 	"github.com/seinit/seinit/selinux/avc"
@@ -37,7 +38,8 @@ func (b *boot) secondStage() error {
 		Restorecon: policy.Restorecon, FileContext: policy.FileContext,
 	})
 	props, err := server.New(server.Config{
-		Log: b.log, Contexts: policy.PropertyContexts(), Access: access, Container: b.container, Cmdline: b.cmdline,
+		Log:      &server.Logger{Print: func(priority int, line string) { b.log.Logf(klog.Level(priority), "%s", line) }},
+		Contexts: policy.PropertyContexts(), Access: access, Container: b.container, Cmdline: b.cmdline,
 		SingleArea: secure && selinux.CheckContext("u:object_r:properties_serial:s0") != nil,
 		Changed: func(name, value string) {
 			if name == "sys.boot_completed" && value == "1" {
@@ -49,6 +51,7 @@ func (b *boot) secondStage() error {
 		Control:      loop.Control,
 		ReloadPolicy: policy.Reload,
 		Restorecon:   func(path string) error { return policy.Restorecon(path, restorecon.Options{Recursive: true}) },
+		FileContext:  policy.FileContext,
 		Go:           shutdown.Go,
 	})
 	if err != nil {

@@ -15,7 +15,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/seinit/seinit/internal/sys/klog"
 	"github.com/seinit/seinit/property/contexts"
 	"github.com/seinit/seinit/property/server"
 	"github.com/seinit/seinit/textfile"
@@ -69,7 +68,7 @@ func startService(cfg server.Config) (*server.Server, error) {
 	if err := errors.Join(err, os.WriteFile(system.root+"/property_owners", []byte(owners.String()), 0o600)); err != nil {
 		return nil, err
 	}
-	cfg.Root, cfg.Container, cfg.Log, cfg.Contexts = system.root, true, klog.New("init", io.Discard), cmp.Or(cfg.Contexts, table)
+	cfg.Root, cfg.Container, cfg.Contexts = system.root, true, cmp.Or(cfg.Contexts, table)
 	s, err := server.New(cfg)
 	if err != nil {
 		return nil, err

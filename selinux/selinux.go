@@ -1,5 +1,5 @@
 // Package selinux talks to the kernel through selinuxfs: it loads a policy, switches the enforce
-// mode and booleans, and asks for access decisions.
+// mode and booleans, and asks for access decisions. It also reads and writes the labels of files and processes.
 //
 // Unlike libraries that remember their first answer, it works in the process that loads the first policy.
 package selinux
@@ -13,7 +13,6 @@ import (
 	"strconv"
 	"strings"
 
-	goselinux "github.com/opencontainers/selinux/go-selinux"
 	"golang.org/x/sys/unix"
 )
 
@@ -47,9 +46,9 @@ func Enforcing() (bool, error) {
 // SetEnforcing switches between enforcing and permissive mode.
 func SetEnforcing(on bool) error {
 	if on {
-		return goselinux.SetEnforceMode(goselinux.Enforcing)
+		return write("enforce", []byte("1"))
 	}
-	return goselinux.SetEnforceMode(goselinux.Permissive)
+	return write("enforce", []byte("0"))
 }
 
 // CheckContext returns an error unless context is valid under the policy in force.

@@ -80,8 +80,8 @@ func (c *changer) change(dir int, name, path string, flags int) {
 	}
 	defer unix.Close(fd)
 	// Such a descriptor takes no fsetxattr. Its name in /proc stands for the file, even for a link.
-	if err := unix.Setxattr(fmt.Sprintf("/proc/self/fd/%d", fd), "security.selinux", append([]byte(c.context), 0), 0); err != nil {
-		c.fail(path, err)
+	if err := selinux.SetFileLabel(fmt.Sprintf("/proc/self/fd/%d", fd), c.context); err != nil {
+		c.fail(path, errors.Unwrap(err))
 	} else if c.verbose {
 		fmt.Printf("Relabeled %s to %s\n", oneLine(path), c.context)
 	}

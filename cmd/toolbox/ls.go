@@ -7,10 +7,10 @@ import (
 	"strings"
 	"syscall"
 
-	goselinux "github.com/opencontainers/selinux/go-selinux"
 	"golang.org/x/sys/unix"
 
 	"github.com/seinit/seinit/internal/command"
+	"github.com/seinit/seinit/selinux"
 )
 
 func init() {
@@ -110,7 +110,7 @@ func (l *lister) list(folder string, titled bool) {
 }
 
 func (l *lister) row(path, name string, info fs.FileInfo) []string {
-	label, _ := goselinux.LfileLabel(path) // shown as unknown
+	label, _ := selinux.LinkLabel(path) // shown as unknown
 	name = oneLine(name)
 	if !l.has("ln") {
 		return []string{orUnknown(label), name}

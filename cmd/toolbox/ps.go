@@ -7,7 +7,6 @@ import (
 	"strings"
 
 	"github.com/seinit/seinit/internal/command"
-	"github.com/seinit/seinit/internal/sys/procattr"
 	"github.com/seinit/seinit/selinux"
 )
 
@@ -42,7 +41,7 @@ func listProcesses(_ string, names []string) error {
 	rows, labelled := [][]string{{"LABEL", "USER", "PID", "PPID", "S", "COMMAND"}}, selinux.Enabled()
 	for _, pid := range pids {
 		// It may have ended since it was listed, or be hidden by the policy.
-		if row, ok := processRow(strconv.Itoa(pid), labelled); ok {
+		if row, ok := processRow(pid, labelled); ok {
 			rows = append(rows, row)
 		}
 	}
@@ -53,8 +52,9 @@ func listProcesses(_ string, names []string) error {
 	return nil
 }
 
-func processRow(pid string, labelled bool) (row []string, ok bool) {
-	text, err := os.ReadFile("/proc/" + pid + "/status")
+func processRow(pid int, labelled bool) (row []string, ok bool) {
+	folder := "/proc/" + strconv.Itoa(pid)
+	text, err := os.ReadFile(folder + "/status")
 	if err != nil {
 		return nil, false
 	}
@@ -69,12 +69,12 @@ func processRow(pid string, labelled bool) (row []string, ok bool) {
 		user = idName(uint32(effective))
 	}
 	if labelled { // otherwise the file may hold the label of another security module
-		label, _ = procattr.Current(pid)
+		label, _ = selinux.ProcessLabel(pid)
 	}
 	state, _, _ := strings.Cut(status["State"], " ")
 	title := "[" + status["Name"] + "]"
-	if args, _ := os.ReadFile("/proc/" + pid + "/cmdline"); len(args) > 0 {
+	if args, _ := os.ReadFile(folder + "/cmdline"); len(args) > 0 {
 		title = strings.ReplaceAll(strings.TrimRight(string(args), "\x00"), "\x00", " ")
 	}
-	return []string{orUnknown(label), orUnknown(user), pid, status["PPid"], state, oneLine(title)}, true
+	return []string{orUnknown(label), orUnknown(user), strconv.Itoa(pid), status["PPid"], state, oneLine(title)}, true
 }

@@ -12,7 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/seinit/seinit/internal/command"
-	"github.com/seinit/seinit/internal/sys/procattr"
+	"github.com/seinit/seinit/selinux"
 )
 
 func init() {
@@ -36,7 +36,7 @@ func runInContext(args []string) error {
 	path, err := exec.LookPath(argv[0])
 	if err == nil {
 		runtime.LockOSThread()
-		if err := procattr.Exec.Set(context); err != nil {
+		if err := selinux.SetExecLabel(context); err != nil {
 			return fmt.Errorf("cannot ask for %s: %w", context, err)
 		}
 		err = unix.Exec(path, argv, os.Environ())

@@ -13,7 +13,6 @@ import (
 	"github.com/seinit/seinit/internal/command"
 	"github.com/seinit/seinit/internal/config/ids"
 	"github.com/seinit/seinit/internal/config/layout"
-	"github.com/seinit/seinit/internal/sys/procattr"
 	"github.com/seinit/seinit/selinux"
 )
 
@@ -61,7 +60,7 @@ func showOwnLabel(_ string, args []string) error {
 	if !selinux.Enabled() {
 		return errDisabled
 	}
-	label, err := procattr.Current("self")
+	label, err := selinux.CurrentLabel()
 	if err == nil {
 		fmt.Println(label)
 	}

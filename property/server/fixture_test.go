@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/binary"
+	"fmt"
 	"io"
 	"net"
 	"os"
@@ -13,7 +14,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/seinit/seinit/internal/sys/klog"
 	"github.com/seinit/seinit/property/contexts"
 	"github.com/seinit/seinit/property/propfile"
 	"github.com/seinit/seinit/textfile"
@@ -61,7 +61,7 @@ func start(t testing.TB, cfg Config, files map[string]string) *fixture {
 		must(t, os.MkdirAll(filepath.Dir(cfg.path(name)), 0o755))
 		must(t, os.WriteFile(cfg.path(name), []byte(text), 0o600))
 	}
-	cfg.Log = klog.New("init", f)
+	cfg.Log = &Logger{Print: func(_ int, line string) { fmt.Fprintln(f, "init:", line) }}
 	cfg.Container = files[bootconfigFile] == ""
 	cfg.Contexts = cmp.Or(cfg.Contexts, table(t, "* u:r:default\ntyped u:r:typed exact int\n"))
 	cfg.Changed = func(name, value string) {

@@ -3,6 +3,7 @@ package server
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
@@ -12,6 +13,7 @@ import (
 	"github.com/seinit/seinit/property/internal/area"
 	"github.com/seinit/seinit/property/internal/info"
 	"github.com/seinit/seinit/property/internal/wire"
+	"github.com/seinit/seinit/selinux"
 )
 
 const (
@@ -52,27 +54,28 @@ func newMemory(cfg Config) (*memory, error) {
 	path := cfg.path(area.Path)
 	var err error
 	if cfg.SingleArea {
-		if m.serial, err = area.Create(path, ""); err == nil {
-			cfg.relabel(path)
-		}
-		return m, err
+		return m, cfg.create(path, 0, func() (err error) {
+			m.serial, err = area.Create(path)
+			return err
+		})
 	}
 
 	m.trie = cfg.Contexts.PropertyInfo()
-	infoPath := filepath.Join(path, area.InfoFile)
-	if err := os.Mkdir(path, 0o711); err != nil && !errors.Is(err, os.ErrExist) {
+	if err := m.writeInfo(path); err != nil {
 		return nil, err
 	}
-	if err := errors.Join(os.WriteFile(infoPath, m.trie, 0o444), os.Chmod(infoPath, 0o444), os.Chmod(path, 0o711)); err != nil {
-		return nil, err
-	}
-	// This comes before the areas exist, since file_contexts cannot know their labels.
-	cfg.relabel(path)
-	create := func(name, label string) (*area.Writer, error) {
+	create := func(name, label string) (w *area.Writer, err error) {
 		if cfg.Access == nil {
 			label = ""
 		}
-		return area.Create(filepath.Join(path, name), label)
+		err = selinux.WithFileLabel(label, func() (err error) {
+			w, err = area.Create(filepath.Join(path, name))
+			return err
+		})
+		if err != nil && label != "" {
+			return nil, fmt.Errorf("cannot make the area %s, whose label the policy must define and allow: %w", label, err)
+		}
+		return w, err
 	}
 	for _, context := range m.trie.Contexts() {
 		w, err := create(context, context)
@@ -84,6 +87,32 @@ func newMemory(cfg Config) (*memory, error) {
 	// Readers take this file as the sign that the others are there.
 	m.serial, err = create(area.SerialFile, serialContext)
 	return m, err
+}
+
+// writeInfo makes the folder of the areas, and the file that tells readers which area holds a name.
+func (m *memory) writeInfo(dir string) error {
+	err := m.cfg.create(dir, fs.ModeDir, func() error { return os.Mkdir(dir, 0o711) })
+	if errors.Is(err, fs.ErrExist) {
+		m.cfg.relabel(dir)
+	} else if err != nil {
+		return err
+	}
+	path := filepath.Join(dir, area.InfoFile)
+	err = m.cfg.create(path, 0, func() error { return os.WriteFile(path, m.trie, 0o444) })
+	return errors.Join(err, os.Chmod(path, 0o444), os.Chmod(dir, 0o711))
+}
+
+// create runs a function that makes the file at path, and sees to its label.
+func (cfg *Config) create(path string, kind fs.FileMode, create func() error) error {
+	if cfg.Access != nil && cfg.FileContext != nil {
+		label, _ := cfg.FileContext(path, kind)
+		return selinux.WithFileLabel(label, create)
+	}
+	if err := create(); err != nil {
+		return err
+	}
+	cfg.relabel(path)
+	return nil
 }
 
 // blame puts the line that names a context before an error about its area.
@@ -100,7 +129,7 @@ func (m *memory) blame(context string, err error) error {
 func (cfg *Config) relabel(path string) {
 	if cfg.Access != nil && cfg.Restorecon != nil {
 		if err := cfg.Restorecon(path); err != nil {
-			cfg.Log.Errorf("sys_prop: %v", err)
+			cfg.log.Errorf("sys_prop: %v", err)
 		}
 	}
 }
@@ -147,7 +176,7 @@ func (m *memory) write(name, value string, from origin) *wire.Refusal {
 			e.area = m.areas[m.trie.Lookup(name).Context]
 		} else if len(name) > longestOldName && !m.warnedLong {
 			m.warnedLong = true
-			m.cfg.Log.Infof("sys_prop: %s is longer than %d bytes, so programs built for Android 4.4 must not list properties", wire.Printable(name), longestOldName)
+			m.cfg.log.Infof("sys_prop: %s is longer than %d bytes, so programs built for Android 4.4 must not list properties", wire.Printable(name), longestOldName)
 		}
 		var err error
 		if e.record, err = e.area.Add(name, value); err != nil {

@@ -3,7 +3,6 @@ package server
 import (
 	"path/filepath"
 	"strings"
-	"sync"
 
 	"github.com/seinit/seinit/property/internal/wire"
 )
@@ -37,53 +36,26 @@ func (s *Server) perform(c *call, finish finisher) {
 }
 
 func (s *Server) inBackground(c *call, busy wire.Code, finish finisher, work func(*call) *wire.Refusal) {
-	if finish, ok := s.waiting.admit(c, busy, finish); ok {
+	if finish, ok := s.admit(c, busy, finish); ok {
 		s.cfg.Go(func() { finish(work(c)) })
 	}
 }
 
-// waiting counts the clients' requests that are under way.
-type waiting struct {
-	mu     sync.Mutex
-	total  int
-	byUser map[uint32]int
-}
-
-// admit counts a request until the returned finisher is called. Over a limit, it refuses the request.
-func (w *waiting) admit(c *call, busy wire.Code, finish finisher) (finisher, bool) {
+// admit counts a client's request as waiting until the returned finisher is called.
+// Over a limit, it refuses the request.
+func (s *Server) admit(c *call, busy wire.Code, finish finisher) (finisher, bool) {
 	if !c.from.isProcess() {
 		return finish, true
 	}
-	if !w.add(c.from.uid, 1) {
-		finish(wire.Refuse(busy, "too many requests are waiting: the limit is %d for a user and %d in all", maxWaitingPerUser, maxWaiting))
+	if !s.waiting.Take(c.from.uid) {
+		finish(wire.Refuse(busy, "too many requests are waiting: the limit is %d for a user and %d in all",
+			maxWaitingPerUser, maxWaiting))
 		return nil, false
 	}
 	return func(refusal *wire.Refusal) {
-		w.add(c.from.uid, -1)
+		s.waiting.Release(c.from.uid)
 		finish(refusal)
 	}, true
-}
-
-func (w *waiting) none() bool {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	return w.total == 0
-}
-
-func (w *waiting) add(uid uint32, n int) bool {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	if w.total+n > maxWaiting || w.byUser[uid]+n > maxWaitingPerUser {
-		return false
-	}
-	if w.byUser == nil {
-		w.byUser = map[uint32]int{}
-	}
-	w.total += n
-	if w.byUser[uid] += n; w.byUser[uid] == 0 {
-		delete(w.byUser, uid)
-	}
-	return true
 }
 
 func unsupported(code wire.Code) *wire.Refusal {

@@ -62,10 +62,10 @@ func (s *Server) LoadPersist() {
 	ignored := mode.value == "ignore" && !mode.origin.isProcess()
 	if ignored {
 		unavailable = "the system was booted with androidboot.persist=ignore"
-		s.cfg.Log.Warnf("sys_prop: saved properties are not loaded: %s", unavailable)
+		s.cfg.log.Warnf("sys_prop: saved properties are not loaded: %s", unavailable)
 	} else if err := s.loadStore(); err != nil {
 		sv.store, unavailable = nil, "saved properties could not be loaded: "+err.Error()
-		s.cfg.Log.Errorf("sys_prop: %s", unavailable)
+		s.cfg.log.Errorf("sys_prop: %s", unavailable)
 	}
 	sv.mu.Lock()
 	sv.unavailable, sv.ignored = unavailable, ignored
@@ -88,7 +88,7 @@ func (s *Server) loadStore() error {
 		return err
 	}
 	for _, note := range notes {
-		s.cfg.Log.Errorf("sys_prop: %s", note)
+		s.cfg.log.Errorf("sys_prop: %s", note)
 	}
 	values := loaded.Values()
 	var changes []store.Change
@@ -96,7 +96,7 @@ func (s *Server) loadStore() error {
 		changes = unstage(values)
 	}
 	if err := loaded.Save(changes...); err != nil {
-		s.cfg.Log.Errorf("sys_prop: %s cannot be brought up to date: %v", store.Dir, err)
+		s.cfg.log.Errorf("sys_prop: %s cannot be brought up to date: %v", store.Dir, err)
 	}
 	s.saver.store = loaded
 	for _, name := range slices.Sorted(maps.Keys(values)) {
@@ -144,7 +144,7 @@ func (s *Server) save(c *call, finish finisher) {
 	sv.mu.Unlock()
 	switch {
 	case unavailable == "":
-		if finish, ok := s.waiting.admit(c, wire.SetFailed, finish); ok && sv.enqueue(pendingSave{c, finish}) {
+		if finish, ok := s.admit(c, wire.SetFailed, finish); ok && sv.enqueue(pendingSave{c, finish}) {
 			s.cfg.Go(s.drain)
 		}
 	case c.from == fromInit:
@@ -233,7 +233,7 @@ func (s *Server) commit(batch []pendingSave) []*wire.Refusal {
 			from.saved = true
 			if results[i] = s.memory.publish(p.Name, p.Value, from); results[i] != nil {
 				if err := saved.Save(undo[i]); err != nil {
-					s.cfg.Log.Errorf("sys_prop: %s was refused but stays saved: %v", wire.Printable(p.Name), err)
+					s.cfg.log.Errorf("sys_prop: %s was refused but stays saved: %v", wire.Printable(p.Name), err)
 				}
 			}
 		}

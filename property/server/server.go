@@ -5,12 +5,15 @@
 package server
 
 import (
+	"errors"
+	"io/fs"
 	"path/filepath"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/seinit/seinit/internal/sys/klog"
+	"github.com/seinit/seinit/internal/sys/peer"
 	"github.com/seinit/seinit/internal/sys/ratelimit"
 	"github.com/seinit/seinit/property/contexts"
 	"github.com/seinit/seinit/property/internal/wire"
@@ -18,10 +21,10 @@ import (
 	"github.com/seinit/seinit/selinux/avc"
 )
 
-// Config joins the service to the rest of init. Log and Contexts are required.
+// Config joins the service to the rest of init. Only Contexts is required.
 // A set that needs a missing hook is refused.
 type Config struct {
-	Log      *klog.Logger
+	Log      *Logger
 	Contexts *contexts.Table
 	// Access decides who may set. It is nil while SELinux is off; then uids decide, by /property_owners.
 	Access *avc.Cache
@@ -44,8 +47,13 @@ type Config struct {
 	ReloadPolicy func() error
 	// Restorecon relabels a tree.
 	Restorecon func(path string) error
+	// FileContext returns the label for a new file, if any. With it the socket and the areas have their labels
+	// from the first moment; without it they are given to Restorecon.
+	FileContext func(path string, mode fs.FileMode) (string, bool)
 	// Go starts a goroutine. The default is the go statement.
 	Go func(func())
+
+	log *klog.Logger
 }
 
 // Server is the property service. Its methods are safe for concurrent use.
@@ -59,7 +67,7 @@ type Server struct {
 
 	memory  *memory
 	saver   saver
-	waiting waiting
+	waiting peer.Quota // the requests that wait for the disk, the action loop or a reload
 
 	reloading, relabelling sync.Mutex
 	relabels               atomic.Int32
@@ -70,10 +78,14 @@ type Server struct {
 
 // New creates and labels the property areas.
 func New(cfg Config) (*Server, error) {
+	if cfg.Contexts == nil {
+		return nil, errors.New("the property service needs Config.Contexts")
+	}
+	cfg.log = cfg.Log.open()
 	if cfg.Go == nil {
 		cfg.Go = func(f func()) { go f() }
 	}
-	s := &Server{cfg: cfg}
+	s := &Server{cfg: cfg, waiting: peer.Quota{PerUser: maxWaitingPerUser, Total: maxWaiting}}
 	s.table.Store(cfg.Contexts)
 	s.owners.Store(new(propfile.Owners))
 	s.saver.unavailable = "saved properties are not loaded yet (load_persist_props)"
@@ -152,11 +164,11 @@ func (s *Server) reportMoves(table *contexts.Table) {
 			continue
 		}
 		if moved[name] = true; len(moved) <= shown {
-			s.cfg.Log.Warnf("sys_prop: %s is now set as %s (%s), but stays readable as %s until the next boot of an image that has this rule", name, now.Context, now.Where(), was.Context)
+			s.cfg.log.Warnf("sys_prop: %s is now set as %s (%s), but stays readable as %s until the next boot of an image that has this rule", name, now.Context, now.Where(), was.Context)
 		}
 	}
 	if len(moved) > shown {
-		s.cfg.Log.Warnf("sys_prop: the same holds for %d more names", len(moved)-shown)
+		s.cfg.log.Warnf("sys_prop: the same holds for %d more names", len(moved)-shown)
 	}
 }
 
@@ -164,9 +176,9 @@ func (s *Server) reportMoves(table *contexts.Table) {
 func (s *Server) logLimited(limit *ratelimit.Limiter, format string, args ...any) {
 	ok, dropped := limit.Allow(time.Now())
 	if dropped > 0 {
-		s.cfg.Log.Warnf("sys_prop: %d lines were not logged: too many at once", dropped)
+		s.cfg.log.Warnf("sys_prop: %d lines were not logged: too many at once", dropped)
 	}
 	if ok {
-		s.cfg.Log.Warnf("sys_prop: "+format, args...)
+		s.cfg.log.Warnf("sys_prop: "+format, args...)
 	}
 }

@@ -169,7 +169,7 @@ func TestSlowClients(t *testing.T) {
 }
 
 func TestLobbyTakesFromTheGreediest(t *testing.T) {
-	l := newLobby()
+	l := newPending()
 	l.capacity = 3
 	join := func(fd int, uid uint32, bytes int) {
 		l.add(&connection{fd: fd, call: call{from: origin{uid: uid}}}, make([]byte, bytes))

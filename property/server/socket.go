@@ -3,6 +3,7 @@ package server
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -18,13 +19,13 @@ type listener struct {
 	*Server
 	socket, epoll int
 	buf           []byte
-	slow          lobby
+	slow          pending
 }
 
 // Serve opens the socket and returns. Requests are served from then on.
 func (s *Server) Serve() error {
 	path := s.cfg.path(wire.Socket)
-	l := &listener{Server: s, buf: make([]byte, wire.MaxRequest), slow: newLobby()}
+	l := &listener{Server: s, buf: make([]byte, wire.MaxRequest), slow: newPending()}
 	if err := l.open(path); err != nil {
 		return fmt.Errorf("open %s: %w", path, err)
 	}
@@ -39,8 +40,8 @@ func (l *listener) open(path string) (err error) {
 	if l.socket, err = unix.Socket(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0); err != nil {
 		return err
 	}
-	if err = unix.Bind(l.socket, &unix.SockaddrUnix{Name: path}); err == nil {
-		l.cfg.relabel(path)
+	err = l.cfg.create(path, fs.ModeSocket, func() error { return unix.Bind(l.socket, &unix.SockaddrUnix{Name: path}) })
+	if err == nil {
 		l.epoll, err = unix.EpollCreate1(unix.EPOLL_CLOEXEC)
 	}
 	if err == nil {
@@ -59,8 +60,6 @@ func (l *listener) watch(fd int) error {
 // run makes as few system calls as it can while clients are prompt: epoll is for the slow ones.
 func (l *listener) run() {
 	var events [64]unix.EpollEvent
-	var last time.Time
-	inBurst := false
 	for {
 		// With one processor, whatever the last request made runnable would wait for the runtime
 		// to notice that this goroutine is blocked in the kernel.
@@ -69,10 +68,7 @@ func (l *listener) run() {
 		}
 		timeout := l.expire()
 		if timeout < 0 {
-			// In a burst the next client is worth a raw wait, unless work in the background needs the processor.
-			l.accept(inBurst && l.waiting.none() && awaitEither(l.socket, -1))
-			now := time.Now()
-			inBurst, last = now.Sub(last) < grace, now
+			l.accept()
 			continue
 		}
 		n, err := unix.EpollWait(l.epoll, events[:], timeout)
@@ -81,7 +77,7 @@ func (l *listener) run() {
 		}
 		for _, event := range events[:max(n, 0)] {
 			if fd := int(event.Fd); fd == l.socket {
-				l.accept(true)
+				l.accept()
 			} else if c := l.slow.byFD[fd]; c != nil {
 				l.read(c, false)
 			}
@@ -106,8 +102,9 @@ func (l *listener) expire() int {
 	return -1
 }
 
-func (l *listener) accept(ready bool) {
-	fd, err := accept(l.socket, ready)
+// accept blocks only if no connection is queued. One stays queued even if its client leaves.
+func (l *listener) accept() {
+	fd, _, err := unix.Accept4(l.socket, unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC)
 	switch {
 	case err == nil:
 	case errors.Is(err, unix.EINTR):
@@ -127,7 +124,9 @@ func (l *listener) accept(ready bool) {
 	}
 	if l.slow.oldest() == nil {
 		// A client is often accepted before it has written. Wait for it while nobody else wants anything.
-		awaitEither(fd, l.socket)
+		const patienceMillis = 10
+		either := []unix.PollFd{{Fd: int32(fd), Events: unix.POLLIN}, {Fd: int32(l.socket), Events: unix.POLLIN}}
+		_, _ = unix.Poll(either, patienceMillis) // whatever ended the wait, read finds out
 	}
 	l.read(c, false)
 }
@@ -135,14 +134,16 @@ func (l *listener) accept(ready bool) {
 // read takes in what a client has sent, and serves the request if it is whole.
 // If it is not, the client may send more, unless this is its last chance.
 func (l *listener) read(c *connection, last bool) {
-	n, err := receive(c.fd, l.buf[:wire.MaxRequest-len(c.partial)])
+	n, err := unix.Read(c.fd, l.buf[:wire.MaxRequest-len(c.partial)])
+	n = max(n, 0)
 	ended := n == 0 && !errors.Is(err, unix.EAGAIN)
 	data := l.buf[:n]
 	if c.held() {
 		data = l.slow.extend(c, data)
 	}
 	var refusal *wire.Refusal
-	if c.Request, refusal = wire.Parse(data); refusal.Incomplete() && !ended && !last && l.hold(c, data) {
+	c.Request, refusal = wire.Parse(data)
+	if refusal.Incomplete() && !ended && !last && l.hold(c, data) {
 		for l.slow.overfull() {
 			l.read(l.slow.victim(), true)
 		}

@@ -41,7 +41,7 @@ func (s *Server) LoadBoot() {
 	if !s.cfg.Container {
 		text, err := os.ReadFile(s.cfg.path(bootconfigFile))
 		if err != nil && !errors.Is(err, fs.ErrNotExist) {
-			s.cfg.Log.Errorf("sys_prop: %v", err)
+			s.cfg.log.Errorf("sys_prop: %v", err)
 		}
 		s.loadKernel(cmdline.ParseBootconfig(string(text)), bootconfigFile)
 	}
@@ -93,7 +93,7 @@ func (s *Server) apply(name, value string, from origin) {
 		refusal = s.memory.publish(name, value, from)
 	}
 	if refusal != nil {
-		s.cfg.Log.Warnf("%s: %s is not applied: %v", from, wire.Printable(name), refusal)
+		s.cfg.log.Warnf("%s: %s is not applied: %v", from, wire.Printable(name), refusal)
 	}
 }
 
@@ -130,7 +130,7 @@ func (s *Server) loadFiles(paths ...string) {
 }
 
 func (s *Server) logProblems(problems textfile.Problems) {
-	s.cfg.Log.Lines(klog.Warning, problems.Error())
+	s.cfg.log.Lines(klog.Warning, problems.Error())
 }
 
 func (s *Server) readText(path string) (textfile.File, error) {
@@ -206,7 +206,7 @@ func (s *Server) loadOwners() {
 	file, err := s.readText(ownersFile)
 	if err != nil {
 		if !errors.Is(err, fs.ErrNotExist) {
-			s.cfg.Log.Errorf("sys_prop: %v", err)
+			s.cfg.log.Errorf("sys_prop: %v", err)
 		}
 		return
 	}

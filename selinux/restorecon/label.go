@@ -1,7 +1,6 @@
 package restorecon
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -10,6 +9,7 @@ import (
 
 	"github.com/seinit/seinit/selinux"
 	"github.com/seinit/seinit/selinux/filecon"
+	"github.com/seinit/seinit/selinux/internal/xattr"
 )
 
 // relabel gives an entry of f the context of a rule, unless it has it.
@@ -17,7 +17,7 @@ func (w *worker) relabel(f *folder, name string, dev uint64, rule filecon.Rule) 
 	path, err := w.reach(f, name)
 	var label []byte
 	if err == nil {
-		label, err = w.read(path)
+		label, err = w.labels.Get(path, xattr.NoFollow)
 	}
 	if err != nil {
 		w.refused(f, name, dev, "read its label", err)
@@ -32,28 +32,12 @@ func (w *worker) relabel(f *folder, name string, dev uint64, rule filecon.Rule) 
 		return
 	}
 	if !w.DryRun {
-		if err := w.setLabel(path, rule.Context); err != nil {
+		if err := w.labels.Set(path, rule.Context, xattr.NoFollow); err != nil {
 			w.refused(f, name, dev, fmt.Sprintf("label it %s (%s)", rule.Context, rule.Pos), err)
 			return
 		}
 	}
 	w.countChange(f, name, label, rule.Context)
-}
-
-// read returns a file's label, which is valid until the next call.
-func (w *worker) read(path string) ([]byte, error) {
-	const largestAttr = 64 << 10
-	n, err := w.getLabel(path)
-	if errors.Is(err, unix.ERANGE) {
-		w.label = make([]byte, largestAttr)
-		n, err = w.getLabel(path)
-	}
-	if errors.Is(err, unix.ENODATA) {
-		return nil, nil
-	} else if err != nil {
-		return nil, err
-	}
-	return bytes.TrimSuffix(w.label[:n], []byte{0}), nil
 }
 
 // check asks the policy about a context, once. The kernel would let a permissive or privileged

@@ -6,12 +6,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// These are the calls made for every file. The wrappers of x/sys and opencontainers/selinux copy each
-// string to the heap, which makes the memory of a walk grow until the collector starts.
-
-const labelAttr = "security.selinux\x00"
-
-// cString returns text with a NUL after it, in a buffer that is used again.
+// cString returns text with a NUL after it, in a buffer that is used again, so that a walk allocates nothing.
 func cString(buffer *[]byte, text string) unsafe.Pointer {
 	*buffer = append(append((*buffer)[:0], text...), 0)
 	return unsafe.Pointer(&(*buffer)[0])
@@ -40,18 +35,4 @@ func (w *worker) lstat(f *folder, name string) (fileInfo, error) {
 	_, _, errno := unix.Syscall6(unix.SYS_STATX, uintptr(f.fd), uintptr(cString(&w.name, name)), flags, fields,
 		uintptr(unsafe.Pointer(&st)), 0)
 	return fileInfo{inode{unix.Mkdev(st.Dev_major, st.Dev_minor), st.Ino}, uint32(st.Mode), st.Nlink}, asError(errno)
-}
-
-// getLabel reads into w.label, and returns the length.
-func (w *worker) getLabel(path string) (int, error) {
-	n, _, errno := unix.Syscall6(unix.SYS_LGETXATTR, uintptr(cString(&w.name, path)),
-		uintptr(unsafe.Pointer(unsafe.StringData(labelAttr))), uintptr(unsafe.Pointer(&w.label[0])), uintptr(len(w.label)), 0, 0)
-	return int(n), asError(errno)
-}
-
-// setLabel writes a final NUL too, as libselinux does.
-func (w *worker) setLabel(path, context string) error {
-	_, _, errno := unix.Syscall6(unix.SYS_LSETXATTR, uintptr(cString(&w.name, path)),
-		uintptr(unsafe.Pointer(unsafe.StringData(labelAttr))), uintptr(cString(&w.context, context)), uintptr(len(context)+1), 0, 0)
-	return asError(errno)
 }

@@ -9,6 +9,8 @@ import (
 	"sync/atomic"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/seinit/seinit/selinux/internal/xattr"
 )
 
 // worthHiring is the number of files after which more threads repay their start.
@@ -31,8 +33,9 @@ type worker struct {
 	private bool    // the thread's working directory is its own
 	cwd     *folder // where it is
 
-	dirents              []byte // a stack: the batch being visited in each open folder
-	name, context, label []byte // for system calls
+	dirents []byte // a stack: the batch being visited in each open folder
+	name    []byte // for system calls
+	labels  xattr.Buffers
 }
 
 func (r *run) begin() {
@@ -95,7 +98,7 @@ func (r *run) work() {
 		other.Wait()
 		return
 	}
-	w := &worker{run: r, private: unix.Unshare(unix.CLONE_FS) == nil, label: make([]byte, 256)}
+	w := &worker{run: r, private: unix.Unshare(unix.CLONE_FS) == nil}
 	for task := range r.tasks {
 		w.do(task)
 	}

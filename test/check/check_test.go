@@ -86,7 +86,7 @@ service gone /bin/gone #> error: /bin/gone is missing
 service later /data/later
 service mounted /mnt/extra/program
 service dos /bin/dos #> error: carriage return
-service perl /bin/perl-script #> error: /bin/perl, the interpreter
+service perl /bin/perl-script #> error: /bin/perl, does not exist
 service text /bin/text #> error: is not executable
 service names /bin/good
     user bob #> error: unknown user "bob"

@@ -17,7 +17,7 @@ import (
 	"github.com/seinit/seinit/app/internal/wire"
 	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/internal/sys/klog"
-	"github.com/seinit/seinit/internal/sys/procattr"
+	"github.com/seinit/seinit/internal/sys/peer"
 	"github.com/seinit/seinit/selinux"
 	"github.com/seinit/seinit/selinux/avc"
 )
@@ -56,7 +56,7 @@ func New(name string) (*Daemon, error) {
 		return d, nil
 	}
 	d.Log = klog.Kernel(name)
-	if d.context, err = procattr.Current("self"); err != nil {
+	if d.context, err = selinux.CurrentLabel(); err != nil {
 		return nil, err
 	}
 	d.access, err = avc.New(func(line string) { d.Log.Tag("avc").Infof("%s", line) })
@@ -80,7 +80,7 @@ type Handler struct {
 
 // Serve answers up to limit calls at a time, until the socket fails.
 func (d *Daemon) Serve(limit int, handlers map[string]Handler) error {
-	slots := make(chan struct{}, limit)
+	calls := peer.Quota{PerUser: limit, Total: limit}
 	for {
 		conn, err := d.listener.AcceptUnix()
 		if err != nil {
@@ -92,16 +92,15 @@ func (d *Daemon) Serve(limit int, handlers map[string]Handler) error {
 			reply(conn, nil, err)
 			continue
 		}
-		select {
-		case slots <- struct{}{}:
-			go func() {
-				words, err := d.answer(conn, caller, handlers)
-				<-slots
-				reply(conn, words, err)
-			}()
-		default:
+		if !calls.Take(caller.UID) {
 			reply(conn, nil, fmt.Errorf("the limit of %d requests at a time is reached", limit))
+			continue
 		}
+		go func() {
+			words, err := d.answer(conn, caller, handlers)
+			calls.Release(caller.UID)
+			reply(conn, words, err)
+		}()
 	}
 }
 
@@ -116,35 +115,21 @@ func reply(conn *net.UnixConn, words []string, err error) {
 	_ = wire.Send(conn, words) // a caller that has left needs no answer
 }
 
-type caller struct {
-	unix.Ucred
-	context string
-}
-
 // allowedUIDs are root, system and shell.
 var allowedUIDs = []uint32{0, 1000, 2000}
 
-func (d *Daemon) identify(conn *net.UnixConn) (c caller, err error) {
-	raw, err := conn.SyscallConn()
+func (d *Daemon) identify(conn *net.UnixConn) (peer.Identity, error) {
+	caller, err := peer.IdentifyConn(conn, d.access != nil)
 	if err != nil {
-		return c, err
+		return caller, fmt.Errorf("cannot tell who is calling: %w", err)
 	}
-	var cred *unix.Ucred
-	closed := raw.Control(func(fd uintptr) {
-		if cred, err = unix.GetsockoptUcred(int(fd), unix.SOL_SOCKET, unix.SO_PEERCRED); err == nil && d.access != nil {
-			c.context, err = unix.GetsockoptString(int(fd), unix.SOL_SOCKET, unix.SO_PEERSEC)
-		}
-	})
-	if err := errors.Join(closed, err); err != nil {
-		return c, fmt.Errorf("cannot tell who is calling: %w", err)
+	if !slices.Contains(allowedUIDs, caller.UID) {
+		return caller, fmt.Errorf("uid %d may not manage or start apps: only root, system and shell may", caller.UID)
 	}
-	if c.Ucred = *cred; !slices.Contains(allowedUIDs, c.Uid) {
-		return c, fmt.Errorf("uid %d may not manage or start apps: only root, system and shell may", c.Uid)
-	}
-	return c, nil
+	return caller, nil
 }
 
-func (d *Daemon) answer(conn *net.UnixConn, c caller, handlers map[string]Handler) ([]string, error) {
+func (d *Daemon) answer(conn *net.UnixConn, caller peer.Identity, handlers map[string]Handler) ([]string, error) {
 	_ = conn.SetReadDeadline(time.Now().Add(Patience))
 	words, fds, err := wire.ReceiveFiles(conn)
 	call := &Call{Conn: conn, Files: fds}
@@ -158,11 +143,11 @@ func (d *Daemon) answer(conn *net.UnixConn, c caller, handlers map[string]Handle
 	}
 	if d.access != nil {
 		err := d.access.Check(avc.Request{
-			Source: c.context, Target: d.context, Class: "package_service", Perm: handler.Permission,
-			Detail: fmt.Sprintf("pid=%d uid=%d gid=%d", c.Pid, c.Uid, c.Gid),
+			Source: caller.Label, Target: d.context, Class: "package_service", Perm: handler.Permission,
+			Detail: caller.Audit(),
 		})
 		if err != nil {
-			return nil, fmt.Errorf("%s needs package_service { %s } on %s: %w", c.context, handler.Permission, d.context, err)
+			return nil, fmt.Errorf("%s needs package_service { %s } on %s: %w", caller.Label, handler.Permission, d.context, err)
 		}
 	}
 	return handler.Run(call)

@@ -7,12 +7,12 @@ import (
 	"os"
 	"path"
 	"strconv"
-	"strings"
 
 	"golang.org/x/sys/unix"
-)
 
-const labelAttribute = "security.selinux"
+	"github.com/seinit/seinit/internal/sys/durable"
+	"github.com/seinit/seinit/selinux"
+)
 
 // Labels gives the context for a path inside a data folder, which is "" for the folder itself.
 // An empty context leaves the label as it is.
@@ -30,9 +30,8 @@ func (s Store) Prepared(r Record, labels Labels) bool {
 		return true
 	}
 	// The kernel may spell a level otherwise than the rule does. Then Prepare runs in vain, which is safe.
-	have := make([]byte, len(want)+1)
-	n, err := unix.Lgetxattr(dir, labelAttribute, have)
-	return err == nil && strings.TrimSuffix(string(have[:n]), "\x00") == want
+	have, err := selinux.LinkLabel(dir)
+	return err == nil && have == want
 }
 
 // Prepare makes a package's data folder if it is missing, and labels it and all that it holds.
@@ -66,7 +65,7 @@ func (s Store) Prepare(r Record, labels Labels) error {
 			return fmt.Errorf("%s: %w", dir, err)
 		}
 	}
-	return errors.Join(f.Sync(), flush(s.Data, unix.Fsync))
+	return errors.Join(f.Sync(), durable.SyncDir(s.Data))
 }
 
 func openFolder(parent int, name string) (*os.File, error) {
@@ -88,7 +87,8 @@ func labelContents(dir *os.File, inside string, labels Labels) error {
 		sub, err := openFolder(int(dir.Fd()), name)
 		if err == nil {
 			err = labelContents(sub, below, labels)
-			if sub.Close(); err != nil {
+			sub.Close()
+			if err != nil {
 				return err
 			}
 		}
@@ -103,8 +103,8 @@ func labelContents(dir *os.File, inside string, labels Labels) error {
 }
 
 func setLabel(path, context string) error {
-	if err := unix.Lsetxattr(path, labelAttribute, append([]byte(context), 0), 0); err != nil {
-		return fmt.Errorf("cannot label it %s: %w", context, err)
+	if err := selinux.SetLinkLabel(path, context); err != nil {
+		return fmt.Errorf("cannot label it %s: %w", context, errors.Unwrap(err))
 	}
 	return nil
 }

@@ -16,6 +16,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/seinit/seinit/app/apk"
+	"github.com/seinit/seinit/internal/sys/durable"
 )
 
 // Names in the packages' folder. No package name starts with a dot.
@@ -136,11 +137,7 @@ func (s Store) NewUID() (uint32, error) {
 			uid = firstUID
 		}
 		if !used[uid] {
-			// Put syncs this before it commits.
-			if err := os.WriteFile(path+".new", fmt.Appendln(nil, uid), 0o600); err != nil {
-				return 0, err
-			}
-			return uid, os.Rename(path+".new", path)
+			return uid, durable.WriteFile(path, fmt.Appendln(nil, uid), 0o600)
 		}
 	}
 	return 0, fmt.Errorf("all %d app uids are in use", lastUID-firstUID+1)
@@ -178,7 +175,7 @@ func (s Store) Put(r Record, extract func(dir string) error) error {
 	if err != nil {
 		return err
 	}
-	if err := flush(stage, unix.Syncfs); err != nil {
+	if err := syncFilesystem(stage); err != nil {
 		return err
 	}
 	return s.commit(stage, filepath.Join(s.Packages, r.Name), how)
@@ -205,7 +202,7 @@ func (s Store) commit(from, to string, how uint) error {
 	if err != nil {
 		return &os.LinkError{Op: "rename", Old: from, New: to, Err: err}
 	}
-	return flush(s.Packages, unix.Fsync)
+	return durable.SyncDir(s.Packages)
 }
 
 // Recover drops the install and finishes the removals that were interrupted.
@@ -226,19 +223,19 @@ func (s Store) finishRemoval(name string) error {
 		return nil
 	}
 	// The marker goes last: it is all that says whose the data was.
-	if err := errors.Join(os.RemoveAll(s.DataDir(name)), flush(s.Data, unix.Fsync)); err != nil {
+	if err := errors.Join(os.RemoveAll(s.DataDir(name)), durable.SyncDir(s.Data)); err != nil {
 		return fmt.Errorf("%s is uninstalled, but some of its data must be deleted by hand: %w", name, err)
 	}
 	return os.RemoveAll(marker)
 }
 
-func flush(path string, sync func(fd int) error) error {
+func syncFilesystem(path string) error {
 	f, err := os.Open(path)
 	if err != nil {
 		return err
 	}
 	defer f.Close()
-	if err := sync(int(f.Fd())); err != nil {
+	if err := unix.Syncfs(int(f.Fd())); err != nil {
 		return &fs.PathError{Op: "sync", Path: path, Err: err}
 	}
 	return nil

@@ -12,7 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/seinit/seinit/internal/config/layout"
-	"github.com/seinit/seinit/internal/sys/procattr"
+	"github.com/seinit/seinit/selinux"
 )
 
 // A process is one launch of an app. It leads a session of its own.
@@ -70,7 +70,7 @@ func (p *process) spawn(stdio []int) (int, error) {
 		// The label belongs to the thread. It needs no reset, since every launch sets its own.
 		runtime.LockOSThread()
 		defer runtime.UnlockOSThread()
-		if err := procattr.Exec.Set(p.context); err != nil {
+		if err := selinux.SetExecLabel(p.context); err != nil {
 			return 0, fmt.Errorf("%s cannot start in %s: %w", p.name, p.context, err)
 		}
 	}

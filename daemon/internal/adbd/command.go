@@ -19,7 +19,7 @@ import (
 
 	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/internal/proto/link"
-	"github.com/seinit/seinit/internal/sys/procattr"
+	"github.com/seinit/seinit/selinux"
 )
 
 const (
@@ -138,14 +138,14 @@ func openTerminal() (master, slave *os.File, err error) {
 // startInShellDomain names the domain itself, because under a policy that cannot label the
 // initramfs no rule would lead there.
 func startInShellDomain(cmd *exec.Cmd) error {
-	current, _ := procattr.Current("self") // unreadable without SELinux
+	current, _ := selinux.CurrentLabel() // unreadable without SELinux
 	if !strings.HasPrefix(current, "u:r:") {
 		return cmd.Start()
 	}
 	// The attribute may stay on the thread, since adbd starts nothing else.
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
-	if err := procattr.Exec.Set(shellContext); err != nil {
+	if err := selinux.SetExecLabel(shellContext); err != nil {
 		return fmt.Errorf("cannot enter %s: %w", shellContext, err)
 	}
 	return cmd.Start()

@@ -6,16 +6,14 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"math/rand/v2"
 	"os"
 	"os/signal"
 	"path/filepath"
 	"strings"
 	"syscall"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/seinit/seinit/internal/config/layout"
+	"github.com/seinit/seinit/internal/sys/durable"
 	"github.com/seinit/seinit/selinux"
 	"github.com/seinit/seinit/selinux/filecon"
 )
@@ -76,45 +74,43 @@ func (rc receiver) receive(path string, header *tar.Header, content io.Reader) e
 	if old, err := os.Lstat(path); err == nil && old.Mode().Type()&^fs.ModeSymlink != 0 {
 		return errors.New("it exists and is not a file")
 	}
-	temp := filepath.Join(dir, fmt.Sprintf(".push-%x", rand.Uint64()))
-	defer os.Remove(temp) //nolint:errcheck // absent after the rename
-	kind := filecon.File
 	if header.Typeflag == tar.TypeSymlink {
-		kind, err = filecon.Symlink, os.Symlink(header.Linkname, temp)
-	} else {
-		err = writeWhole(temp, header.Mode&0o111 != 0, content)
+		return rc.replaceLink(path, header.Linkname)
 	}
-	if err != nil {
-		return err
-	}
-	rc.label(temp, path, kind)
-	if err := os.Rename(temp, path); err != nil {
-		return err
-	}
-	return syncDir(dir)
+	return rc.replaceFile(path, header.Mode&0o111 != 0, content)
 }
 
-// writeWhole names the file only at the end, where the filesystem allows, so that a power cut leaves nothing behind.
-func writeWhole(path string, runnable bool, content io.Reader) error {
+func (rc receiver) replaceLink(path, target string) error {
+	temp := durable.TempName(path)
+	if err := os.Symlink(target, temp); err != nil {
+		return err
+	}
+	defer os.Remove(temp) //nolint:errcheck // absent after the rename
+	if context := rc.label(path, filecon.Symlink); context != "" {
+		_ = selinux.SetLinkLabel(temp, context) // see label
+	}
+	return durable.Rename(temp, path)
+}
+
+func (rc receiver) replaceFile(path string, runnable bool, content io.Reader) error {
 	mode := fs.FileMode(0o644)
 	if runnable {
 		mode = 0o755
 	}
-	f, err := os.OpenFile(filepath.Dir(path), os.O_WRONLY|unix.O_TMPFILE, mode)
-	nameless := err == nil
-	if !nameless {
-		if f, err = os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, mode); err != nil {
-			return err
-		}
-	}
-	defer f.Close()
-	if _, err := io.CopyBuffer(struct{ io.Writer }{f}, struct{ io.Reader }{content}, make([]byte, 256<<10)); err != nil {
+	f, err := durable.Create(path, mode)
+	if err != nil {
 		return err
 	}
-	if err := f.Sync(); err != nil || !nameless {
+	defer f.Discard()
+	// The wrappers hide ReadFrom and WriteTo, which would copy through a smaller buffer.
+	buf := make([]byte, 256<<10)
+	if _, err := io.CopyBuffer(struct{ io.Writer }{f}, struct{ io.Reader }{content}, buf); err != nil {
 		return err
 	}
-	return unix.Linkat(unix.AT_FDCWD, fmt.Sprint("/proc/self/fd/", f.Fd()), unix.AT_FDCWD, path, unix.AT_SYMLINK_FOLLOW)
+	if context := rc.label(path, filecon.File); context != "" {
+		_ = selinux.SetFileLabel(f.ProcPath(), context) // see label
+	}
+	return f.Commit()
 }
 
 // mkdir makes a folder and those above it, and returns its path with no link in it, as the rules for labels expect.
@@ -134,26 +130,18 @@ func (rc receiver) mkdir(path string) (string, error) {
 	if err := os.Mkdir(path, 0o755); err != nil && !errors.Is(err, fs.ErrExist) {
 		return "", err
 	}
-	rc.label(path, path, filecon.Dir)
-	return path, syncDir(parent)
+	if context := rc.label(path, filecon.Dir); context != "" {
+		_ = selinux.SetLinkLabel(path, context) // see label
+	}
+	return path, durable.SyncDir(parent)
 }
 
-// label gives a file the label of the path that it is about to have. Some filesystems and policies
-// allow none but the folder's, and an app's data keeps that by design.
-func (rc receiver) label(file, path string, kind filecon.Kind) {
+// label returns the label for a path, or "" for the folder's, which an app's data keeps by design.
+// A failure to set it is no error, since some filesystems and policies allow none but the folder's.
+func (rc receiver) label(path string, kind filecon.Kind) string {
 	if rc.rules == nil || strings.HasPrefix(path, "/data/data/") {
-		return
+		return ""
 	}
-	if context, ok := rc.rules.Lookup(path, kind); ok {
-		_ = unix.Lsetxattr(file, "security.selinux", append([]byte(context), 0), 0)
-	}
-}
-
-func syncDir(dir string) error {
-	f, err := os.Open(dir)
-	if err != nil {
-		return err
-	}
-	defer f.Close()
-	return f.Sync()
+	context, _ := rc.rules.Lookup(path, kind)
+	return context
 }

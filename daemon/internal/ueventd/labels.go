@@ -1,20 +1,17 @@
 package ueventd
 
 import (
-	"fmt"
 	"io/fs"
 	"slices"
-	"strings"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/internal/sys/klog"
+	"github.com/seinit/seinit/selinux"
 	"github.com/seinit/seinit/selinux/filecon"
 	"github.com/seinit/seinit/selinux/restorecon"
 )
-
-const labelAttribute = "security.selinux"
 
 // labels applies the file_contexts that is in force. Without one, its methods do nothing.
 type labels struct {
@@ -65,14 +62,10 @@ func (l *labels) set(name, label string) error {
 	if label == "" {
 		return nil
 	}
-	var buf [256]byte
-	if n, err := unix.Lgetxattr(name, labelAttribute, buf[:]); err == nil && strings.TrimSuffix(string(buf[:n]), "\x00") == label {
+	if current, err := selinux.LinkLabel(name); err == nil && current == label {
 		return nil
 	}
-	if err := unix.Lsetxattr(name, labelAttribute, []byte(label+"\x00"), 0); err != nil {
-		return fmt.Errorf("label %s as %s: %w", name, label, err)
-	}
-	return nil
+	return selinux.SetLinkLabel(name, label)
 }
 
 // restoreTree labels a folder in /sys, and what is in it.

@@ -1,20 +1,20 @@
 package check
 
 import (
-	"bytes"
 	"cmp"
 	"fmt"
 	"path"
-	"strings"
 
 	"github.com/seinit/seinit/host/internal/image"
+	"github.com/seinit/seinit/internal/config/domain"
 	"github.com/seinit/seinit/internal/config/rc"
+	"github.com/seinit/seinit/internal/config/shebang"
 	"github.com/seinit/seinit/selinux/filecon"
 	"github.com/seinit/seinit/textfile"
 )
 
 const (
-	initContext   = "u:r:init:s0"
+	initContext   = domain.Init
 	rootfsContext = "u:object_r:rootfs:s0"
 )
 
@@ -49,10 +49,10 @@ func (s *system) program(subject string, service *rc.Service) {
 	if s.policy == nil || s.labels == nil || s.selinuxOff || !isFixed(service.Seclabel) {
 		return
 	}
-	domain, err := s.domain(service, file)
+	context, err := s.domain(service, file)
 	if err != nil {
 		s.againstPolicy(service.Pos, "%s cannot start: %v", subject, err)
-	} else if err = s.transition(s.labelOf(file), domain, name); err != nil && s.permissive {
+	} else if err = s.transition(s.labelOf(file), context, name); err != nil && s.permissive {
 		s.problems.Warnf(service.Pos, "%s starts only while SELinux is permissive: %v", subject, err)
 	} else if err != nil {
 		s.againstPolicy(service.Pos, "%s cannot start: %v", subject, err)
@@ -69,21 +69,13 @@ func (s *system) runnable(name string) error {
 		return fmt.Errorf("%s is not a file", name)
 	case file.Mode&0o111 == 0:
 		return fmt.Errorf("%s is not executable; run chmod +x %s", name, cmp.Or(file.Origin, name))
-	case bytes.HasPrefix(file.Data, []byte("\ufeff#!")):
-		return fmt.Errorf("%s has a byte-order mark before its #!; save it without one", name)
-	case !bytes.HasPrefix(file.Data, []byte("#!")):
-		return nil
 	}
-	line, _, _ := bytes.Cut(file.Data[2:], []byte("\n"))
-	if bytes.HasSuffix(line, []byte("\r")) {
-		return fmt.Errorf("the #! line of %s ends in a carriage return (CR); save it with LF line ends", name)
+	interpreter, err := shebang.Interpreter(name, file.Data)
+	if interpreter == "" {
+		return err
 	}
-	words := strings.Fields(string(line))
-	if len(words) == 0 {
-		return fmt.Errorf("the #! line of %s names no interpreter", name)
-	}
-	if _, found := s.image.Open(words[0]); !found && !s.mayAppear(words[0]) {
-		return fmt.Errorf("%s, the interpreter of %s, is missing from the system", words[0], name)
+	if _, found := s.image.Open(interpreter); !found && !s.mayAppear(interpreter) {
+		return shebang.Missing(name, interpreter)
 	}
 	return nil
 }
@@ -100,31 +92,27 @@ func (s *system) labelOf(file image.File) string {
 // domain decides as init does.
 func (s *system) domain(service *rc.Service, file image.File) (string, error) {
 	if service.Seclabel != "" {
-		if typeName(service.Seclabel) == typeName(initContext) {
-			return "", fmt.Errorf("with seclabel %s it would stay in init's domain. Give it a domain of its own", service.Seclabel)
-		}
-		return service.Seclabel, nil
+		return service.Seclabel, domain.CheckSeclabel(service.Seclabel)
 	}
 	label := s.labelOf(file)
-	domain, err := s.policy.Create(initContext, label, "process", "")
-	if err == nil && typeName(domain) == typeName(initContext) {
-		err = fmt.Errorf("%s is labelled %s, which has no domain transition, so it would stay in init's domain. "+
-			"Label it in file_contexts and add init_daemon_domain(%s), or give it a seclabel",
-			service.Args[0], typeName(label), cmp.Or(service.Name, "DOMAIN"))
+	context, err := s.policy.Create(domain.Init, label, "process", "")
+	if err != nil {
+		return "", err
 	}
-	return domain, err
+	transition := domain.Transition{Service: service.Name, Program: service.Args[0], Label: label, Domain: context}
+	return context, transition.Check()
 }
 
 // transition checks the three permissions that the kernel asks for at exec.
-func (s *system) transition(label, domain, name string) error {
+func (s *system) transition(label, context, name string) error {
 	for _, need := range [][4]string{
 		{initContext, label, "file", "execute"},
-		{initContext, domain, "process", "transition"},
-		{domain, label, "file", "entrypoint"},
+		{initContext, context, "process", "transition"},
+		{context, label, "file", "entrypoint"},
 	} {
 		if !s.allows(need[0], need[1], need[2], need[3]) {
 			return fmt.Errorf("%s is labelled %s, and the policy does not allow %s %s:%s %s. Add domain_trans(init, %[2]s, %[7]s)",
-				name, typeName(label), typeName(need[0]), typeName(need[1]), need[2], need[3], typeName(domain))
+				name, domain.Type(label), domain.Type(need[0]), domain.Type(need[1]), need[2], need[3], domain.Type(context))
 		}
 	}
 	return nil
@@ -134,11 +122,6 @@ func (s *system) transition(label, domain, name string) error {
 func (s *system) allows(source, target, class, perm string) bool {
 	verdict, err := s.policy.Check(source, target, class, perm)
 	return err != nil || verdict.Allowed || verdict.Permissive
-}
-
-func typeName(context string) string {
-	fields := strings.Split(context, ":")
-	return fields[min(2, len(fields)-1)]
 }
 
 // mayAppear reports whether a file that the image lacks could be mounted or made while the system runs.

@@ -9,12 +9,12 @@ import (
 	"io/fs"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"time"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/seinit/seinit/host/internal/tools"
+	"github.com/seinit/seinit/internal/sys/durable"
 )
 
 // size is that of a new disk. The file is sparse.
@@ -80,23 +80,18 @@ func Open(ctx context.Context, path string) (*os.File, error) {
 
 // create gives the disk its name only once it is whole, and never replaces a file that appeared meanwhile.
 func create(ctx context.Context, path string) error {
-	f, err := os.CreateTemp(filepath.Dir(path), ".seinit-data-")
+	f, err := durable.Create(path, 0o600)
 	if err != nil {
 		return errors.Unwrap(err)
 	}
-	defer f.Close()
-	defer os.Remove(f.Name()) //nolint:errcheck // absent after the rename
-	if err := format(ctx, f); err != nil {
+	defer f.Discard()
+	if err := format(ctx, f.File); err != nil {
 		return err
 	}
-	err = unix.Renameat2(unix.AT_FDCWD, f.Name(), unix.AT_FDCWD, path, unix.RENAME_NOREPLACE)
-	if errors.Is(err, unix.EINVAL) { // as on NFS
-		err = os.Link(f.Name(), path)
+	if err := f.CommitNew(); !errors.Is(err, fs.ErrExist) {
+		return err
 	}
-	if errors.Is(err, fs.ErrExist) {
-		return nil
-	}
-	return err
+	return nil
 }
 
 // OpenFolder is Open for a container, whose /data is a folder.

@@ -18,6 +18,7 @@ import (
 
 	"github.com/seinit/seinit/host/internal/tools"
 	"github.com/seinit/seinit/internal/config/layout"
+	"github.com/seinit/seinit/selinux"
 	"github.com/seinit/seinit/selinux/filecon"
 	"github.com/seinit/seinit/textfile"
 )
@@ -114,11 +115,12 @@ func (im *Image) debugfsScript(work string, labels map[string]string) (string, e
 	labelFiles := map[string]string{}
 	label := func(name string) {
 		context := labels[name]
+		attribute, value := selinux.LabelAttribute(context)
 		if labelFiles[context] == "" {
 			labelFiles[context] = "label" + strconv.Itoa(len(labelFiles))
-			inputs[labelFiles[context]] = append([]byte(context), 0)
+			inputs[labelFiles[context]] = value
 		}
-		fmt.Fprintf(&script, "ea_set -f %s %s security.selinux\n", labelFiles[context], quote(name))
+		fmt.Fprintf(&script, "ea_set -f %s %s %s\n", labelFiles[context], quote(name), attribute)
 	}
 	label("/")
 	label(lostFound)

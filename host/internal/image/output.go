@@ -4,9 +4,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math/rand/v2"
 	"os"
 	"path/filepath"
+
+	"github.com/seinit/seinit/internal/sys/durable"
 )
 
 // Save gives a file what write produces, or leaves it as it was. A device or pipe is written to directly.
@@ -21,18 +22,13 @@ func Save(path string, write func(io.Writer) error) error {
 		}
 		return errors.Join(write(f), f.Close())
 	}
-	temp := filepath.Join(filepath.Dir(path), fmt.Sprintf(".seinit-image-%x", rand.Uint64()))
-	f, err := os.OpenFile(temp, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+	f, err := durable.Create(path, 0o666)
 	if err != nil {
 		return fmt.Errorf("cannot write %s: %w", path, errors.Unwrap(err))
 	}
-	defer os.Remove(temp) //nolint:errcheck // absent after the rename
-	defer f.Close()
-	if err := write(f); err != nil {
+	defer f.Discard()
+	if err := write(f.File); err != nil {
 		return err
 	}
-	if err := f.Sync(); err != nil {
-		return err
-	}
-	return os.Rename(temp, path)
+	return f.Commit()
 }

@@ -20,6 +20,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/seinit/seinit/internal/sys/durable"
 	"github.com/seinit/seinit/textfile"
 )
 
@@ -107,13 +108,15 @@ func Ensure(dir, name string) error {
 
 // create makes a file appear whole, since readers take no lock, and never replaces one.
 func create(path string, data []byte, mode fs.FileMode) error {
-	if _, err := os.Lstat(path); err == nil {
-		return fs.ErrExist
-	}
-	if err := os.WriteFile(path+".new", data, mode); err != nil {
+	f, err := durable.Create(path, mode)
+	if err != nil {
 		return err
 	}
-	return os.Rename(path+".new", path)
+	defer f.Discard()
+	if _, err := f.Write(data); err != nil {
+		return err
+	}
+	return f.CommitNew()
 }
 
 // generate returns a PKCS #8 key and its self-signed certificate, both in DER.

@@ -18,6 +18,7 @@ import (
 
 	"github.com/seinit/seinit/app/apk"
 	"github.com/seinit/seinit/host/internal/keys"
+	"github.com/seinit/seinit/internal/config/shebang"
 )
 
 // Folder packs and signs a folder that holds a manifest and a program. It leaves out the file
@@ -56,13 +57,10 @@ func checkProgram(path string) error {
 		return fmt.Errorf("the manifest's program: %w", err)
 	}
 	defer f.Close()
-	start := make([]byte, 256)
-	n, _ := f.Read(start) // a short or unreadable file is no ELF either
-	if line, _, _ := strings.Cut(string(start[:n]), "\n"); strings.HasPrefix(line, "#!") {
-		if strings.HasSuffix(line, "\r") {
-			return fmt.Errorf("%s: the #! line ends in a carriage return: save the script with LF line ends", path)
-		}
-		return nil
+	head := make([]byte, shebang.HeadSize)
+	n, _ := f.Read(head) // a short or unreadable file is no ELF either
+	if interpreter, err := shebang.Interpreter(path, head[:n]); interpreter != "" || err != nil {
+		return err
 	}
 	program, err := elf.NewFile(f)
 	if err != nil {

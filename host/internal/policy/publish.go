@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 
 	"github.com/seinit/seinit/internal/config/layout"
+	"github.com/seinit/seinit/internal/sys/durable"
 )
 
 var outputNames = []string{
@@ -20,29 +21,30 @@ func publish(dir string, outputs map[string][]byte) error {
 	if err := os.MkdirAll(dir, 0o755); err != nil {
 		return err
 	}
-	staging, err := os.MkdirTemp(dir, ".new-")
-	if err != nil {
-		return err
-	}
-	defer os.RemoveAll(staging) //nolint:errcheck // scratch files
 	for _, name := range outputNames {
 		path := filepath.Join(dir, name)
 		if info, err := os.Lstat(path); err == nil && info.IsDir() {
 			return errors.New(path + " is a folder; choose another output folder")
 		}
 	}
+	staged := map[string]*durable.File{}
 	for name, data := range outputs {
-		if err := os.WriteFile(filepath.Join(staging, name), data, 0o644); err != nil {
+		f, err := durable.Create(filepath.Join(dir, name), 0o644)
+		if err != nil {
 			return err
 		}
+		defer f.Discard()
+		if _, err := f.Write(data); err != nil {
+			return err
+		}
+		staged[name] = f
 	}
 	for _, name := range outputNames {
-		if _, made := outputs[name]; made {
-			err = os.Rename(filepath.Join(staging, name), filepath.Join(dir, name))
-		} else if err = os.Remove(filepath.Join(dir, name)); errors.Is(err, fs.ErrNotExist) {
-			err = nil
-		}
-		if err != nil {
+		if f := staged[name]; f != nil {
+			if err := f.Commit(); err != nil {
+				return err
+			}
+		} else if err := os.Remove(filepath.Join(dir, name)); err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return err
 		}
 	}

@@ -17,7 +17,7 @@ import (
 	"github.com/seinit/seinit/init/internal/shutdown"
 	"github.com/seinit/seinit/internal/config/ids"
 	"github.com/seinit/seinit/internal/config/rc"
-	"github.com/seinit/seinit/internal/sys/createlabel"
+	"github.com/seinit/seinit/selinux"
 	"github.com/seinit/seinit/textfile"
 )
 
@@ -119,7 +119,7 @@ func mkdir(s *System, args []string) (err error) {
 	fd, err := unix.Open(path, flags, 0)
 	existed := !errors.Is(err, unix.ENOENT)
 	if !existed {
-		err = createlabel.File(s.FileContext(path, fs.ModeDir), func() error { return unix.Mkdir(path, mode) })
+		err = selinux.WithFileLabel(s.FileContext(path, fs.ModeDir), func() error { return unix.Mkdir(path, mode) })
 		if err == nil || errors.Is(err, unix.EEXIST) {
 			fd, err = unix.Open(path, flags, 0)
 		}
@@ -160,7 +160,7 @@ func symlink(s *System, args []string) error {
 	if err := s.mayChangeEntry(path); err != nil {
 		return err
 	}
-	err := createlabel.File(s.FileContext(path, fs.ModeSymlink), func() error { return os.Symlink(target, path) })
+	err := selinux.WithFileLabel(s.FileContext(path, fs.ModeSymlink), func() error { return os.Symlink(target, path) })
 	if errors.Is(err, fs.ErrExist) {
 		if old, _ := os.Readlink(path); old == target {
 			return nil
@@ -186,7 +186,7 @@ func (s *System) writeFile(path string, parts ...[]byte) error {
 		if unix.Statfs(filepath.Dir(path), &dir) != nil || dir.Type == unix.SYSFS_MAGIC || dir.Type == unix.PROC_SUPER_MAGIC {
 			return err
 		}
-		err = createlabel.File(s.FileContext(path, 0), func() (err error) {
+		err = selinux.WithFileLabel(s.FileContext(path, 0), func() (err error) {
 			f, err = os.OpenFile(path, flags|os.O_CREATE, 0o600)
 			return err
 		})

@@ -11,15 +11,12 @@ import (
 	"net"
 	"os"
 	"strings"
-	"sync"
 	"time"
-
-	"golang.org/x/sys/unix"
 
 	"github.com/seinit/seinit/init/internal/shutdown"
 	"github.com/seinit/seinit/internal/proto/initctl"
-	"github.com/seinit/seinit/internal/sys/createlabel"
 	"github.com/seinit/seinit/internal/sys/klog"
+	"github.com/seinit/seinit/internal/sys/peer"
 	"github.com/seinit/seinit/internal/sys/ratelimit"
 	"github.com/seinit/seinit/selinux"
 	"github.com/seinit/seinit/selinux/avc"
@@ -54,23 +51,21 @@ type Server struct {
 	Answer      func(verb, service string) initctl.Reply
 
 	denials ratelimit.Limiter
-	mu      sync.Mutex
-	clients map[uint32]int
-	total   int
+	clients peer.Quota
 }
 
 // Serve opens the socket and returns.
 func (s *Server) Serve() error {
 	_ = os.Remove(initctl.Socket) // usually absent
 	var listener *net.UnixListener
-	err := createlabel.File(s.FileContext(initctl.Socket, fs.ModeSocket), func() (err error) {
+	err := selinux.WithFileLabel(s.FileContext(initctl.Socket, fs.ModeSocket), func() (err error) {
 		listener, err = net.ListenUnix("unix", &net.UnixAddr{Name: initctl.Socket})
 		return err
 	})
 	if err != nil {
 		return err
 	}
-	s.clients = map[uint32]int{}
+	s.clients = peer.Quota{PerUser: maxPerUser, Total: maxForOthers, Root: maxForRoot}
 	shutdown.Go(func() {
 		for {
 			if conn, err := listener.AcceptUnix(); err == nil {
@@ -83,14 +78,9 @@ func (s *Server) Serve() error {
 	return os.Chmod(initctl.Socket, 0o666)
 }
 
-type peer struct {
-	*unix.Ucred
-	context string
-}
-
 func (s *Server) accept(conn *net.UnixConn) {
-	who, err := s.identify(conn)
-	if err == nil && !s.count(who.Uid, +1) {
+	who, err := peer.IdentifyConn(conn, s.Access != nil)
+	if err == nil && !s.clients.Take(who.UID) {
 		err = errors.New("too many connections")
 	}
 	if err != nil {
@@ -98,48 +88,18 @@ func (s *Server) accept(conn *net.UnixConn) {
 		return
 	}
 	shutdown.Go(func() {
-		defer s.count(who.Uid, -1)
+		defer s.clients.Release(who.UID)
 		reply(conn, s.handle(conn, who))
 	})
 }
 
-func (s *Server) identify(conn *net.UnixConn) (who peer, err error) {
-	raw, err := conn.SyscallConn()
-	if err != nil {
-		return who, err
-	}
-	controlErr := raw.Control(func(fd uintptr) {
-		if who.Ucred, err = unix.GetsockoptUcred(int(fd), unix.SOL_SOCKET, unix.SO_PEERCRED); err == nil && s.Access != nil {
-			who.context, err = unix.GetsockoptString(int(fd), unix.SOL_SOCKET, unix.SO_PEERSEC)
-		}
-	})
-	return who, errors.Join(controlErr, err)
-}
-
-func (s *Server) count(uid uint32, change int) bool {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	full := s.clients[uid] == maxPerUser || s.total-s.clients[0] == maxForOthers
-	if uid == 0 {
-		full = s.clients[0] == maxForRoot
-	}
-	if change > 0 && full {
-		return false
-	}
-	s.total += change
-	if s.clients[uid] += change; s.clients[uid] == 0 {
-		delete(s.clients, uid)
-	}
-	return true
-}
-
-func (s *Server) handle(conn net.Conn, who peer) initctl.Reply {
+func (s *Server) handle(conn net.Conn, who peer.Identity) initctl.Reply {
 	_ = conn.SetReadDeadline(time.Now().Add(clientWait)) // fails only on a closed connection
 	verb, service, err := readRequest(conn)
 	if err == nil && verb != initctl.VerbPing {
 		if err = s.authorize(who, permissions[verb]); err != nil {
 			if ok, _ := s.denials.Allow(time.Now()); ok {
-				s.Log.Warnf("initctl: permission denied uid:%d pid:%d request:%s", who.Uid, who.Pid, verb)
+				s.Log.Warnf("initctl: permission denied uid:%d pid:%d request:%s", who.UID, who.PID, verb)
 			}
 		}
 	}
@@ -161,19 +121,19 @@ func readRequest(r io.Reader) (verb, service string, err error) {
 	return verb, service, nil
 }
 
-func (s *Server) authorize(who peer, perm string) error {
+func (s *Server) authorize(who peer.Identity, perm string) error {
 	if s.Access != nil {
 		// A policy that has never heard of initctl, such as Android's own, would let everybody in.
 		if _, err := selinux.LookupPerm(class, perm); !errors.Is(err, selinux.ErrUnknown) {
-			detail := fmt.Sprintf("pid=%d uid=%d gid=%d", who.Pid, who.Uid, who.Gid)
-			if s.Access.Check(avc.Request{Source: who.context, Target: s.Domain, Class: class, Perm: perm, Detail: detail}) != nil {
-				return fmt.Errorf("permission denied: %s lacks %s { %s } on %s", who.context, class, perm, s.Domain)
+			request := avc.Request{Source: who.Label, Target: s.Domain, Class: class, Perm: perm, Detail: who.Audit()}
+			if s.Access.Check(request) != nil {
+				return fmt.Errorf("permission denied: %s lacks %s { %s } on %s", who.Label, class, perm, s.Domain)
 			}
 			return nil
 		}
 	}
-	if who.Uid != 0 && who.Uid != systemUID {
-		return fmt.Errorf("permission denied: uid %d is neither root nor system", who.Uid)
+	if who.UID != 0 && who.UID != systemUID {
+		return fmt.Errorf("permission denied: uid %d is neither root nor system", who.UID)
 	}
 	return nil
 }

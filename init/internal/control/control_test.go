@@ -17,20 +17,3 @@ func FuzzRequest(f *testing.F) {
 		}
 	})
 }
-
-func TestOthersCannotCrowdRootOut(t *testing.T) {
-	s := &Server{clients: map[uint32]int{}}
-	admit := func(uid uint32) (n int) {
-		for s.count(uid, +1) {
-			n++
-		}
-		return n
-	}
-	got := [...]int{admit(1), admit(2), admit(3), admit(4), admit(5), admit(0)}
-	if want := [...]int{32, 32, 32, 32, 0, 512}; got != want {
-		t.Errorf("admitted %v, want %v", got, want)
-	}
-	if s.count(1, -1); admit(5) != 1 {
-		t.Error("a closed connection made no room")
-	}
-}

@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/seinit/seinit/internal/config/layout"
+	"github.com/seinit/seinit/internal/sys/durable"
 )
 
 // maxAttempts is how many boots in a row may fail to complete under one override.
@@ -55,10 +56,5 @@ func (a attempts) record(digest string, count int) error {
 	if _, err := f.WriteAt(fmt.Appendf(nil, "%s %d\n", digest, count), 0); err != nil {
 		return err
 	}
-	dir, err := os.Open(filepath.Dir(string(a)))
-	if err != nil {
-		return err
-	}
-	defer dir.Close()
-	return errors.Join(f.Sync(), dir.Sync())
+	return errors.Join(f.Sync(), durable.SyncDir(filepath.Dir(string(a))))
 }

@@ -11,9 +11,8 @@ import (
 	"sync"
 	"sync/atomic"
 
-	goselinux "github.com/opencontainers/selinux/go-selinux"
-
 	"github.com/seinit/seinit/internal/config/layout"
+	"github.com/seinit/seinit/internal/sys/durable"
 	"github.com/seinit/seinit/internal/sys/klog"
 	"github.com/seinit/seinit/property/contexts"
 	"github.com/seinit/seinit/selinux"
@@ -160,7 +159,7 @@ func (p *Policy) present() (present, error) {
 	labels := map[string]string{}
 	now := present{booleans: map[string]bool{}, label: func(path string) string {
 		if _, known := labels[path]; !known {
-			labels[path], _ = goselinux.LfileLabel(path)
+			labels[path], _ = selinux.LinkLabel(path)
 		}
 		return labels[path]
 	}}
@@ -177,11 +176,10 @@ func (b *bundle) publish() error {
 	for _, name := range contextFiles {
 		path := layout.InForce + "/" + name
 		if text, ok := b.texts[name]; ok {
-			err := os.WriteFile(path+".new", []byte(text.Text), 0o644)
-			if err == nil {
-				err = os.Rename(path+".new", path)
+			// The folder is in memory, so it does not matter if it cannot be synced.
+			if err := durable.WriteFile(path, []byte(text.Text), 0o644); !errors.Is(err, durable.ErrUnsynced) {
+				errs = append(errs, err)
 			}
-			errs = append(errs, err)
 		} else if err := os.Remove(path); !errors.Is(err, os.ErrNotExist) {
 			errs = append(errs, err)
 		}

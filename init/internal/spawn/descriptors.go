@@ -13,7 +13,7 @@ import (
 	"github.com/seinit/seinit/init/internal/bare"
 	"github.com/seinit/seinit/init/internal/confine"
 	"github.com/seinit/seinit/internal/config/rc"
-	"github.com/seinit/seinit/internal/sys/createlabel"
+	"github.com/seinit/seinit/selinux"
 )
 
 const (
@@ -144,7 +144,7 @@ func (l *launch) bind(socket rc.Socket, owner credentials, flags int) (fd int, e
 	if len(path) >= len(unix.RawSockaddrUnix{}.Path) {
 		return -1, unix.ENAMETOOLONG
 	}
-	err = createlabel.Socket(socket.Label, func() (err error) {
+	err = selinux.WithSocketLabel(socket.Label, func() (err error) {
 		fd, err = unix.Socket(unix.AF_UNIX, socketTypes[socket.Type]|unix.SOCK_CLOEXEC|flags, 0)
 		return err
 	})
@@ -152,7 +152,7 @@ func (l *launch) bind(socket rc.Socket, owner credentials, flags int) (fd int, e
 		return -1, err
 	}
 	_ = unix.Unlink(path) // usually absent
-	err = createlabel.File(l.FileContext(path, fs.ModeSocket), func() error { return unix.Bind(fd, &unix.SockaddrUnix{Name: path}) })
+	err = selinux.WithFileLabel(l.FileContext(path, fs.ModeSocket), func() error { return unix.Bind(fd, &unix.SockaddrUnix{Name: path}) })
 	if err == nil {
 		l.process.sockets = append(l.process.sockets, path)
 		err = unix.Chmod(path, socket.Mode)

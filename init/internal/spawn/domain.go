@@ -1,22 +1,17 @@
 package spawn
 
 import (
-	"cmp"
 	"errors"
-	"fmt"
 	"io/fs"
-	"strings"
 
-	goselinux "github.com/opencontainers/selinux/go-selinux"
-
-	"github.com/seinit/seinit/internal/sys/procattr"
+	"github.com/seinit/seinit/internal/config/domain"
 	"github.com/seinit/seinit/selinux"
 )
 
 // Domain returns init's own context.
 func (s *Spawner) Domain() (_ string, err error) {
 	if s.domain == "" {
-		s.domain, err = procattr.Current("self")
+		s.domain, err = selinux.CurrentLabel()
 	}
 	return s.domain, err
 }
@@ -31,14 +26,14 @@ func (l *launch) chooseDomain() error {
 		return err
 	}
 	if label := l.def.Seclabel; label != "" {
-		if typeOf(label) == typeOf(own) {
-			return fmt.Errorf("with seclabel %s it would stay in init's domain. Give it a domain of its own", label)
+		if err := domain.CheckSeclabel(label); err != nil {
+			return err
 		}
 		l.execLabel, l.process.Domain = label, label
 		return nil
 	}
 	program := l.args[0]
-	label, err := goselinux.FileLabel(program)
+	label, err := selinux.FileLabel(program)
 	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
 		return &fs.PathError{Op: execStep, Path: program, Err: pathErr.Err}
 	} else if err != nil {
@@ -52,17 +47,5 @@ func (l *launch) chooseDomain() error {
 	if l.process.Domain, err = selinux.ComputeCreate(own, label, class); err != nil {
 		return err
 	}
-	if typeOf(l.process.Domain) == typeOf(own) {
-		name := cmp.Or(l.def.Name, "DOMAIN")
-		return fmt.Errorf("%s is labelled %s, so it would stay in init's domain. "+
-			"Label it in file_contexts and add init_daemon_domain(%s), or give it a seclabel", program, typeOf(label), name)
-	}
-	return nil
-}
-
-func typeOf(context string) string {
-	if fields := strings.Split(context, ":"); len(fields) > 2 {
-		return fields[2]
-	}
-	return context
+	return domain.Transition{Service: l.def.Name, Program: program, Label: label, Domain: l.process.Domain}.Check()
 }

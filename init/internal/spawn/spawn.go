@@ -16,6 +16,7 @@ import (
 	"github.com/seinit/seinit/init/internal/bare"
 	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/internal/config/rc"
+	"github.com/seinit/seinit/internal/config/shebang"
 	"github.com/seinit/seinit/internal/sys/klog"
 )
 
@@ -147,23 +148,29 @@ func explainExec(path string, errno syscall.Errno) error {
 	case err != nil:
 	case errno == unix.EACCES && info.Mode()&0o111 == 0:
 		return fmt.Errorf("%s is not executable: its mode is %04o", path, info.Mode().Perm())
-	case errno == unix.ENOEXEC:
-		return fmt.Errorf("%s is neither a program for this processor nor a script with a #! line", path)
-	case errno == unix.ENOENT:
-		head := make([]byte, 256)
-		if f, err := os.Open(path); err == nil {
-			n, _ := f.Read(head)
-			head = head[:n]
-			f.Close()
-		}
-		line, _, _ := strings.Cut(string(head), "\n")
-		interpreter, isScript := strings.CutPrefix(line, "#!")
-		if !isScript {
+	case errno == unix.ENOEXEC || errno == unix.ENOENT:
+		switch interpreter, err := shebang.Interpreter(path, readHead(path)); {
+		case err != nil:
+			return err
+		case errno == unix.ENOEXEC:
+			return fmt.Errorf("%s is neither a program for this processor nor a script with a #! line", path)
+		case interpreter == "":
 			return fmt.Errorf("%s needs a dynamic loader that the system lacks", path)
-		} else if strings.HasSuffix(line, "\r") {
-			return fmt.Errorf("the #! line of %s ends in a carriage return (CR): save it with Unix line endings", path)
+		default:
+			return shebang.Missing(path, interpreter)
 		}
-		return fmt.Errorf("the interpreter of %s, %s, does not exist", path, strings.TrimSpace(interpreter))
 	}
 	return &fs.PathError{Op: "exec", Path: path, Err: errno}
+}
+
+// readHead returns the start of a file, or nothing if it cannot be read.
+func readHead(path string) []byte {
+	f, err := os.Open(path)
+	if err != nil {
+		return nil
+	}
+	defer f.Close()
+	head := make([]byte, shebang.HeadSize)
+	n, _ := f.Read(head)
+	return head[:n]
 }

@@ -50,6 +50,13 @@ func New(tag string, w io.Writer) *Logger {
 	return newLogger(tag, func(_ Level, line string) { _, _ = io.WriteString(w, line+"\n") }, func() {})
 }
 
+// Func hands each line, with no tag and at every level, to write.
+func Func(write func(Level, string)) *Logger {
+	l := &Logger{sink: &sink{write: write, flush: func() {}}}
+	l.SetLevel(Debug)
+	return l
+}
+
 // Kernel logs to /dev/kmsg, or like Stderr where that cannot be opened.
 // It must not be used in a container, whose kernel log is the host's.
 func Kernel(tag string) *Logger {

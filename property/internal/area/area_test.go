@@ -50,7 +50,7 @@ type failer interface{ Fatal(...any) }
 func create(t failer, dir string) (*Writer, *Area) {
 	path := filepath.Join(dir, "area")
 	_ = os.Remove(path)
-	w, err := Create(path, "")
+	w, err := Create(path)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -31,28 +31,23 @@ type Writer struct {
 	backed int // how much of the mapping has memory behind it
 }
 
-// Create makes an empty area. Unless label is empty, it becomes the file's SELinux context.
-func Create(path, label string) (*Writer, error) {
+// Create makes an empty area.
+func Create(path string) (*Writer, error) {
 	fd, err := unix.Open(path, unix.O_RDWR|unix.O_CREAT|unix.O_EXCL|unix.O_NOFOLLOW|unix.O_CLOEXEC, 0o444)
 	if err != nil {
 		return nil, &fs.PathError{Op: "create", Path: path, Err: err}
 	}
 	defer unix.Close(fd)
-	w, err := format(fd, label)
+	w, err := format(fd)
 	if err != nil {
 		return nil, &fs.PathError{Op: "create", Path: path, Err: err}
 	}
 	return w, nil
 }
 
-func format(fd int, label string) (*Writer, error) {
+func format(fd int) (*Writer, error) {
 	if err := errors.Join(unix.Fchmod(fd, 0o444), unix.Ftruncate(fd, Size)); err != nil {
 		return nil, err
-	}
-	if label != "" {
-		if err := unix.Fsetxattr(fd, "security.selinux", append([]byte(label), 0), 0); err != nil {
-			return nil, fmt.Errorf("label it %s, which the policy must define and allow: %w", label, err)
-		}
 	}
 	mapping, err := unix.Mmap(fd, 0, Size, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
 	if err != nil {

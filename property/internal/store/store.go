@@ -11,10 +11,10 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
-	"syscall"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/seinit/seinit/internal/sys/durable"
 	"github.com/seinit/seinit/property/internal/wire"
 	"github.com/seinit/seinit/textfile"
 )
@@ -165,7 +165,7 @@ func (s *Store) Save(changes ...Change) error {
 	for i := range undo {
 		s.apply(undo[len(undo)-1-i])
 	}
-	if errors.Is(err, errUnsynced) {
+	if errors.Is(err, durable.ErrUnsynced) {
 		_ = s.write() // the refused values are in place; if this fails too, stale stays set
 	}
 	return err
@@ -182,22 +182,18 @@ func (s *Store) apply(change Change) {
 	}
 }
 
-var errUnsynced = errors.New("the folder could not be synced")
-
 func (s *Store) write() error {
-	dir, err := s.openDir()
-	if err != nil {
+	if err := s.checkDir(); err != nil {
 		return err
 	}
-	defer dir.Close()
 	if s.damaged != nil {
-		if err := replace(dir, asideName(s.damaged), s.damaged); err != nil {
+		if err := durable.WriteFile(filepath.Join(s.dir, asideName(s.damaged)), s.damaged, 0o600); err != nil {
 			return err
 		}
 		s.damaged = nil
 	}
-	if err := replace(dir, File, encode(s.values)); err != nil {
-		s.stale = s.stale || errors.Is(err, errUnsynced)
+	if err := durable.WriteFile(filepath.Join(s.dir, File), encode(s.values), 0o600); err != nil {
+		s.stale = s.stale || errors.Is(err, durable.ErrUnsynced)
 		return err
 	}
 	for _, name := range s.legacy {
@@ -207,44 +203,17 @@ func (s *Store) write() error {
 	return nil
 }
 
-func (s *Store) openDir() (*os.File, error) {
+// checkDir makes sure that the store's folder is a folder, not a link, and that its own name is on the disk.
+func (s *Store) checkDir() error {
 	if !s.rooted {
-		parent, err := os.Open(filepath.Dir(s.dir))
-		if err != nil {
-			return nil, err
-		}
-		defer parent.Close()
-		if err := parent.Sync(); err != nil {
-			return nil, err
+		if err := durable.SyncDir(filepath.Dir(s.dir)); err != nil {
+			return err
 		}
 		s.rooted = true
 	}
-	return os.OpenFile(s.dir, os.O_RDONLY|syscall.O_DIRECTORY|syscall.O_NOFOLLOW, 0)
-}
-
-// replace gives a file new content so that a power cut leaves the old or the new.
-func replace(dir *os.File, name string, data []byte) error {
-	temp := filepath.Join(dir.Name(), File+".tmp")
-	const create = os.O_WRONLY | os.O_CREATE | os.O_EXCL
-	f, err := os.OpenFile(temp, create, 0o600)
-	if errors.Is(err, fs.ErrExist) && os.Remove(temp) == nil {
-		f, err = os.OpenFile(temp, create, 0o600)
+	info, err := os.Lstat(s.dir)
+	if err == nil && !info.IsDir() {
+		return &fs.PathError{Op: "open", Path: s.dir, Err: unix.ENOTDIR}
 	}
-	if err != nil {
-		return err
-	}
-	if _, err = f.Write(data); err == nil {
-		err = f.Sync()
-	}
-	if err = errors.Join(err, f.Close()); err == nil {
-		err = syscall.Rename(temp, filepath.Join(dir.Name(), name))
-	}
-	if err != nil {
-		_ = os.Remove(temp) // or else the next save does
-		return err
-	}
-	if err := dir.Sync(); err != nil {
-		return fmt.Errorf("%w: %w", errUnsynced, err)
-	}
-	return nil
+	return err
 }
