@@ -29,7 +29,8 @@ var refused = map[string]string{
 var androidOnly = []string{
 	"nonremovable", "noemulatedsd", "notrim", "length", "quota", "first_stage_mount", "checkpoint", "fsverity",
 	"metadata_csum", "fscompress", "overlayfs_remove_missing_lowerdir", "max_comp_streams", "reservedsize",
-	"eraseblk", "logicalblk", "sysfs_path", "zram_backingdev_size", "device",
+	"eraseblk", "logicalblk", "sysfs_path", "zram_backingdev_size", "device", "zoned_device",
+	"zram_backing_dev_path", "zram_loopback_path", "zram_loopback_size",
 }
 
 var errUnknownFlag = errors.New("unknown flag")

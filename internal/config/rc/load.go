@@ -10,11 +10,14 @@ import (
 	"github.com/seinit/seinit/textfile"
 )
 
-// Where init looks for its files.
+// Where init looks for its main file. Android moved it in release 11.
 const (
-	mainFile   = "/init.rc"
-	serviceDir = "/system/etc/init"
+	MainFile       = "/init.rc"
+	SystemMainFile = "/system/etc/init/hw/init.rc"
 )
+
+// partitions lists, in Android's order, the partitions whose etc/init folders are read.
+var partitions = []string{"/system", "/system_ext", "/vendor", "/odm", "/product"}
 
 // The limits on a set of files.
 const (
@@ -34,7 +37,7 @@ type Source struct {
 	Property Properties
 }
 
-// Load reads /init.rc and then /system/etc/init/*.rc, or only the file that ro.boot.init_rc names.
+// Load reads the main file and then etc/init/*.rc of each partition, or only the file that ro.boot.init_rc names.
 // A file's imports are read after its end, in order and depth first.
 func Load(src Source) (*Config, textfile.Problems) {
 	l := loader{Source: src, seen: map[string]bool{}, services: map[string]int{}}
@@ -42,17 +45,23 @@ func Load(src Source) (*Config, textfile.Problems) {
 		l.load(textfile.Pos{}, path.Join("/", only))
 		return &l.config, l.problems
 	}
-	l.load(textfile.Pos{}, mainFile)
-	names, err := src.List(serviceDir)
-	if !errors.Is(err, fs.ErrNotExist) {
-		l.problems.Add(textfile.Pos{File: serviceDir}, err)
-	}
-	for _, name := range slices.Sorted(slices.Values(names)) {
-		if file := path.Join(serviceDir, name); strings.HasSuffix(name, ".rc") && !l.seen[file] {
-			l.load(textfile.Pos{}, file)
-		}
+	l.load(textfile.Pos{}, src.mainFile())
+	for _, partition := range partitions {
+		l.loadFolder(partition + "/etc/init")
 	}
 	return &l.config, l.problems
+}
+
+// mainFile returns MainFile, unless the system has only SystemMainFile.
+func (src Source) mainFile() string {
+	exists := func(file string) bool {
+		_, err := src.Read(file)
+		return !errors.Is(err, fs.ErrNotExist)
+	}
+	if exists(SystemMainFile) && !exists(MainFile) {
+		return SystemMainFile
+	}
+	return MainFile
 }
 
 type loader struct {
@@ -63,6 +72,20 @@ type loader struct {
 	seen     map[string]bool
 	services map[string]int // index in config.Services
 	commands int
+}
+
+// loadFolder reads, in order of name, the rc files of a folder that no import has read yet.
+func (l *loader) loadFolder(dir string) {
+	names, err := l.List(dir)
+	if !errors.Is(err, fs.ErrNotExist) {
+		l.problems.Add(textfile.Pos{File: dir}, err)
+	}
+	for _, name := range slices.Sorted(slices.Values(names)) {
+		file := path.Join(dir, name)
+		if strings.HasSuffix(name, ".rc") && !l.seen[file] {
+			l.load(textfile.Pos{}, file)
+		}
+	}
 }
 
 // load reads a file. From is the import line that asks for it, if there is one.
@@ -124,8 +147,10 @@ func (l *loader) follow(imp Import) {
 
 func (l *loader) add(f *File) {
 	for _, a := range f.Actions {
-		if l.commands += max(1, len(a.Commands)); l.commands > maxCommands {
-			l.problems.Errorf(a.Pos, "this action and the rest of the file's are past the limit of %d commands", maxCommands)
+		l.commands += max(1, len(a.Commands))
+		if l.commands > maxCommands {
+			l.problems.Errorf(a.Pos, "this action and the rest of the file's are past the limit of %d commands",
+				maxCommands)
 			break
 		}
 		l.config.Actions = append(l.config.Actions, a)
@@ -135,7 +160,8 @@ func (l *loader) add(f *File) {
 		case defined && s.Override:
 			l.config.Services[i] = s
 		case defined:
-			l.problems.Errorf(s.Pos, "service %s is already defined at %s; add the option override to replace it", s.Name, l.config.Services[i].Pos)
+			l.problems.Errorf(s.Pos, "service %s is already defined at %s; add the option override to replace it",
+				s.Name, l.config.Services[i].Pos)
 		case len(l.services) == maxServices:
 			l.problems.Errorf(s.Pos, "service %s is past the limit of %d services", s.Name, maxServices)
 		default:

@@ -39,30 +39,59 @@ func load(system map[string]string) (*Config, textfile.Problems) {
 
 func TestLoad(t *testing.T) {
 	type system = map[string]string
-	for _, c := range []struct {
+	for name, c := range map[string]struct {
 		system
 		events, problems string
 	}{
-		{system{
-			"/init.rc": "import /${hw}.rc\nimport d\non first", "hw": "é, b", "/é, b.rc": "import /c.rc\non b", "/c.rc": "on c",
-			"/d/2": "on d2", "/d/1": "on d1", "/system/etc/init/z.rc": "on z", "/system/etc/init/a.rc": "on a", "/system/etc/init/a.rc~": "on no",
-		}, "first b c d1 d2 a z", ""},
-		{system{"/init.rc": "on no", "/x.rc": "on x", "/system/etc/init/a.rc": "on no", "ro.boot.init_rc": "/x.rc"}, "x", ""},
-		{system{"/init.rc": "import /a\non i", "/a": "on a\nimport /init.rc"}, "i a", "/a:2: error: import cycle: /init.rc -> /a -> /init.rc"},
-		{system{"/init.rc": "import /a\nimport /a", "/a": "on a"}, "a", "/init.rc:2: warning: /a was already read; this import is ignored"},
-		{system{"/init.rc": "import /a\non i"}, "i", "/init.rc:1: warning: cannot import /a: it does not exist"},
-		{system{"/system/etc/init/a.rc": "on a"}, "a", "/init.rc: error: file does not exist"},
-		{system{"/init.rc": "service s /a\nservice s /b"}, "",
-			"/init.rc:2: error: service s is already defined at /init.rc:1; add the option override to replace it"},
+		"imports follow the end of their file": {system{
+			"/init.rc": "import /${hw}.rc\nimport d\non first", "hw": "é, b",
+			"/é, b.rc": "import /c.rc\non b", "/c.rc": "on c", "/d/2": "on d2", "/d/1": "on d1",
+		}, "first b c d1 d2", ""},
+		"only rc files of a folder, by name": {system{
+			"/init.rc": "", "/system/etc/init/z.rc": "on z", "/system/etc/init/a.rc": "on a",
+			"/system/etc/init/a.rc~": "on no",
+		}, "a z", ""},
+		"partitions in Android's order": {system{
+			"/init.rc": "on main", "/product/etc/init/a.rc": "on product", "/odm/etc/init/a.rc": "on odm",
+			"/vendor/etc/init/a.rc": "on vendor", "/system_ext/etc/init/a.rc": "on ext",
+			"/system/etc/init/a.rc": "on system", "/vendor/etc/init/hw/a.rc": "on no",
+		}, "main system ext vendor odm product", ""},
+		"a partition's file that is imported is read once": {system{
+			"/init.rc": "import /vendor/etc/init/a.rc", "/vendor/etc/init/a.rc": "on vendor",
+			"/system/etc/init/a.rc": "on system",
+		}, "vendor system", ""},
+		"the main file of Android 11":    {system{SystemMainFile: "on hw"}, "hw", ""},
+		"the main file in the root wins": {system{SystemMainFile: "on no", MainFile: "on root"}, "root", ""},
+		"no main file":                   {system{"/system/etc/init/a.rc": "on a"}, "a", "/init.rc: error: file does not exist"},
+		"ro.boot.init_rc": {system{
+			"/init.rc": "on no", "/x.rc": "on x", "/system/etc/init/a.rc": "on no", "ro.boot.init_rc": "/x.rc",
+		}, "x", ""},
+		"a cycle": {
+			system{"/init.rc": "import /a\non i", "/a": "on a\nimport /init.rc"},
+			"i a", "/a:2: error: import cycle: /init.rc -> /a -> /init.rc",
+		},
+		"a second import": {
+			system{"/init.rc": "import /a\nimport /a", "/a": "on a"},
+			"a", "/init.rc:2: warning: /a was already read; this import is ignored",
+		},
+		"a missing import": {
+			system{"/init.rc": "import /a\non i"}, "i", "/init.rc:1: warning: cannot import /a: it does not exist",
+		},
+		"a second service of one name": {
+			system{"/init.rc": "service s /a\nservice s /b"},
+			"", "/init.rc:2: error: service s is already defined at /init.rc:1; add the option override to replace it",
+		},
 	} {
-		config, problems := load(c.system)
-		var events []string
-		for _, a := range config.Actions {
-			events = append(events, a.Event)
-		}
-		if got := strings.Join(events, " "); got != c.events || problems.Error() != c.problems {
-			t.Errorf("%v:\ngot  %q, %q\nwant %q, %q", c.system, got, problems.Error(), c.events, c.problems)
-		}
+		t.Run(name, func(t *testing.T) {
+			config, problems := load(c.system)
+			var events []string
+			for _, a := range config.Actions {
+				events = append(events, a.Event)
+			}
+			if got := strings.Join(events, " "); got != c.events || problems.Error() != c.problems {
+				t.Errorf("got  %q, %q\nwant %q, %q", got, problems.Error(), c.events, c.problems)
+			}
+		})
 	}
 }
 
@@ -126,5 +155,8 @@ func BenchmarkTenTimesTheCorpus(b *testing.B) {
 		}
 	}
 	large, small := ratio.Alternate(7, parse(10), parse(1))
-	ratio.Report(b, ratio.Result{Work: "Parsing ten times Android 15's init.rc", Peer: "the file once", Unit: "ns", Ours: large, Theirs: small, AtMost: 12})
+	ratio.Report(b, ratio.Result{
+		Work: "Parsing ten times Android 15's init.rc", Peer: "the file once",
+		Unit: "ns", Ours: large, Theirs: small, AtMost: 12,
+	})
 }

@@ -89,7 +89,7 @@ func (p *parser) heading(pos textfile.Pos, word string, args []string) (err erro
 
 func (p *parser) endSection() {
 	if s := p.service; s != nil && s.Oneshot && s.Critical != nil {
-		p.problems.Errorf(s.Pos, "service %s cannot be both critical and oneshot; critical is ignored", s.Name)
+		p.problems.Warnf(s.Pos, "service %s cannot be both critical and oneshot; critical is ignored", s.Name)
 		s.Critical = nil
 	}
 	p.action, p.service = nil, nil
@@ -120,7 +120,7 @@ func parseTrigger(pos textfile.Pos, words []string) (*Action, error) {
 			a.Conditions = append(a.Conditions, Condition{name, value})
 		case a.Event != "":
 			return nil, fmt.Errorf("a trigger has at most one event, but this has %s and %s", a.Event, word)
-		case !onlyOf(word, "_-."):
+		case !onlyOf(word, "_-./"): // the earliest releases had events such as device-added-/dev/tty0
 			return nil, fmt.Errorf("%q is neither an event nor property:NAME=VALUE", word)
 		default:
 			a.Event = word
@@ -151,11 +151,28 @@ func (p *parser) command(list *[]Command, pos textfile.Pos, name string, args []
 			return (key == "encryption" || key == "key") && p.skipped(pos, Keyword{Name: "mkdir's " + arg, Skipped: "file encryption"})
 		}))
 	}
+	if name == "mount_all" {
+		args = p.takeImports(pos, args)
+	}
 	if err := checkArguments(name, args); err != nil {
 		return fmt.Errorf("%s: %w", name, err)
 	}
 	*list = append(*list, Command{pos, name, args})
 	return nil
+}
+
+// takeImports turns the rc files that Android 7 to 10 let follow mount_all's fstab into imports.
+// It returns the other arguments.
+func (p *parser) takeImports(pos textfile.Pos, args []string) []string {
+	end := 1
+	for end < len(args) && strings.HasPrefix(args[0], "/") && strings.HasPrefix(args[end], "/") {
+		p.file.Imports = append(p.file.Imports, Import{pos, args[end]})
+		end++
+	}
+	if end == 1 {
+		return args
+	}
+	return slices.Concat(args[:1], args[end:])
 }
 
 func (p *parser) skipped(pos textfile.Pos, k Keyword) bool {

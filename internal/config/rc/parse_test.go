@@ -127,7 +127,6 @@ func TestBadLines(t *testing.T) {
 		"\nservice s":                         "usage: service",
 		"\nservice a..b /s":                   "bad service name",
 		"\nservice s /s $?":                   "stray $",
-		"\nservice s /s\ncritical\noneshot":   "both critical and oneshot",
 		on + "strat x":                        `unknown command "strat"`,
 		on + "oneshot":                        "is a service option",
 		on + "chmod 644":                      "usage: chmod MODE PATH",

@@ -68,7 +68,11 @@ func Parse(f textfile.File) (*Config, textfile.Problems) {
 // Load reads those of Android's ueventd.rc files that exist, each followed by its imports.
 func Load(src rc.Source) (*Config, textfile.Problems) {
 	l := newLoader(src)
-	files := []string{"/ueventd.rc", "/system/etc/ueventd.rc", "/vendor/ueventd.rc", "/odm/ueventd.rc"}
+	// Android's own ueventd.rc imports the two in /vendor/etc and /odm/etc. A file is read only once.
+	files := []string{
+		"/ueventd.rc", "/system/etc/ueventd.rc", "/vendor/etc/ueventd.rc", "/odm/etc/ueventd.rc",
+		"/vendor/ueventd.rc", "/odm/ueventd.rc",
+	}
 	if hardware := src.Property("ro.hardware"); hardware != "" {
 		files = append(files, path.Clean("/ueventd."+hardware+".rc"))
 	}

@@ -114,6 +114,20 @@ func TestImports(t *testing.T) {
 	}
 }
 
+func TestPartitionsAreReadInAndroidsOrder(t *testing.T) {
+	want := []string{
+		"/ueventd.rc", "/system/etc/ueventd.rc", "/vendor/etc/ueventd.rc", "/odm/etc/ueventd.rc",
+		"/vendor/ueventd.rc", "/odm/ueventd.rc", "/ueventd.hw.rc",
+	}
+	for _, system := range []string{"", "import /vendor/etc/ueventd.rc\nimport /odm/etc/ueventd.rc"} {
+		files := map[string]string{"/system/etc/ueventd.rc": system}
+		config, problems := load(func(name string) (string, bool) { return files[name], true })
+		if !slices.Equal(config.Files, want) || len(problems) > 0 {
+			t.Errorf("with %q: %v, %v", system, config.Files, problems)
+		}
+	}
+}
+
 func TestLimits(t *testing.T) {
 	var wide strings.Builder
 	for i := range maxFiles + 1 {
