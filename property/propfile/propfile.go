@@ -4,6 +4,7 @@ package propfile
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/seinit/seinit/property/internal/wire"
@@ -35,17 +36,23 @@ func (f Filter) Admits(name string) bool {
 }
 
 // Parse returns the lines of a .prop file that can be used, and the problems of the others.
+//
+// NAME?=VALUE is a default, which Android's build resolves within each file: it is left out
+// if the file also has NAME=VALUE, before or after it.
 func Parse(file textfile.File) ([]Line, textfile.Problems) {
 	var lines []Line
 	var problems textfile.Problems
+	defaults, assigned := map[textfile.Pos]bool{}, map[string]bool{}
 	for pos, text := range file.Lines() {
-		if text = strings.Trim(text, space); text == "" || text[0] == '#' {
+		text = strings.Trim(text, space)
+		if text == "" || text[0] == '#' {
 			continue
 		}
 		if len(lines) == maxLines {
 			problems.Errorf(pos, "more than the limit of %d settings", maxLines)
 			return nil, problems
 		}
+		text, isDefault := cutDefaultMark(text)
 		line, err := parseLine(text)
 		if err != nil {
 			problems.Errorf(pos, "%v", err)
@@ -55,10 +62,24 @@ func Parse(file textfile.File) ([]Line, textfile.Problems) {
 		if err := textfile.Lookalike(line.Value); err != nil {
 			problems.Warnf(pos, "the value of %s holds a %v", line.Name, err)
 		}
+		if isDefault {
+			defaults[pos] = true
+		} else {
+			assigned[line.Name] = true
+		}
 		line.Pos = pos
 		lines = append(lines, line)
 	}
-	return lines, problems
+	return slices.DeleteFunc(lines, func(l Line) bool { return defaults[l.Pos] && assigned[l.Name] }), problems
+}
+
+// cutDefaultMark turns NAME?=VALUE into NAME=VALUE.
+func cutDefaultMark(text string) (plain string, found bool) {
+	name, value, found := strings.Cut(text, "?=")
+	if !found || strings.Contains(name, "=") {
+		return text, false
+	}
+	return name + "=" + value, true
 }
 
 func parseLine(text string) (Line, error) {
@@ -66,14 +87,9 @@ func parseLine(text string) (Line, error) {
 	if err := textfile.Lookalike(name); err != nil {
 		return Line{}, err
 	}
+	// "import=1" sets a property of that name.
 	if words := strings.Fields(name); len(words) > 0 && words[0] == "import" && (len(words) > 1 || !isSetting) {
-		switch words = strings.Fields(text); len(words) {
-		case 2:
-			return Line{Import: words[1]}, nil
-		case 3:
-			return Line{Import: words[1], Filter: Filter(words[2])}, nil
-		}
-		return Line{}, errors.New("import takes a path and at most one filter")
+		return parseImport(strings.Fields(text)[1:])
 	}
 	if !isSetting {
 		return Line{}, errors.New("expected NAME=VALUE or import PATH [FILTER]")
@@ -89,4 +105,14 @@ func parseLine(text string) (Line, error) {
 		return Line{}, fmt.Errorf("%s is a command, which a file cannot give; use an rc action", line.Name)
 	}
 	return line, nil
+}
+
+func parseImport(args []string) (Line, error) {
+	switch len(args) {
+	case 1:
+		return Line{Import: args[0]}, nil
+	case 2:
+		return Line{Import: args[0], Filter: Filter(args[1])}, nil
+	}
+	return Line{}, errors.New("import takes a path and at most one filter")
 }

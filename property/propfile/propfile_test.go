@@ -43,6 +43,27 @@ func TestParse(t *testing.T) {
 	}
 }
 
+func TestDefaults(t *testing.T) {
+	for text, want := range map[string]string{
+		"a?=1":             "a=1",
+		"a ?= 1":           "a=1",
+		"a?=1\na=2":        "a=2",
+		"a=2\nb?=3\na?=1":  "a=2 b=3",
+		"a?=1\na?=2":       "a=1 a=2",
+		"a=http://x/?=1":   "a=http://x/?=1",
+		"a?=http://x/?=\n": "a=http://x/?=",
+	} {
+		lines, problems := Parse(file(t, text))
+		var got []string
+		for _, line := range lines {
+			got = append(got, line.Name+"="+line.Value)
+		}
+		if strings.Join(got, " ") != want || problems != nil {
+			t.Errorf("%q: got %q and %v, want %s", text, got, problems, want)
+		}
+	}
+}
+
 func TestFaults(t *testing.T) {
 	for text, want := range map[string]string{
 		"a b":                           "f:1: error: expected NAME=VALUE",

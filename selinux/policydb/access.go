@@ -16,7 +16,8 @@ type question struct {
 }
 
 func (p *Policy) contexts(source, target string) (q question, err error) {
-	if q.source, err = p.parseContext(source); err != nil {
+	q.source, err = p.parseContext(source)
+	if err != nil {
 		return q, err
 	}
 	q.target, err = p.parseContext(target)
@@ -40,7 +41,19 @@ func (p *Policy) Access(source, target, class string) (Decision, error) {
 	return p.decide(q), nil
 }
 
+// decide applies a domain's neveraudit mark to what the rules give it.
 func (p *Policy) decide(q question) Decision {
+	if p.isUnconfined(q.source.typ) {
+		return Decision{Allowed: ^uint32(0), Permissive: true}
+	}
+	d := p.decideByRules(q)
+	if p.neverAudits(q.source.typ) {
+		d.AuditAllow, d.AuditDeny = 0, 0
+	}
+	return d
+}
+
+func (p *Policy) decideByRules(q question) Decision {
 	d := Decision{AuditDeny: ^uint32(0), Permissive: p.isPermissive(q.source.typ)}
 	for r := range p.matching(q.source.typ, q.target.typ, q.class) {
 		switch {
@@ -64,7 +77,8 @@ func (p *Policy) decide(q question) Decision {
 
 // barredByRoles returns the permissions that would change the role, if no rule allows that.
 func (p *Policy) barredByRoles(q question) uint32 {
-	if p.classes.names[q.class] != "process" || q.source.role == q.target.role || p.roleAllows[[2]id{q.source.role, q.target.role}] {
+	from, to := q.source.role, q.target.role
+	if p.classes.names[q.class] != "process" || from == to || p.roleAllows[[2]id{from, to}] {
 		return 0
 	}
 	process := &p.classes.items[q.class]
@@ -77,27 +91,9 @@ func (p *Policy) barredByBounds(q question) uint32 {
 	if !source.bounded {
 		return 0
 	}
-	if q.source.typ = source.bound; target.bounded {
+	q.source.typ = source.bound
+	if target.bounded {
 		q.target.typ = target.bound
 	}
-	return ^p.decide(q).Allowed
-}
-
-// AllowsIoctl reports whether allowxperm rules let an ioctl command through. Where the two types have
-// no such rule, every command passes. The permission ioctl is needed as well; ask Check about that.
-func (p *Policy) AllowsIoctl(source, target, class string, command uint16) (bool, error) {
-	q, err := p.question(source, target, class)
-	if err != nil {
-		return false, err
-	}
-	filtered := false
-	for r := range p.matching(q.source.typ, q.target.typ, q.class) {
-		if r.kind < ruleAllowIoctl || !p.enabled(r) {
-			continue
-		}
-		if filtered = true; r.kind == ruleAllowIoctl && p.ioctls[r.data].has(command) {
-			return true, nil
-		}
-	}
-	return !filtered, nil
+	return ^p.decideByRules(q).Allowed
 }

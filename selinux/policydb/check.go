@@ -29,7 +29,7 @@ type Reason struct {
 // Cause is a kind of Reason.
 type Cause string
 
-// The causes. Only CauseRule and CauseUndeclared can allow.
+// The causes. Only CauseRule, CauseUndeclared and CauseUnconfined can allow.
 const (
 	CauseRule        Cause = "rule"
 	CauseUndeclared  Cause = "undeclared"
@@ -38,6 +38,7 @@ const (
 	CauseConstraint  Cause = "constraint"
 	CauseRole        Cause = "role"
 	CauseBounds      Cause = "bounds"
+	CauseUnconfined  Cause = "unconfined"
 )
 
 // String joins the reasons into one line.
@@ -55,6 +56,10 @@ func (p *Policy) Check(source, target, class, perm string) (Verdict, error) {
 	q, err := p.contexts(source, target)
 	if err != nil {
 		return Verdict{}, err
+	}
+	if p.isUnconfined(q.source.typ) {
+		text := p.types.names[q.source.typ] + " is both permissive and neveraudit, so the kernel allows it everything"
+		return Verdict{Allowed: true, Permissive: true, Reasons: []Reason{{Cause: CauseUnconfined, Text: text}}}, nil
 	}
 	if !p.HasPermission(class, perm) {
 		return p.undeclared(q, class, perm), nil
@@ -76,7 +81,7 @@ func (p *Policy) Check(source, target, class, perm string) (Verdict, error) {
 	if v.Allowed {
 		v.Audited = d.AuditAllow&mask != 0
 		for _, r := range enabled[:min(len(enabled), maxGrounds)] {
-			v.Reasons = append(v.Reasons, Reason{Cause: CauseRule, Text: p.formatRule(r, perm), Booleans: p.booleansOf(r.branch)})
+			v.Reasons = append(v.Reasons, Reason{CauseRule, p.formatRule(r, perm), p.booleansOf(r.branch)})
 		}
 		slices.SortFunc(v.Reasons, func(a, b Reason) int { return strings.Compare(a.Text, b.Text) })
 		return v, nil
@@ -97,9 +102,12 @@ func (p *Policy) undeclared(q question, class, perm string) Verdict {
 	if p.allowUnknown {
 		does = "allows"
 	}
+	text := fmt.Sprintf("the policy has no %s, and %s what it does not declare", what, does)
 	return Verdict{
-		Allowed: p.allowUnknown, Permissive: p.isPermissive(q.source.typ), Audited: !p.allowUnknown,
-		Reasons: []Reason{{Cause: CauseUndeclared, Text: fmt.Sprintf("the policy has no %s, and %s what it does not declare", what, does)}},
+		Allowed:    p.allowUnknown,
+		Permissive: p.isPermissive(q.source.typ),
+		Audited:    !p.allowUnknown && !p.neverAudits(q.source.typ),
+		Reasons:    []Reason{{Cause: CauseUndeclared, Text: text}},
 	}
 }
 
@@ -116,7 +124,11 @@ func (p *Policy) lackOfRule(q question, perm string, disabled []rule) Reason {
 		}
 		var states []string
 		for name, wanted := range switches {
-			states = append(states, "boolean "+name+map[bool]string{true: " is off", false: " is on"}[wanted])
+			if wanted {
+				states = append(states, "boolean "+name+" is off")
+			} else {
+				states = append(states, "boolean "+name+" is on")
+			}
 		}
 		slices.Sort(states)
 		best = Reason{CauseBoolean, strings.Join(states, " and ") + ": " + p.formatRule(r, perm), switches}
@@ -134,7 +146,8 @@ func (p *Policy) prohibitions(q question, perm string, mask uint32) []Reason {
 		}
 	}
 	if p.barredByRoles(q)&mask != 0 {
-		text := fmt.Sprintf("no rule allows the change from role %s to role %s", p.roles.names[q.source.role], p.roles.names[q.target.role])
+		text := fmt.Sprintf("no rule allows the change from role %s to role %s",
+			p.roles.names[q.source.role], p.roles.names[q.target.role])
 		reasons = append(reasons, Reason{Cause: CauseRole, Text: text})
 	}
 	if p.barredByBounds(q)&mask != 0 {
@@ -147,7 +160,8 @@ func (p *Policy) prohibitions(q question, perm string, mask uint32) []Reason {
 
 // formatRule writes an allow rule, for one of its permissions.
 func (p *Policy) formatRule(r rule, perm string) string {
-	text := fmt.Sprintf("allow %s %s:%s %s;", p.types.names[r.source], p.types.names[r.target], p.classes.names[r.class], perm)
+	text := fmt.Sprintf("allow %s %s:%s %s;",
+		p.types.names[r.source], p.types.names[r.target], p.classes.names[r.class], perm)
 	if r.branch == 0 {
 		return text
 	}

@@ -13,14 +13,16 @@ const MaxSize = 64 << 20
 
 // The versions of the format, named for what each added.
 const (
-	versionOldest          = 26
-	versionDefaults        = 27
-	versionDefaultType     = 28
-	versionConstraintNames = 29
-	versionIoctls          = 30
-	versionInfiniband      = 31
-	versionSharedNames     = 33
-	versionNewest          = 33
+	versionOldest            = 26
+	versionDefaults          = 27
+	versionDefaultType       = 28
+	versionConstraintNames   = 29
+	versionXperms            = 30
+	versionInfiniband        = 31
+	versionSharedNames       = 33
+	versionConditionalXperms = 34
+	versionNeverAudit        = 35
+	versionNewest            = 35
 )
 
 const (
@@ -98,7 +100,8 @@ func Parse(data []byte) (*Policy, error) {
 		{"attributes", p.readAttributes},
 	} {
 		p.section = section.name
-		if section.read(); p.err != nil {
+		section.read()
+		if p.err != nil {
 			return nil, p.err
 		}
 	}
@@ -118,8 +121,10 @@ func (p *parser) readHeader() {
 	if target := p.text(p.u32()); p.err == nil && target != "SE Linux" {
 		p.failf("it is made for %.32q, not for Linux", target)
 	}
-	if p.version = p.u32(); p.err == nil && (p.version < versionOldest || p.version > versionNewest) {
-		p.err = fmt.Errorf("the policy has version %d, and only %d to %d are supported", p.version, versionOldest, versionNewest)
+	p.version = p.u32()
+	if p.err == nil && (p.version < versionOldest || p.version > versionNewest) {
+		p.err = fmt.Errorf("the policy has version %d, and only %d to %d are supported",
+			p.version, versionOldest, versionNewest)
 	}
 	config := p.u32()
 	p.mls, p.allowUnknown = config&configMLS != 0, config&configAllowUnknown != 0
@@ -128,6 +133,9 @@ func (p *parser) readHeader() {
 	}
 	p.bitmap() // capabilities change which checks the kernel makes, not their answers
 	p.permissive = p.bitmap()
+	if p.version >= versionNeverAudit {
+		p.neverAudit = p.bitmap()
+	}
 }
 
 func (p *parser) typeID() id  { return p.toID(p.u32(), p.types.names, "type") }
@@ -149,7 +157,8 @@ func (p *parser) readNameTransitions() {
 	for range p.list(21) {
 		t := nameTransition{name: p.text(p.u32())}
 		if p.version < versionSharedNames {
-			t.sources, t.target, t.class, t.result = bitmap(nil).with(p.typeID()), p.typeID(), p.classID(), p.typeID()
+			t.sources = bitmap(nil).with(p.typeID())
+			t.target, t.class, t.result = p.typeID(), p.classID(), p.typeID()
 			p.nameTransitions = append(p.nameTransitions, t)
 			continue
 		}

@@ -44,8 +44,8 @@ func TestOtherFilesAreNamed(t *testing.T) {
 		"the policy is empty":                    nil,
 		"not a binary SELinux policy":            []byte("allow a b:file read;\n"),
 		"a policy module":                        with(0, moduleMagic),
-		"has version 25, and only 26 to 33":      with(16, 25),
-		"has version 34, and only 26 to 33":      with(16, 34),
+		"has version 25, and only 26 to 35":      with(16, 25),
+		"has version 36, and only 26 to 35":      with(16, 36),
 		"corrupt: in its header, at byte 32: 7 ": with(24, 7),
 	} {
 		if _, err := Parse(input); err == nil || !strings.Contains(err.Error(), want) {

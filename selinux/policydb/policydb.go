@@ -1,4 +1,4 @@
-// Package policydb reads a binary SELinux policy, of version 26 to 33, and computes from it what
+// Package policydb reads a binary SELinux policy, of version 26 to 35, and computes from it what
 // the kernel would: access decisions, the labels of new objects, and which contexts are valid.
 //
 // It makes no use of the running kernel. A Policy never changes, so goroutines may share one.
@@ -21,11 +21,12 @@ type Policy struct {
 	booleans   table[bool]
 	levels     table[bitmap] // by sensitivity: the categories that it may have
 	categories table[struct{}]
-	permissive bitmap // unlike other sets of types, it counts from 1
+	// Unlike other sets of types, these two count from 1.
+	permissive, neverAudit bitmap
 
 	rules      []rule   // sorted by source
 	firstRule  []uint32 // by source: where its rules start
-	ioctls     []ioctlSet
+	xperms     []xpermSet
 	conditions []condition
 	holds      []bool // by condition, under the values in booleans
 
@@ -144,6 +145,10 @@ func (p *Policy) TypesOf(attribute string) []string {
 func (p *Policy) PermissiveTypes() []string { return p.typeNames(p.isPermissive) }
 
 func (p *Policy) isPermissive(t id) bool { return p.permissive.has(t + 1) }
+func (p *Policy) neverAudits(t id) bool  { return p.neverAudit.has(t + 1) }
+
+// isUnconfined reports whether the kernel allows a domain everything, without looking at any rule.
+func (p *Policy) isUnconfined(t id) bool { return p.isPermissive(t) && p.neverAudits(t) }
 
 func (p *Policy) typeNames(keep func(id) bool) []string {
 	var names []string

@@ -15,9 +15,9 @@ const (
 	ruleTransition      ruleKind = 0x010
 	ruleMember          ruleKind = 0x020
 	ruleChange          ruleKind = 0x040
-	ruleAllowIoctl      ruleKind = 0x100
-	ruleAuditAllowIoctl ruleKind = 0x200
-	ruleDontAuditIoctl  ruleKind = 0x400
+	ruleAllowXperm      ruleKind = 0x100
+	ruleAuditAllowXperm ruleKind = 0x200
+	ruleDontAuditXperm  ruleKind = 0x400
 
 	// ruleEnabled repeats what the booleans say.
 	ruleEnabled ruleKind = 0x8000
@@ -26,7 +26,7 @@ const (
 type rule struct {
 	source, target, class id
 	kind                  ruleKind
-	data                  uint32 // permissions, a type, or a place in Policy.ioctls
+	data                  uint32 // permissions, a type, or a place in Policy.xperms
 	branch                branch
 }
 
@@ -45,23 +45,6 @@ func (b branch) side() bool     { return b%2 == 0 }
 
 func (p *Policy) enabled(r rule) bool {
 	return r.branch == 0 || p.holds[r.branch.condition()] == r.branch.side()
-}
-
-// ioctlSet is 256 ioctl commands of one driver, or all commands of 256 drivers.
-type ioctlSet struct {
-	wholeDrivers bool
-	driver       byte
-	bits         [32]byte
-}
-
-func (s ioctlSet) has(command uint16) bool {
-	driver, n := byte(command>>8), byte(command)
-	if s.wholeDrivers {
-		n = driver
-	} else if driver != s.driver {
-		return false
-	}
-	return s.bits[n/8]&(1<<(n%8)) != 0
 }
 
 const ruleSize = 12
@@ -90,14 +73,9 @@ func (p *parser) readRuleList(n int, b branch) {
 			r.data = p.u32()
 		case ruleTransition, ruleMember, ruleChange:
 			r.data = uint32(p.typeID())
-		case ruleAllowIoctl, ruleAuditAllowIoctl, ruleDontAuditIoctl:
-			const oneDriver, wholeDrivers = 1, 2
-			raw := p.take(34)
-			if p.version < versionIoctls || raw[0] != oneDriver && raw[0] != wholeDrivers {
-				p.failf("an extended permission is of kind %d in version %d", raw[0], p.version)
-			}
-			r.data = uint32(len(p.ioctls))
-			p.ioctls = append(p.ioctls, ioctlSet{raw[0] == wholeDrivers, raw[1], [32]byte(raw[2:])})
+		case ruleAllowXperm, ruleAuditAllowXperm, ruleDontAuditXperm:
+			r.data = uint32(len(p.xperms))
+			p.xperms = append(p.xperms, p.readXperms(b))
 		default:
 			p.failf("a rule is of the unknown kind %#x", r.kind)
 		}

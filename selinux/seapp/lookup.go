@@ -87,6 +87,7 @@ type subject struct {
 	boolean                  func(string) bool
 
 	systemServer, ephemeral, privApp, fromRunAs, isolatedCompute, sandboxAudit, sandboxNext bool
+	v2, autoPlay                                                                            bool
 }
 
 func newSubject(app App) (*subject, error) {
@@ -112,6 +113,10 @@ func newSubject(app App) (*subject, error) {
 			s.privApp = true
 		case "ephemeralapp":
 			s.ephemeral = true
+		case "v2":
+			s.v2 = true
+		case "autoplayapp":
+			s.autoPlay = true
 		case "fromRunAs":
 			s.fromRunAs = true
 		case "isolatedComputeApp":
@@ -144,14 +149,21 @@ func (s *subject) compare(r *Rule) (distance int, first mismatch) {
 	flag := func(key string, want, have bool) {
 		check(want == have, 1, key, strconv.FormatBool(want), strconv.FormatBool(have))
 	}
+	optional := func(key string, want choice, have bool) {
+		check(want.matches(have), 1, key, string(want), strconv.FormatBool(have))
+	}
 	// A rule for another kind of process is further off than one for this kind that differs in a detail.
-	check(r.systemServer == s.systemServer, 4, "isSystemServer", strconv.FormatBool(r.systemServer), strconv.FormatBool(s.systemServer))
+	check(r.systemServer == s.systemServer, 4, "isSystemServer",
+		strconv.FormatBool(r.systemServer), strconv.FormatBool(s.systemServer))
 	check(r.user.matches(s.user), 3, "user", string(r.user), s.user)
-	check(r.ephemeral.matches(s.ephemeral), 1, "isEphemeralApp", string(r.ephemeral), strconv.FormatBool(s.ephemeral))
+	optional("isEphemeralApp", r.ephemeral, s.ephemeral)
+	optional("isAutoPlayApp", r.autoPlay, s.autoPlay)
+	optional("isV2App", r.v2, s.v2)
+	optional("isOwner", r.owner, s.androidUser == 0)
 	check(r.seinfo == "" || r.seinfo == s.seinfo, 1, "seinfo", r.seinfo, s.seinfo)
 	check(r.name.matches(s.name), 1, "name", string(r.name), s.name)
 	check(r.path.matches(s.path), 1, "path", string(r.path), s.path)
-	check(r.privApp.matches(s.privApp), 1, "isPrivApp", string(r.privApp), strconv.FormatBool(s.privApp))
+	optional("isPrivApp", r.privApp, s.privApp)
 	if r.minTargetSdk > s.targetSdk {
 		check(false, 1, "minTargetSdkVersion", strconv.Itoa(r.minTargetSdk), strconv.Itoa(s.targetSdk))
 	}

@@ -1,7 +1,7 @@
 // Package seapp decides an app's labels. mac_permissions.xml maps its signing certificates to a
 // seinfo; seapp_contexts maps its seinfo, uid and name to a domain and a type for its data.
 //
-// The files of Android 4.4 and of today's Android both load.
+// The files of every Android release load.
 package seapp
 
 import (
@@ -36,10 +36,11 @@ type Rule struct {
 
 // selectors is comparable, so that a map finds duplicates. Its text is in lower case.
 type selectors struct {
-	user, name, path   pattern
-	seinfo, sebool     string
-	ephemeral, privApp choice
-	minTargetSdk       int
+	user, name, path    pattern
+	seinfo, sebool      string
+	ephemeral, privApp  choice
+	v2, autoPlay, owner choice // only older releases have these
+	minTargetSdk        int
 
 	systemServer, fromRunAs, isolatedCompute, sandboxAudit, sandboxNext bool
 }
@@ -160,8 +161,9 @@ func (rs *Rules) All() []Rule { return slices.Clone(rs.sorted) }
 // precedence lists what ranks a rule, the weightiest first. Larger wins.
 func (r *Rule) precedence() []int {
 	return []int{
-		rank(r.systemServer), rank(r.ephemeral != ""), r.user.weight(), rank(r.seinfo != ""), r.name.weight(),
-		r.path.weight(), rank(r.privApp != ""), r.minTargetSdk, rank(r.fromRunAs), rank(r.sebool != ""), rank(!r.vendor),
+		rank(r.systemServer), rank(r.ephemeral != ""), rank(r.autoPlay != ""), rank(r.v2 != ""), rank(r.owner != ""),
+		r.user.weight(), rank(r.seinfo != ""), r.name.weight(), r.path.weight(),
+		rank(r.privApp != ""), r.minTargetSdk, rank(r.fromRunAs), rank(r.sebool != ""), rank(!r.vendor),
 	}
 }
 
@@ -175,6 +177,7 @@ func rank(b bool) int {
 var keys = []string{
 	"isSystemServer", "isEphemeralApp", "user", "seinfo", "name", "path", "isPrivApp", "minTargetSdkVersion",
 	"fromRunAs", "isIsolatedComputeApp", "isSdkSandboxAudit", "isSdkSandboxNext", "sebool",
+	"isV2App", "isAutoPlayApp", "isOwner",
 	"domain", "type", "level", "levelFrom", "levelFromUid",
 }
 
@@ -236,6 +239,7 @@ func (l line) rule() (Rule, error) {
 			user: pattern(lower("user")), name: pattern(lower("name")), path: pattern(lower("path")),
 			seinfo: lower("seinfo"), sebool: l.get("sebool"),
 			ephemeral: flag("isEphemeralApp"), privApp: flag("isPrivApp"),
+			v2: flag("isV2App"), autoPlay: flag("isAutoPlayApp"), owner: flag("isOwner"),
 			systemServer:    flag("isSystemServer") == "true",
 			fromRunAs:       flag("fromRunAs") == "true",
 			isolatedCompute: flag("isIsolatedComputeApp") == "true",

@@ -103,11 +103,12 @@ func TestAndroidFiles(t *testing.T) {
 // Each rule matches the app, and is stronger than all that follow it, in whatever order they are written.
 func TestPrecedence(t *testing.T) {
 	strongestFirst := []string{
-		"isEphemeralApp=true", "user=_app", "user=_app*", "user=_a*", "user=*",
+		"isEphemeralApp=true", "isAutoPlayApp=false", "isV2App=true", "isOwner=true",
+		"user=_app", "user=_app*", "user=_a*", "user=*",
 		"seinfo=s", "isPrivApp=true name=a.b", "isPrivApp=true name=a.b*", "isPrivApp=true name=a*",
 		"path=p/q", "path=p*", "isPrivApp=true", "minTargetSdkVersion=30", "minTargetSdkVersion=4", "sebool=b", "",
 	}
-	app := App{UID: 10000, Seinfo: "S:privapp:ephemeralapp:targetSdkVersion=30", Name: "A.b", Path: "p/q", Boolean: func(string) bool { return true }}
+	app := App{UID: 10000, Seinfo: "S:v2:privapp:ephemeralapp:targetSdkVersion=30", Name: "A.b", Path: "p/q", Boolean: func(string) bool { return true }}
 	random := rand.New(rand.NewPCG(1, 2))
 	for first := range strongestFirst {
 		var lines []string
@@ -154,6 +155,9 @@ func TestLookup(t *testing.T) {
 		{"user=radio domain=r\nuser=_app seinfo=a minTargetSdkVersion=3 domain=b\nuser=_app seinfo=b domain=c", App{UID: 10000, Seinfo: "x"}, "s:3, needs seinfo=b but finds x"},
 		{"minTargetSdkVersion=30 domain=d", App{UID: 10000, Seinfo: "x:targetSdkVersion=29"}, "s:1, needs minTargetSdkVersion=30 but finds 29"},
 		{"seinfo=x name=a* domain=d", App{UID: 10000, Seinfo: "x"}, "s:1, needs name=a* but finds none"},
+		{"isV2App=true domain=d", App{UID: 10000}, "s:1, needs isV2App=true but finds false"},
+		{"isOwner=true domain=d", App{UID: 1010000}, "s:1, needs isOwner=true but finds false"},
+		{"isAutoPlayApp=true domain=d", App{UID: 10000, Seinfo: "x:autoplayapp"}, "u:r:d:s0"},
 		{"sebool=b domain=d", App{UID: 10000}, "s:1, needs sebool=b but finds off"},
 		{"domain=d", App{UID: 10000, Seinfo: "x:fromRunAs"}, "s:1, needs fromRunAs=false but finds true"},
 		{"isSystemServer=true domain=d", App{UID: 10000}, "s:1, needs isSystemServer=true but finds false"},

@@ -145,9 +145,15 @@ func (s *Signers) granter(certificates []string) func(e *element, name string) {
 	}
 	return func(e *element, name string) {
 		seinfo, ok := s.seinfo(e)
-		if i, taken := grants[name]; taken {
-			s.problems.Errorf(e.pos, "%s of this signer already has a seinfo, at %s:%d", cmp.Or(name, "every package"), s.grants[i].File, s.grants[i].Line)
-		} else if ok {
+		i, taken := grants[name]
+		switch {
+		case !ok:
+		case taken && s.grants[i].Seinfo == seinfo:
+			// Android's vendor files repeat stanzas of the platform's.
+		case taken:
+			s.problems.Errorf(e.pos, "%s of this signer already has a seinfo, at %s:%d",
+				cmp.Or(name, "every package"), s.grants[i].File, s.grants[i].Line)
+		default:
 			grants[name] = len(s.grants)
 			s.grants = append(s.grants, Grant{e.pos.File, e.pos.Line, certificates, name, seinfo})
 		}

@@ -53,6 +53,13 @@ func TestDefaultStanza(t *testing.T) {
 	}
 }
 
+func TestAStanzaMayBeRepeated(t *testing.T) {
+	signers, err := ParseSigners(file(t, "a", signersText), file(t, "b", signersText))
+	if err != nil || len(signers.All()) != 4 {
+		t.Errorf("got %v, %v", signers, err)
+	}
+}
+
 func TestAndroidSigners(t *testing.T) {
 	for dir, want := range map[string]int{"android-4.4": 5, "android-15": 6, "pixel2": 8} {
 		signers, err := LoadSigners(corpus.Path(t, dir+"/mac_permissions.xml"))
@@ -68,7 +75,7 @@ func TestAndroidSigners(t *testing.T) {
 func TestBadSigners(t *testing.T) {
 	const good = `<signer signature="aa"><seinfo value="a"/></signer>`
 	for body, want := range map[string]string{
-		good + "\n" + good:                                             "m:3: error: every package of this signer already has a seinfo, at m:2",
+		good + "\n" + strings.Replace(good, `"a"`, `"b"`, 1):           "m:3: error: every package of this signer already has a seinfo, at m:2",
 		`<signer><seinfo value="a"/></signer>`:                         "m:2: error: <signer> needs a signature",
 		`<signer signature="xyz"><seinfo value="a"/></signer>`:         "needs a signature",
 		`<signer signature="aa"><seinf value="a"/></signer>`:           "<signer> needs one <seinfo>, and has 0",
