@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/seinit/seinit/internal/sys/klog"
+	"github.com/seinit/seinit/internal/sys/mountinfo"
 )
 
 // enterContainer stands in for the first stage, whose work is all on things that the host shares.
@@ -14,11 +15,11 @@ func (b *boot) enterContainer() error {
 	b.useLog(klog.Stderr("init"))
 	b.cmdline = joinArgs(os.Args[1:])
 
-	mounts, err := os.ReadFile("/proc/self/mountinfo")
+	mounts, err := mountinfo.Read()
 	if err != nil {
 		return errors.New("this container has no /proc; have its runtime mount one")
 	}
-	if filesystemAt("/dev", string(mounts)) == "devtmpfs" {
+	if mounts.TypeAt("/dev") == "devtmpfs" {
 		return errors.New("this container's /dev is the host's, and init would write to it; give it a tmpfs of its own")
 	}
 	return os.MkdirAll(socketDir, 0o755)
@@ -28,20 +29,10 @@ func (b *boot) enterContainer() error {
 func joinArgs(args []string) string {
 	words := make([]string, len(args))
 	for i, arg := range args {
-		if words[i] = arg; strings.ContainsAny(arg, " \t\n") && !strings.Contains(arg, `"`) {
+		words[i] = arg
+		if strings.ContainsAny(arg, " \t\n") && !strings.Contains(arg, `"`) {
 			words[i] = `"` + arg + `"`
 		}
 	}
 	return strings.Join(words, " ")
-}
-
-// filesystemAt returns the type of the topmost mount at dir, according to the text of mountinfo.
-func filesystemAt(dir, mountinfo string) (fstype string) {
-	for line := range strings.Lines(mountinfo) {
-		mount, filesystem, _ := strings.Cut(line, " - ")
-		if fields := strings.Fields(mount); len(fields) > 4 && fields[4] == dir {
-			fstype, _, _ = strings.Cut(filesystem, " ")
-		}
-	}
-	return fstype
 }

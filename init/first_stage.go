@@ -34,13 +34,10 @@ type kernelFS struct {
 const inert = unix.MS_NOSUID | unix.MS_NODEV | unix.MS_NOEXEC
 
 var (
-	devFS    = kernelFS{"devtmpfs", "/dev", unix.MS_NOSUID, "mode=0755", "CONFIG_DEVTMPFS"}
-	procFS   = kernelFS{"proc", "/proc", inert, "", "CONFIG_PROC_FS"}
-	sysFS    = kernelFS{"sysfs", "/sys", inert, "", "CONFIG_SYSFS"}
-	ptsFS    = kernelFS{"devpts", "/dev/pts", unix.MS_NOSUID | unix.MS_NOEXEC, "mode=0600", "CONFIG_UNIX98_PTYS"}
-	cgroupFS = kernelFS{"cgroup2", "/sys/fs/cgroup", inert, "", "CONFIG_CGROUPS"}
-	// Android's policies let a socket's label exist on a tmpfs, but not on devtmpfs.
-	socketFS  = kernelFS{"tmpfs", socketDir, inert, "mode=0755", "CONFIG_TMPFS"}
+	procFS    = kernelFS{"proc", "/proc", inert, "", "CONFIG_PROC_FS"}
+	sysFS     = kernelFS{"sysfs", "/sys", inert, "", "CONFIG_SYSFS"}
+	ptsFS     = kernelFS{"devpts", "/dev/pts", unix.MS_NOSUID | unix.MS_NOEXEC, "mode=0600", "CONFIG_UNIX98_PTYS"}
+	cgroupFS  = kernelFS{"cgroup2", "/sys/fs/cgroup", inert, "", "CONFIG_CGROUPS"}
 	selinuxFS = kernelFS{"selinuxfs", "/sys/fs/selinux", unix.MS_NOSUID | unix.MS_NOEXEC, "",
 		"CONFIG_SECURITY_SELINUX, with lsm=selinux on its command line"}
 )
@@ -60,7 +57,7 @@ func (k kernelFS) mount() error {
 // firstStage runs in the kernel's domain. If it loads a policy it runs init again, and does not return.
 func (b *boot) firstStage() error {
 	unix.Umask(0)
-	err := errors.Join(devFS.mount(), procFS.mount(), sysFS.mount())
+	err := errors.Join(mountDev(), procFS.mount(), sysFS.mount())
 	// By default the kernel drops all but ten lines in five seconds. Its command line may have fixed the setting.
 	_ = os.WriteFile("/proc/sys/kernel/printk_devkmsg", []byte("on\n"), 0)
 	b.useLog(klog.Kernel("init"))
@@ -73,7 +70,7 @@ func (b *boot) firstStage() error {
 	} else if remark != "" {
 		b.log.Warnf("%s", remark)
 	}
-	if err := errors.Join(socketFS.mount(), ptsFS.mount(), cgroupFS.mount(), kmod.LoadList(layout.ModulesLoad)); err != nil {
+	if err := errors.Join(ptsFS.mount(), cgroupFS.mount(), kmod.LoadList(layout.ModulesLoad)); err != nil {
 		b.log.Lines(klog.Error, err.Error())
 	}
 

@@ -35,10 +35,3 @@ func TestContainerArgumentsKeepTheirSpaces(t *testing.T) {
 		t.Errorf("got %s", got)
 	}
 }
-
-func TestTheTopmostMountCounts(t *testing.T) {
-	const mounts = "1 0 0:6 / /dev rw - devtmpfs udev rw\n2 1 0:7 / /dev rw shared:2 - tmpfs tmpfs rw\n3 2 0:8 / /dev/pts rw - devpts devpts rw\n"
-	if got := filesystemAt("/dev", mounts); got != "tmpfs" {
-		t.Errorf("got %s", got)
-	}
-}

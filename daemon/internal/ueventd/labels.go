@@ -1,7 +1,6 @@
 package ueventd
 
 import (
-	"io/fs"
 	"slices"
 
 	"golang.org/x/sys/unix"
@@ -17,8 +16,11 @@ import (
 type labels struct {
 	log     *klog.Logger
 	enabled bool
-	rules   *filecon.Rules
-	loaded  version
+	// atCreation is set if /dev is a tmpfs. Android's policies let ueventd choose the label of what it
+	// creates there, but not change one.
+	atCreation bool
+	rules      *filecon.Rules
+	loaded     version
 }
 
 type version struct {
@@ -42,27 +44,47 @@ func (l *labels) refresh() {
 }
 
 // forDevice returns one label for all the nodes of a device, or "" if no rule gives one.
-func (l *labels) forDevice(n names, mode fs.FileMode) string {
+func (l *labels) forDevice(n names, kind filecon.Kind) string {
 	if l.rules == nil {
 		return ""
 	}
-	label, _ := l.rules.BestMatch(n.nodes[0], slices.Concat(n.nodes[1:], n.links), filecon.KindOf(mode))
+	label, _ := l.rules.BestMatch(n.nodes[0], slices.Concat(n.nodes[1:], n.links), kind)
 	return label
 }
 
-func (l *labels) restore(name string, mode fs.FileMode) error {
+// forPath returns the label of a folder or link, or "" if no rule gives one.
+func (l *labels) forPath(name string, kind filecon.Kind) string {
 	if l.rules == nil {
-		return nil
+		return ""
 	}
-	label, _ := l.rules.Lookup(name, filecon.KindOf(mode))
-	return l.set(name, label)
+	label, _ := l.rules.Lookup(name, kind)
+	return label
+}
+
+// create runs makeFile so that name gets label. If made is true and there is an error, the file has another label.
+func (l *labels) create(name, label string, makeFile func() error) (made bool, err error) {
+	if l.atCreation && selinux.WithFileLabel(label, makeFile) == nil {
+		return true, nil
+	}
+	if err := makeFile(); err != nil {
+		return false, err
+	}
+	return true, l.set(name, label)
+}
+
+// mustReplace reports whether name can get label only by being created again.
+func (l *labels) mustReplace(name, label string) bool { return l.atCreation && !hasLabel(name, label) }
+
+func hasLabel(name, label string) bool {
+	if label == "" {
+		return true
+	}
+	current, err := selinux.LinkLabel(name)
+	return err == nil && current == label
 }
 
 func (l *labels) set(name, label string) error {
-	if label == "" {
-		return nil
-	}
-	if current, err := selinux.LinkLabel(name); err == nil && current == label {
+	if hasLabel(name, label) {
 		return nil
 	}
 	return selinux.SetLinkLabel(name, label)

@@ -10,6 +10,7 @@ import (
 	"github.com/seinit/seinit/internal/config/rc"
 	"github.com/seinit/seinit/internal/config/ueventdrc"
 	"github.com/seinit/seinit/internal/sys/klog"
+	"github.com/seinit/seinit/internal/sys/mountinfo"
 	"github.com/seinit/seinit/property"
 )
 
@@ -17,9 +18,11 @@ import (
 var Command = command.Command{Run: run, Help: `
 usage: ueventd
 
-Gives device nodes and /sys attributes the owner, mode and label that /ueventd.rc and
-file_contexts ask for, makes the links in /dev/block, and loads modules and firmware.
+Makes the nodes and links in /dev, gives them and /sys attributes the owner, mode and label
+that /ueventd.rc and file_contexts ask for, and loads modules and firmware.
 Init starts it, except in a container.`}
+
+const deviceTreeBootDevices = "/sys/firmware/devicetree/base/firmware/android/boot_devices"
 
 func run(args []string) error {
 	if len(args) > 0 {
@@ -28,25 +31,39 @@ func run(args []string) error {
 	if err := machine.Require(); err != nil {
 		return err
 	}
+	mounts, err := mountinfo.Read()
+	if err != nil {
+		return err
+	}
 	log := klog.Kernel("ueventd")
 	config, problems := ueventdrc.Load(rc.System(machine.Property))
 	log.Lines(klog.Error, problems.Error())
 	return Run(Options{
-		Log: log, Config: config,
-		BootDevices: strings.FieldsFunc(machine.Property("ro.boot.boot_devices"), func(r rune) bool { return r == ',' }),
-		Owner: func(user, group string) (uid, gid uint32, err error) {
-			if uid, err = ids.System.User(user); err == nil {
-				gid, err = ids.System.Group(group)
-			}
-			return uid, gid, err
-		},
+		Log:    log,
+		Config: config,
+		BootDevices: bootDevices(readSmall("/proc/cmdline"), machine.Property("ro.boot.boot_devices"),
+			machine.Property("ro.boot.boot_device"), strings.TrimRight(readSmall(deviceTreeBootDevices), "\x00")),
+		Tmpfs: mounts.TypeAt("/dev") == "tmpfs",
+		Owner: lookUpOwner,
 		Ready: func() {
-			if machine.Property("ro.cold_boot_done") != "" {
-				return
-			}
-			if err := property.Set(context.Background(), "ro.cold_boot_done", "true"); err != nil {
+			if err := announceColdboot(); err != nil {
 				log.Errorf("%v", err)
 			}
 		},
 	})
+}
+
+func lookUpOwner(user, group string) (uid, gid uint32, err error) {
+	uid, err = ids.System.User(user)
+	if err == nil {
+		gid, err = ids.System.Group(group)
+	}
+	return uid, gid, err
+}
+
+func announceColdboot() error {
+	if machine.Property("ro.cold_boot_done") != "" {
+		return nil
+	}
+	return property.Set(context.Background(), "ro.cold_boot_done", "true")
 }

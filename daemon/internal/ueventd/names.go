@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/seinit/seinit/internal/config/cmdline"
 	"github.com/seinit/seinit/internal/config/ueventdrc"
 )
 
@@ -19,11 +20,11 @@ type names struct {
 
 // sysfs is the part of /sys that naming reads.
 type sysfs struct {
-	subsystem func(devpath string) string
-	read      func(file string) string
+	linkedName func(link string) string
+	read       func(file string) string
 }
 
-var realSysfs = sysfs{subsystemOf, readSmall}
+var realSysfs = sysfs{linkedName, readSmall}
 
 func nameDevice(e event, config *ueventdrc.Config, bootDevices []string, sys sysfs) names {
 	base := path.Base(e.devpath)
@@ -33,10 +34,7 @@ func nameDevice(e event, config *ueventdrc.Config, bootDevices []string, sys sys
 		n.links = blockLinks(e, bootDevices, sys)
 		return n
 	}
-	section, ok := config.Drivers[e.driver]
-	if !ok {
-		section, ok = config.Subsystems[e.subsystem]
-	}
+	section, ok := sectionFor(e, config, sys)
 	if !ok {
 		return n
 	}
@@ -53,6 +51,20 @@ func nameDevice(e event, config *ueventdrc.Config, bootDevices []string, sys sys
 	return n
 }
 
+// sectionFor prefers a section for the device's driver to one for its subsystem.
+func sectionFor(e event, config *ueventdrc.Config, sys sysfs) (ueventdrc.Section, bool) {
+	if len(config.Drivers) > 0 {
+		// Most nodes belong to a class device such as rtc0, and the driver is bound to the hardware behind it.
+		for _, driver := range []string{e.driver, sys.linkedName("/sys" + e.devpath + "/device/driver")} {
+			if section, ok := config.Drivers[driver]; ok {
+				return section, true
+			}
+		}
+	}
+	section, ok := config.Subsystems[e.subsystem]
+	return section, ok
+}
+
 func blockLinks(e event, bootDevices []string, sys sysfs) []string {
 	base := path.Base(e.devpath)
 	if strings.HasPrefix(e.devpath, "/devices/virtual/block/dm-") {
@@ -66,15 +78,19 @@ func blockLinks(e event, bootDevices []string, sys sysfs) []string {
 	if controller != "" {
 		links = append(links, dir+"/"+base)
 	}
+	isBootDevice := slices.Contains(bootDevices, controller)
 	name := safeName(e.partition)
 	if name == "" {
+		if isBootDevice {
+			links = append(links, "/dev/block/by-name/"+base)
+		}
 		return links
 	}
 	if controller != "" {
 		links = append(links, dir+"/by-name/"+name)
 	}
 	// Anyone can plug in a disk whose partition is called userdata.
-	if slices.Contains(bootDevices, controller) || len(bootDevices) == 0 && !strings.Contains(e.devpath, "/usb") {
+	if isBootDevice || len(bootDevices) == 0 && !strings.Contains(e.devpath, "/usb") {
 		links = append(links, "/dev/block/by-name/"+name)
 	}
 	return links
@@ -90,7 +106,7 @@ func controllerOf(devpath string, sys sysfs) (bus, name string) {
 		return "pci", parts[0] + "/" + parts[1]
 	}
 	for dir := path.Dir(rest); dir != "." && dir != "/"; dir = path.Dir(dir) {
-		if sys.subsystem("/devices/"+dir) == "platform" {
+		if sys.linkedName("/sys/devices/"+dir+"/subsystem") == "platform" {
 			return "platform", strings.TrimPrefix(dir, "platform/")
 		}
 	}
@@ -116,9 +132,31 @@ func safeName(text string) string {
 func permissionFor(n names, rules []rule) permission {
 	for _, r := range slices.Backward(rules) {
 		match := r.Pattern.Match
-		if slices.ContainsFunc(n.nodes, match) || slices.ContainsFunc(n.links, match) || n.alias != n.nodes[0] && match(n.alias) {
+		if slices.ContainsFunc(n.nodes, match) || slices.ContainsFunc(n.links, match) || match(n.alias) {
 			return r.permission
 		}
 	}
 	return rootOnly
+}
+
+// target returns the node that the links lead to.
+func (n names) target() string { return n.nodes[len(n.nodes)-1] }
+
+// bootDevices collects the controllers that are named in the lists, or in any androidboot.boot_device
+// of the kernel's command line. That argument may be repeated, and a property holds only the first.
+func bootDevices(kernelArgs string, lists ...string) []string {
+	for _, arg := range cmdline.Parse(kernelArgs) {
+		if arg.Key == "androidboot.boot_device" {
+			lists = append(lists, arg.Value)
+		}
+	}
+	devices := strings.Fields(strings.ReplaceAll(strings.Join(lists, ","), ",", " "))
+	for i, name := range devices {
+		for _, prefix := range []string{"/sys", "/devices/", "platform/"} {
+			name = strings.TrimPrefix(name, prefix)
+		}
+		devices[i] = strings.TrimSuffix(name, "/")
+	}
+	slices.Sort(devices)
+	return slices.Compact(devices)
 }

@@ -6,155 +6,204 @@ import (
 	"os"
 	"path"
 	"slices"
+	"strings"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/seinit/seinit/selinux/filecon"
 )
 
 // device remembers what to take away when a device goes.
 type device struct {
 	names
 	dev uint64
-	// madeFirst is set if the first node is ours. Otherwise the kernel removes it.
-	madeFirst bool
+	// ownsFirst is set if the first node is ueventd's. On devtmpfs it is usually the kernel's, which removes it.
+	ownsFirst bool
 }
 
-// addDevice makes a device's nodes and links. With correct, it also mends those that exist.
-func (d *daemon) addDevice(e event, correct bool) {
-	now := &device{names: nameDevice(e, d.Config, d.BootDevices, realSysfs), dev: e.dev}
-	if old := d.devices[e.devpath]; old != nil {
-		if old.dev == now.dev && slices.Equal(old.nodes, now.nodes) && slices.Equal(old.links, now.links) {
-			if !correct {
-				return
-			}
-			now = old
-		} else {
-			d.removeDevice(e.devpath)
-		}
-	}
-	d.devices[e.devpath] = now
-	kind, mode := uint32(unix.S_IFCHR), fs.ModeDevice|fs.ModeCharDevice
-	if e.isBlock() {
-		kind, mode = unix.S_IFBLK, fs.ModeDevice
-	}
+// node is what each of a device's nodes should be.
+type node struct {
+	kind  uint32 // S_IFCHR or S_IFBLK
+	dev   uint64
+	label string
+	permission
+}
+
+// addDevice makes a device's nodes and links. With reset, it also undoes every change to those that exist.
+func (d *daemon) addDevice(e event, reset bool) {
+	now := &device{names: nameDevice(e, d.Config, d.BootDevices, realSysfs), dev: e.dev, ownsFirst: d.Tmpfs}
+	old := d.devices[e.devpath]
 	now.links = slices.DeleteFunc(now.links, func(link string) bool {
-		holder, taken := d.holders[link]
-		if taken = taken && holder != e.devpath; taken {
+		holder, held := d.holders[link]
+		taken := held && holder != e.devpath
+		if taken && old == nil {
 			d.Log.Warnf("%s belongs to %s, and not also to %s", link, holder, e.devpath)
 		}
 		return taken
 	})
-	perm, label := permissionFor(now.names, d.nodeRules), d.labels.forDevice(now.names, mode)
-	for i, node := range now.nodes {
-		made, err := d.setNode(node, kind, e.dev, perm, label)
-		now.madeFirst = now.madeFirst || made && i == 0
+	if old != nil {
+		now.ownsFirst = old.ownsFirst
+		d.removeNames(old, now.names)
+		// A new link, such as the name of a mapped device, may bring another label.
+		reset = reset || !slices.Equal(old.links, now.links)
+	}
+	d.devices[e.devpath] = now
+
+	want, kind := node{kind: unix.S_IFCHR, dev: e.dev}, filecon.CharDevice
+	if e.isBlock() {
+		want.kind, kind = unix.S_IFBLK, filecon.BlockDevice
+	}
+	want.permission, want.label = permissionFor(now.names, d.nodeRules), d.labels.forDevice(now.names, kind)
+	for i, name := range now.nodes {
+		made, err := d.setNode(name, want, reset)
+		now.ownsFirst = now.ownsFirst || made && i == 0
 		if !vanished(err) {
-			d.report(err, node)
+			d.report(err, name)
 		}
 	}
 	for _, link := range now.links {
 		d.holders[link] = e.devpath
-		d.report(d.setLink(link, now.nodes[len(now.nodes)-1]), link)
+		d.report(d.setLink(link, now.target()), link)
 	}
 }
 
-func (d *daemon) setNode(node string, kind uint32, dev uint64, perm permission, label string) (made bool, err error) {
-	if err := d.makeParents(node); err != nil {
+// renameChildren applies driver sections to the devices below one that has gained or lost its driver.
+func (d *daemon) renameChildren(parent string) {
+	if len(d.Config.Drivers) == 0 {
+		return
+	}
+	for devpath := range d.devices {
+		if !strings.HasPrefix(devpath, parent+"/") {
+			continue
+		}
+		if e, ok := readDevice("/sys" + devpath); ok && e.hasNode {
+			d.addDevice(e, false)
+		}
+	}
+}
+
+func (d *daemon) setNode(name string, want node, reset bool) (made bool, err error) {
+	var st unix.Stat_t
+	exists := unix.Lstat(name, &st) == nil
+	isRight := exists && st.Mode&unix.S_IFMT == want.kind && st.Rdev == want.dev
+	if isRight && !reset && d.applied.has(name, setting{st.Ino, want.permission}) {
+		return false, nil
+	}
+	if err := d.makeParents(name); err != nil {
 		return false, err
 	}
-	var st unix.Stat_t
-	if err := unix.Lstat(node, &st); err != nil || st.Mode&unix.S_IFMT != kind || st.Rdev != dev {
-		if err == nil {
-			if err := unix.Unlink(node); err != nil {
-				return false, os.NewSyscallError("unlink", err)
-			}
+	var labelErr error
+	if isRight && !d.labels.mustReplace(name, want.label) {
+		labelErr = d.labels.set(name, want.label)
+	} else {
+		if exists {
+			_ = unix.Unlink(name) // if it stays, Mknod says so
 		}
 		// With mode 0 the node is closed until it has its label and owner.
-		if err := unix.Mknod(node, kind, int(dev)); err != nil {
-			return false, os.NewSyscallError("mknod", err)
+		made, labelErr = d.labels.create(name, want.label, func() error {
+			return os.NewSyscallError("mknod", unix.Mknod(name, want.kind, int(want.dev)))
+		})
+		if !made {
+			return false, labelErr
 		}
-		made, st = true, unix.Stat_t{}
+		if err := unix.Lstat(name, &st); err != nil {
+			return true, err
+		}
 	}
-	if err := d.labels.set(node, label); err != nil {
-		return made, errors.Join(err, rootOnly.apply(node, &st))
+	if labelErr != nil {
+		want.permission = rootOnly
 	}
-	return made, perm.apply(node, &st)
+	d.applied.record(name, setting{st.Ino, want.permission})
+	return made, errors.Join(labelErr, want.apply(name, &st))
 }
 
 func (d *daemon) setLink(link, target string) error {
+	label := d.labels.forPath(link, filecon.Symlink)
+	var st unix.Stat_t
+	isRight := unix.Lstat(link, &st) == nil && st.Uid == 0 && st.Gid == 0 && readLink(link) == target
+	if isRight && !d.labels.mustReplace(link, label) {
+		return d.labels.set(link, label)
+	}
 	if err := d.makeParents(link); err != nil {
 		return err
 	}
-	if readLink(link) != target {
-		_ = unix.Unlink(link) // if it stays, Symlink says so
-		if err := unix.Symlink(target, link); err != nil {
-			return os.NewSyscallError("symlink", err)
-		}
-	}
-	var st unix.Stat_t
-	if unix.Lstat(link, &st) == nil && (st.Uid != 0 || st.Gid != 0) {
-		if err := unix.Lchown(link, 0, 0); err != nil {
-			return os.NewSyscallError("chown", err)
-		}
-	}
-	return d.labels.restore(link, fs.ModeSymlink)
+	_ = unix.Unlink(link) // if it stays, Symlink says so
+	_, err := d.labels.create(link, label, func() error {
+		return os.NewSyscallError("symlink", unix.Symlink(target, link))
+	})
+	return err
 }
 
-// makeParents makes and labels the folders above name. The kernel makes some, but labels none.
+// makeParents makes and labels the folders above name. On devtmpfs the kernel makes some, but labels none.
 func (d *daemon) makeParents(name string) error {
 	dir := path.Dir(name)
-	if dir == "/dev" || dir == "/" {
+	var st unix.Stat_t
+	if dir == "/dev" || dir == "/" || d.Tmpfs && unix.Lstat(dir, &st) == nil {
 		return nil
 	}
 	if err := d.makeParents(dir); err != nil {
 		return err
 	}
-	if err := unix.Mkdir(dir, 0o755); err != nil && !errors.Is(err, unix.EEXIST) {
-		return &fs.PathError{Op: "mkdir", Path: dir, Err: err}
+	made, err := d.labels.create(dir, d.labels.forPath(dir, filecon.Dir), func() error {
+		if err := unix.Mkdir(dir, 0o755); err != nil && !errors.Is(err, unix.EEXIST) {
+			return &fs.PathError{Op: "mkdir", Path: dir, Err: err}
+		}
+		return nil
+	})
+	if !made {
+		return err
 	}
 	// A folder that keeps its parent's label exposes nothing, so the names inside are still made.
-	d.report(d.labels.restore(dir, fs.ModeDir), name)
+	d.report(err, name)
 	return nil
 }
 
 func (d *daemon) removeDevice(devpath string) {
-	old := d.devices[devpath]
-	if old == nil {
-		return
+	if old := d.devices[devpath]; old != nil {
+		delete(d.devices, devpath)
+		d.removeNames(old, names{})
 	}
-	delete(d.devices, devpath)
+}
+
+// removeNames removes those of a device's nodes and links that are not among keep.
+func (d *daemon) removeNames(old *device, keep names) {
 	for _, link := range old.links {
+		if slices.Contains(keep.links, link) {
+			continue
+		}
 		delete(d.holders, link)
-		if readLink(link) == old.nodes[len(old.nodes)-1] {
+		if readLink(link) == old.target() {
 			d.report(unix.Unlink(link), "remove "+link)
 		}
 	}
-	for i, node := range old.nodes {
+	for i, name := range old.nodes {
+		if slices.Contains(keep.nodes, name) {
+			continue
+		}
+		d.applied.forget(name)
 		var st unix.Stat_t
-		if (i > 0 || old.madeFirst) && unix.Lstat(node, &st) == nil && st.Rdev == old.dev {
-			d.report(unix.Unlink(node), "remove "+node)
+		if (i > 0 || old.ownsFirst) && unix.Lstat(name, &st) == nil && st.Rdev == old.dev {
+			d.report(unix.Unlink(name), "remove "+name)
 		}
 	}
 }
 
-// setAttributes applies every /sys rule that names the device, by its own path or its class's or bus's.
-func (d *daemon) setAttributes(e event) {
-	if len(d.sysRules) == 0 {
-		return
+// removeStaleNodes removes the nodes that an earlier run of ueventd made for devices that have gone since.
+func (d *daemon) removeStaleNodes() {
+	inUse := map[string]bool{}
+	for _, device := range d.devices {
+		for _, name := range device.nodes {
+			inUse[name] = true
+		}
 	}
-	base := path.Base(e.devpath)
-	paths := []string{"/sys" + e.devpath, "/sys/class/" + e.subsystem + "/" + base, "/sys/bus/" + e.subsystem + "/devices/" + base}
-	for _, r := range d.sysRules {
-		if !slices.ContainsFunc(paths, r.Pattern.Match) {
+	for name, s := range d.applied.files {
+		if inUse[name] || !strings.HasPrefix(name, "/dev/") {
 			continue
 		}
-		file := paths[0] + "/" + r.Attribute
+		d.applied.forget(name)
 		var st unix.Stat_t
-		err := unix.Lstat(file, &st)
-		if err == nil && st.Mode&unix.S_IFMT != unix.S_IFLNK {
-			err = r.apply(file, &st)
-		}
-		if !vanished(err) {
-			d.report(err, file)
+		if unix.Lstat(name, &st) == nil && st.Ino == s.inode {
+			d.report(unix.Unlink(name), "remove "+name)
 		}
 	}
 }

@@ -18,16 +18,13 @@ import (
 func (d *daemon) scan() {
 	var found []event
 	present := map[string]bool{}
-	note := func(e event, ok bool) {
-		if ok && e.hasNode {
-			found, present[e.devpath] = append(found, e), true
+	for _, dir := range []string{"/sys/dev/char", "/sys/dev/block"} {
+		for _, number := range list(dir) {
+			if e, ok := readDevice(dir + "/" + number); ok && e.hasNode {
+				found = append(found, e)
+				present[e.devpath] = true
+			}
 		}
-	}
-	for _, number := range list("/sys/dev/char") {
-		note(d.readCharDevice(number))
-	}
-	for _, number := range list("/sys/dev/block") {
-		note(readDevice("/sys/dev/block/" + number))
 	}
 	for devpath := range d.devices {
 		if !present[devpath] {
@@ -35,8 +32,9 @@ func (d *daemon) scan() {
 		}
 	}
 	for _, e := range found {
-		d.addDevice(e, true)
+		d.addDevice(e, false)
 	}
+	d.removeStaleNodes()
 	d.scanAttributes()
 	for _, name := range list("/sys/class/firmware") {
 		if e, ok := readDevice("/sys/class/firmware/" + name); ok {
@@ -46,22 +44,6 @@ func (d *daemon) scan() {
 	if d.modules != nil {
 		d.scanAliases()
 	}
-}
-
-// readCharDevice spares most devices the reading of their folder, which is most of a coldboot's cost:
-// if a node with the folder's name has the device's number, that is the kernel's name for it.
-func (d *daemon) readCharDevice(number string) (event, bool) {
-	dir := path.Join("/sys/dev/char", readLink("/sys/dev/char/"+number))
-	major, minor, _ := strings.Cut(number, ":")
-	e := event{devpath: strings.TrimPrefix(dir, "/sys"), devname: path.Base(dir)}
-	e.dev, e.hasNode = deviceNumber(major, minor)
-	var st unix.Stat_t
-	// A section may have put that node there, and is chosen by what the folder says.
-	if len(d.Config.Subsystems)+len(d.Config.Drivers) > 0 ||
-		unix.Lstat("/dev/"+e.devname, &st) != nil || st.Mode&unix.S_IFMT != unix.S_IFCHR || st.Rdev != e.dev {
-		return readDevice(dir)
-	}
-	return e, true
 }
 
 func (d *daemon) scanAttributes() {
@@ -74,7 +56,7 @@ func (d *daemon) scanAttributes() {
 		walk(r.Pattern.Dir(), r.Pattern, func(dir string) {
 			if e, ok := readDevice(dir); ok && !done[e.devpath] {
 				done[e.devpath] = true
-				d.setAttributes(e)
+				d.setAttributes(e, false)
 			}
 		})
 	}
@@ -95,10 +77,17 @@ func walk(dir string, pattern ueventdrc.Pattern, visit func(string)) {
 	}
 }
 
-// scanAliases queues the devices on each bus. The uevent file is read because not all have a modalias file.
+// scanAliases queues every device that is on a bus or in a class, such as a keyboard in the class input.
+// The uevent file is read because not all have a modalias file.
 func (d *daemon) scanAliases() {
+	var dirs []string
 	for _, bus := range list("/sys/bus") {
-		dir := "/sys/bus/" + bus + "/devices"
+		dirs = append(dirs, "/sys/bus/"+bus+"/devices")
+	}
+	for _, class := range list("/sys/class") {
+		dirs = append(dirs, "/sys/class/"+class)
+	}
+	for _, dir := range dirs {
 		for _, name := range list(dir) {
 			d.queueAlias(parseEvent(readSmall(dir+"/"+name+"/uevent"), "\n").modalias)
 		}
@@ -112,13 +101,14 @@ func readDevice(dir string) (event, bool) {
 	}
 	e := parseEvent(readSmall(dir+"/uevent"), "\n")
 	e.action, e.devpath = "add", strings.TrimPrefix(dir, "/sys")
-	e.subsystem = subsystemOf(e.devpath)
+	e.subsystem = linkedName(dir + "/subsystem")
 	var st unix.Stat_t
 	return e, e.valid() && (e.subsystem != "" || unix.Lstat(dir+"/uevent", &st) == nil)
 }
 
-func subsystemOf(devpath string) string {
-	target := readLink("/sys" + devpath + "/subsystem")
+// linkedName returns the last part of a link's target, which for "subsystem" and "driver" is their name.
+func linkedName(link string) string {
+	target := readLink(link)
 	return target[strings.LastIndexByte(target, '/')+1:]
 }
 

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 	"path/filepath"
 	"sync"
 	"time"
@@ -16,7 +15,6 @@ import (
 	"github.com/seinit/seinit/internal/config/ueventdrc"
 	"github.com/seinit/seinit/internal/sys/klog"
 	"github.com/seinit/seinit/internal/sys/kmod"
-	"github.com/seinit/seinit/internal/sys/mtd"
 	"github.com/seinit/seinit/selinux"
 )
 
@@ -28,6 +26,8 @@ type Options struct {
 	Owner func(user, group string) (uid, gid uint32, err error)
 	// BootDevices limits /dev/block/by-name to the partitions of these devices.
 	BootDevices []string
+	// Tmpfs says that /dev is a tmpfs, in which the kernel makes no nodes.
+	Tmpfs bool
 	// Ready is called once, when every device that was there at the start has been dealt with.
 	Ready func()
 }
@@ -43,6 +43,7 @@ type daemon struct {
 	labels  labels
 	devices map[string]*device // by devpath
 	holders map[string]string  // the devpath that each link belongs to
+	applied applied
 	aliases []string
 	// sending holds the devpaths whose firmware is on its way.
 	sending map[string]bool
@@ -51,8 +52,13 @@ type daemon struct {
 // Run deals with the devices that exist, and then with each that comes or goes. It returns only an error.
 func Run(o Options) error {
 	d := &daemon{
-		Options: o, aliasQueued: make(chan struct{}, 1), labels: labels{log: o.Log, enabled: selinux.Enabled()},
-		devices: map[string]*device{}, holders: map[string]string{}, sending: map[string]bool{},
+		Options:     o,
+		aliasQueued: make(chan struct{}, 1),
+		labels:      labels{log: o.Log, enabled: selinux.Enabled(), atCreation: o.Tmpfs},
+		devices:     map[string]*device{},
+		holders:     map[string]string{},
+		applied:     loadApplied(o.Tmpfs),
+		sending:     map[string]bool{},
 	}
 	d.nodeRules, d.sysRules = d.resolve(o.Config.Nodes), d.resolve(o.Config.Attributes)
 	unix.Umask(0)
@@ -69,6 +75,7 @@ func Run(o Options) error {
 	d.mu.Lock()
 	d.labels.refresh()
 	d.scan()
+	d.report(d.applied.save(), appliedFile)
 	d.Log.Infof("coldboot: %d devices in %d us", len(d.devices), time.Since(start).Microseconds())
 	d.mu.Unlock()
 	if d.modules == nil {
@@ -109,6 +116,7 @@ func (d *daemon) drain() error {
 			d.labels.restoreTree("/sys/module")
 			overrun = false
 		default:
+			d.report(d.applied.save(), appliedFile)
 			return nil
 		}
 	}
@@ -119,24 +127,30 @@ func (d *daemon) handle(e event) {
 		d.Log.Warnf("ignoring a uevent with the path %q and the name %q", e.devpath, e.devname)
 		return
 	}
-	if e.action == "remove" {
+	switch e.action {
+	case "remove":
 		d.removeDevice(e.devpath)
+		d.applied.forgetBelow("/sys" + e.devpath)
 		return
-	}
-	if e.action == "unbind" || e.action == "offline" {
+	case "offline":
 		return
-	}
-	if e.action == "add" {
+	case "unbind":
+		d.renameChildren(e.devpath)
+		return
+	case "bind":
+		d.renameChildren(e.devpath)
+	case "add":
 		d.queueAlias(e.modalias)
 		d.sendFirmware(e)
 	}
 	if e.action != "change" {
 		d.labels.restoreTree("/sys" + e.devpath)
 	}
-	d.setAttributes(e)
+	// Other events, such as the change that follows a write to a disk, must not undo a chmod made since the add.
+	reset := e.action == "add"
+	d.setAttributes(e, reset)
 	if e.hasNode {
-		// A change, such as closing a disk that was written, must not undo a chmod made since the add.
-		d.addDevice(e, e.action != "change")
+		d.addDevice(e, reset)
 	}
 }
 
@@ -191,57 +205,4 @@ func (d *daemon) report(err error, what string) {
 // vanished reports whether err only says that a device went away; its remove event will follow.
 func vanished(err error) bool {
 	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, unix.ENODEV) || errors.Is(err, unix.ENOTDIR)
-}
-
-// permission is who may use a file.
-type permission struct{ mode, uid, gid uint32 }
-
-var rootOnly = permission{mode: 0o600}
-
-type rule struct {
-	ueventdrc.Rule
-	permission
-}
-
-// resolve looks up the owners of rules. A rule with an unknown owner still hides earlier
-// rules, which may be wider, but lets only root in.
-func (d *daemon) resolve(parsed []ueventdrc.Rule) []rule {
-	rules := make([]rule, len(parsed))
-	for i, r := range parsed {
-		uid, gid, err := d.Owner(r.User, r.Group)
-		rules[i] = rule{r, permission{r.Mode, uid, gid}}
-		if err != nil {
-			d.Log.Errorf("%v", r.Pos.Errorf("%v; only root may use %s", err, r.Pattern))
-			rules[i].permission = rootOnly
-		}
-		if name, ok := r.Pattern.Partition(); ok {
-			if n, err := mtd.Number(name); err != nil {
-				d.Log.Warnf("%s: %v", r.Pos, err)
-			} else {
-				rules[i].Pattern = ueventdrc.Literal("/dev/mtd" + n)
-			}
-		}
-	}
-	return rules
-}
-
-// apply changes what differs between p and st, the state of the file at path.
-func (p permission) apply(path string, st *unix.Stat_t) error {
-	mode := st.Mode & 0o7777
-	if st.Uid != p.uid || st.Gid != p.gid {
-		// The new owner must not get the old mode, even for a moment.
-		if mode&^p.mode != 0 {
-			mode &= p.mode
-			if err := unix.Chmod(path, mode); err != nil {
-				return os.NewSyscallError("chmod", err)
-			}
-		}
-		if err := unix.Lchown(path, int(p.uid), int(p.gid)); err != nil {
-			return os.NewSyscallError("chown", err)
-		}
-	}
-	if mode == p.mode {
-		return nil
-	}
-	return os.NewSyscallError("chmod", unix.Chmod(path, p.mode))
 }

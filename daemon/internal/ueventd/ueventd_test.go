@@ -22,8 +22,11 @@ driver special
 `})
 	board = sysfs{
 		read: func(string) string { return "../my name" },
-		subsystem: func(devpath string) string {
-			if slices.Contains([]string{"soc", "1d84000.ufshc", "xhci"}, path.Base(devpath)) {
+		linkedName: func(link string) string {
+			if link == "/sys/devices/bound/fb0/device/driver" {
+				return "special"
+			}
+			if slices.Contains([]string{"soc", "1d84000.ufshc", "xhci"}, path.Base(path.Dir(link))) {
 				return "platform"
 			}
 			return ""
@@ -56,11 +59,31 @@ func TestNames(t *testing.T) {
 		{"SUBSYSTEM=misc DEVPATH=/devices/virtual/misc/hw_random DEVNAME=hwrng", "", "hwrng", 0o440},
 		{"SUBSYSTEM=graphics DEVPATH=/devices/x/fb0 DEVNAME=fb/0", "", "fb/0 graphics/fb0", 0o600},
 		{"SUBSYSTEM=graphics DRIVER=special DEVPATH=/devices/x/fb0", "", "fb0 .._my_name", 0o600},
+		{"SUBSYSTEM=graphics DEVPATH=/devices/bound/fb0", "", "fb0 .._my_name", 0o600},
+		{"SUBSYSTEM=block DEVPATH=/devices/platform/xhci/sdc", "xhci",
+			"sdc block/sdc block/platform/xhci/sdc block/by-name/sdc", 0o660},
 	} {
 		n := nameDevice(parseEvent(c.event, " "), config, strings.Fields(c.bootDevices), board)
 		got := strings.ReplaceAll(strings.Join(slices.Concat(n.nodes, n.links), " "), "/dev/", "")
 		if mode := permissionFor(n, rules).mode; got != c.want || mode != c.mode {
 			t.Errorf("%s\ngot  %s %o\nwant %s %o", c.event, got, mode, c.want, c.mode)
+		}
+	}
+}
+
+func TestEverySpellingOfBootDevices(t *testing.T) {
+	for name, c := range map[string]struct{ cmdline, plural, singular string }{
+		"a comma list":               {plural: "soc/a,b"},
+		"a list in bootconfig":       {plural: "soc/a, b"},
+		"a string in bootconfig":     {plural: "soc/a b"},
+		"the singular in bootconfig": {singular: "soc/a, b"},
+		"paths in /sys":              {plural: "/devices/platform/soc/a,/sys/devices/b/"},
+		"the singular more than once": {
+			cmdline: "androidboot.boot_device=soc/a androidboot.boot_device=b", singular: "soc/a",
+		},
+	} {
+		if got := bootDevices(c.cmdline, c.plural, c.singular); !slices.Equal(got, []string{"b", "soc/a"}) {
+			t.Errorf("%s: got %q", name, got)
 		}
 	}
 }

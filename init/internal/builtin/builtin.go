@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/seinit/seinit/init/internal/confine"
+	"github.com/seinit/seinit/init/internal/devnode"
 	"github.com/seinit/seinit/init/internal/mounts"
 	"github.com/seinit/seinit/internal/sys/klog"
 	"github.com/seinit/seinit/selinux"
@@ -76,6 +77,11 @@ var commands = map[string]command{
 	"setsebool":            {withSELinux, setsebool},
 }
 
+// usesDevices holds the commands whose arguments may name a device that ueventd has yet to make.
+var usesDevices = map[string]bool{
+	"chmod": true, "chown": true, "copy": true, "copy_per_line": true, "mount": true, "restorecon": true, "write": true,
+}
+
 // Has reports whether a command is one of this package's.
 func Has(name string) bool {
 	_, ok := commands[name]
@@ -91,6 +97,11 @@ func (s *System) Run(name string, args []string) error {
 		return confine.ErrShared
 	case c.reach == withSELinux && (!s.SELinux || s.Container):
 		return nil
+	}
+	if usesDevices[name] && !s.Container {
+		for _, arg := range args {
+			devnode.Await(arg)
+		}
 	}
 	return c.run(s, args)
 }

@@ -12,6 +12,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/seinit/seinit/init/internal/devnode"
 	"github.com/seinit/seinit/internal/config/fstab"
 	"github.com/seinit/seinit/internal/config/layout"
 )
@@ -78,6 +79,7 @@ func (m *Mounter) locate(e *fstab.Entry) error {
 	if e.Wait {
 		waitFor(e.Source, fstabWait)
 	}
+	devnode.Await(e.Source)
 	if _, err := os.Stat(e.Source); errors.Is(err, fs.ErrNotExist) {
 		return fmt.Errorf("there is no device %s", e.Source)
 	}

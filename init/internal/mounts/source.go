@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/seinit/seinit/init/internal/devnode"
 	"github.com/seinit/seinit/internal/sys/mtd"
 )
 
@@ -16,7 +17,14 @@ func mtdBlockDevice(name string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	return "/dev/mtdblock" + n, nil
+	device := "/dev/mtdblock" + n
+	devnode.Await(device)
+	return device, nil
+}
+
+func openDevice(path string, mode int) (*os.File, error) {
+	devnode.Await(path)
+	return os.OpenFile(path, mode, 0)
 }
 
 // attachLoop returns a loop device for image. The kernel frees it once it is closed and not mounted.
@@ -30,7 +38,7 @@ func attachLoop(image string, readOnly bool) (*os.File, error) {
 		return nil, err
 	}
 	defer backing.Close()
-	control, err := os.OpenFile("/dev/loop-control", os.O_RDWR, 0)
+	control, err := openDevice("/dev/loop-control", os.O_RDWR)
 	if err != nil {
 		return nil, fmt.Errorf("no loop devices (CONFIG_BLK_DEV_LOOP): %w", err)
 	}
@@ -42,11 +50,12 @@ func attachLoop(image string, readOnly bool) (*os.File, error) {
 		if err != nil {
 			return nil, fmt.Errorf("find a free loop device: %w", err)
 		}
-		loop, err := os.OpenFile("/dev/loop"+strconv.Itoa(n), mode, 0)
+		loop, err := openDevice("/dev/loop"+strconv.Itoa(n), mode)
 		if err != nil {
 			return nil, err
 		}
-		if err = unix.IoctlLoopConfigure(int(loop.Fd()), &config); err == nil {
+		err = unix.IoctlLoopConfigure(int(loop.Fd()), &config)
+		if err == nil {
 			return loop, nil
 		}
 		loop.Close()
