@@ -111,7 +111,8 @@ func randomPattern(rng *rand.Rand, depth int) string {
 		case n < 9:
 			text += pick(rng, `a a b / / ab /a /b 0 - _ \. \- \/ \x61 \xff \n \d ] }`)
 		case n < 14:
-			text += pick(rng, `. .* .+ (/.*)? [^/]+ [a-b] [^a] [0-9] []a] [a-] [\d.] [[:alpha:]] [[:^print:]] \w \S \s [\x80-\xff] a{`)
+			text += pick(rng, `. .* .+ (/.*)? [^/]+ [a-b] [^a] [0-9] []a] [a-] [\d.] [[:alpha:]] [[:^print:]]
+				\w \S \s [\x80-\xff] a{`)
 			continue
 		case n < 17 && depth < 3:
 			text += pick(rng, "( ( (?:") + randomPattern(rng, depth+1) + pick(rng, ") ) |a) |) |$) |^)")
@@ -168,7 +169,8 @@ func TestGeneratedRulesAgreeWithLibselinux(t *testing.T) {
 		for range 5 {
 			for _, f := range [][2]string{
 				{"", randomRules(rng, 1+rng.IntN(12), "main")},
-				{".homedirs", randomRules(rng, rng.IntN(2), "home")}, {".local", randomRules(rng, rng.IntN(3), "local")},
+				{".homedirs", randomRules(rng, rng.IntN(2), "home")},
+				{".local", randomRules(rng, rng.IntN(3), "local")},
 				{".subs", randomAliases(rng)}, {".subs_dist", randomAliases(rng)},
 			} {
 				rt.Logf("file_contexts%s:\n%s", f[0], f[1])
@@ -186,7 +188,8 @@ func TestGeneratedRulesAgreeWithLibselinux(t *testing.T) {
 // Whatever is made of syntax thrown together at random is either refused, or read as libselinux reads it.
 func TestNothingIsMisread(t *testing.T) {
 	t.Parallel()
-	const tokens = `a b / 0 1 2 , - - . * + ? | ( ) ( ) [ ] [ ] [^ { } ^ $ \ \ : = d x Q E [: :] alpha (? {1, \d \x2f \x{41} \e \W`
+	const tokens = `a b / 0 1 2 , - - . * + ? | ( ) ( ) [ ] [ ] [^ { } ^ $ \ \ : = d x Q E [: :] alpha (? {1,
+		\d \x2f \x{41} \e \W \b \Q \E \0 \h \V (?i) (?! (?<= \z`
 	p, file := startPeer(t), filepath.Join(t.TempDir(), "file_contexts")
 	rapid.Check(t, func(rt *rapid.T) {
 		rng := seeded(rt)
@@ -211,4 +214,39 @@ func TestNothingIsMisread(t *testing.T) {
 			compare(rt, p, rules, rng, paths)
 		}
 	})
+}
+
+// Assertions depend on their neighbours, so each pattern is tried on every short path over a few bytes.
+func TestAssertionsAgreeWithLibselinux(t *testing.T) {
+	t.Parallel()
+	const items = `a a A - / . .* a* -? (a|-) [^a] [[:^lower:]] \b \b \B \z \Z \A $ (?i) (?-i) (?i:a) (\b|a)+ (a$|-)
+		(?=a) (?!a) (?!a-|A) (?!.*-) (?=.*a$) (?!a$) (?<=a) (?<!-) (?<!a.) (?<=\n) ((?!a-).)* (a(?=-))? \Qa-\E? |`
+	paths := []string{"/"}
+	for i := 0; len(paths[i]) < 4; i++ {
+		for _, c := range "aA-/\n" {
+			paths = append(paths, paths[i]+string(c))
+		}
+	}
+	p, file := startPeer(t), filepath.Join(t.TempDir(), "file_contexts")
+	labelled := 0
+	rapid.Check(t, func(rt *rapid.T) {
+		rng := seeded(rt)
+		var text string
+		for i := range 3 {
+			pattern := pick(rng, "/ / / /a/")
+			for range 1 + rng.IntN(5) {
+				pattern += pick(rng, items)
+			}
+			text += fmt.Sprintf("%s t%d\n", pattern, i)
+		}
+		rt.Log(text)
+		rules, err := Load(writeFile(t, file, text))
+		if err != nil || !p.open(file) {
+			rt.Fatalf("the rules do not load: %v", err)
+		}
+		labelled += compare(rt, p, rules, rng, paths)
+	})
+	if labelled < 10*len(paths) {
+		t.Errorf("only %d paths had a context, which proves little", labelled)
+	}
 }

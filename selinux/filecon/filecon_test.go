@@ -59,6 +59,13 @@ func TestLookup(t *testing.T) {
 		{"a first alternative has no end", "/a|/b A", "/abc", File, "A"},
 		{"a last alternative has no start", "/a|/b A", "/x/b", File, "A"},
 		{"the first folder must be spelt out", "/dev/* A", "/dev", Dir, ""},
+		{"a word boundary", `/d/x-\b(one|two)\b\.0 A`, "/d/x-two.0", File, "A"},
+		{"no boundary inside a word", `/d/x\b.* A`, "/d/x_y", File, ""},
+		{"a look-ahead leaves a folder out", "/d/.* A\n/d/(?!own/).* B", "/d/own/f", File, "A"},
+		{"a look-behind leaves a suffix out", `/d/.*(?<!\.so) A`, "/d/f.so", File, ""},
+		{"case is ignored on request", "/d/(?i)dcim A", "/d/DCIM", Dir, "A"},
+		{"quoted text is plain", `/d/\Qc++\E A`, "/d/c++", File, "A"},
+		{"a dollar in the middle matches nothing", "/d/a$b A", "/d/a$b", File, ""},
 		{"also for an alternative", "/a/b|/c/d A", "/c/d", File, ""},
 	} {
 		if got, ok := mustParse(t, c.rules).Lookup(c.path, c.kind); got != c.want || ok != (c.want != "") {
@@ -136,17 +143,18 @@ func TestRefusals(t *testing.T) {
 		"/é A":            `not ASCII; in a pattern, write such bytes as escapes, here \xc3`,
 		"/a\u00a0A":       "no-break space",
 		"“/a” A":          "curly quote",
-		"/(?=a) A":        "look-ahead (?= is not supported",
-		"/(?<!a) A":       "look-behind (?<! is not supported",
+		`/(?=a\b) A`:      "an assertion inside a look-ahead is not supported",
+		"/(?<!a+) A":      "look-behind with more than plain text",
+		`/a\b+ A`:         "+ follows nothing",
 		"/(?>a) A":        "atomic group",
-		"(?i)/a A":        "inline option",
+		"(?x)/a A":        "inline option",
 		"/(?P<n>a) A":     "named group",
 		"(*UTF)/a A":      "control verb",
 		`/(a)\1 A`:        `back-reference or octal escape \1`,
-		`/a\b A`:          `assertion \b`,
+		`/a\K A`:          `assertion \K`,
 		`/\p{L} A`:        `Unicode escape \p`,
-		`/\Qa\E A`:        `quoting with \Q`,
-		`/\h A`:           `escape \h`,
+		`/\Qa A`:          `and then \E`,
+		`/\R A`:           `escape \R`,
 		`/\x{100} A`:      "two hex digits",
 		`/a\ A`:           "ends in a backslash",
 		"/a++ A":          "possessive quantifier ++",
@@ -155,7 +163,6 @@ func TestRefusals(t *testing.T) {
 		"/a{3,2} A":       "out of order",
 		"*.so A":          "* follows nothing that can be repeated",
 		"/a** A":          "* follows nothing that can be repeated",
-		"/a$b A":          "$ with more to match after it",
 		"/(a A":           "( has no )",
 		"/a) A":           ") has no (",
 		"/[a A":           "[ has no ]",
@@ -164,6 +171,7 @@ func TestRefusals(t *testing.T) {
 		"/[:digit:] A":    "valid only inside brackets",
 		"/[[:digits:]] A": "[:digits:] is not supported",
 
+		"/((?=.{12}a).)* A":                       "more intricate than the limit",
 		"/((a{999}){999}){999} A":                 "limit of 16384 steps",
 		"/a{99999999999999999999} A":              "limit of 16384 steps",
 		strings.Repeat("/a", 10_000) + " A":       "limit of 16384 steps",
@@ -180,7 +188,7 @@ func TestRefusals(t *testing.T) {
 	wantError(t, err, "fc:100001: error: more rules than the limit of 100000")
 	_, err = parse(strings.Repeat("/a{9999} A\n", maxRules))
 	wantError(t, err, "the patterns together are larger than the limit")
-	_, err = parse("/a\\b A\n/b\n/( A\n")
+	_, err = parse("/a\\K A\n/b\n/( A\n")
 	if got := strings.Split(fmt.Sprint(err), "\n"); len(got) != 3 || got[0][:4]+got[1][:4]+got[2][:4] != "fc:1fc:2fc:3" {
 		t.Errorf("want every error, in order; got %q", got)
 	}

@@ -21,7 +21,8 @@ func assert(neverallow line, rules []line, problems *textfile.Problems) {
 	conditions := make([]condition, len(neverallow.pairs))
 	for i, p := range neverallow.pairs {
 		var err error
-		if conditions[i], err = newCondition(p); err != nil {
+		conditions[i], err = newCondition(p)
+		if err != nil {
 			problems.Errorf(neverallow.pos, "%v", err)
 			return
 		}
@@ -37,7 +38,6 @@ type condition struct {
 	key string
 	// The package regexp would have init and every toolbox command build Unicode's tables at start.
 	pattern *automaton.Machine // nil: the key must be absent
-	negated bool
 }
 
 func newCondition(p pair) (condition, error) {
@@ -45,14 +45,9 @@ func newCondition(p pair) (condition, error) {
 	if p.value == `""` {
 		return c, nil
 	}
-	// Android uses lookahead in one idiom: ((?!X).)* is any text without X.
-	expr := "(" + p.value + ")"
-	if inner, ok := strings.CutPrefix(p.value, "((?!"); ok && strings.HasSuffix(inner, ").)*") {
-		expr, c.negated = ".*("+strings.TrimSuffix(inner, ").)*")+").*", true
-	}
 	var b automaton.Builder
-	if err := b.Add(expr, "", 0); err != nil {
-		return c, fmt.Errorf("%s=%s: %w (the only lookahead supported is a whole pattern ((?!X).)*)", p.key, p.value, err)
+	if err := b.Add("("+p.value+")", "", 0); err != nil {
+		return c, fmt.Errorf("%s=%s: %w", p.key, p.value, err)
 	}
 	c.pattern = b.Machine()
 	return c, nil
@@ -64,5 +59,5 @@ func (c condition) holds(value string) bool {
 	}
 	matches := func(s string) bool { return c.pattern.Feed(c.pattern.Start(), s).Winner(0) != automaton.NoPattern }
 	// Rules match apps whatever their case, so capitals must not evade an assertion.
-	return (matches(value) || matches(strings.ToLower(value))) != c.negated
+	return matches(value) || matches(strings.ToLower(value))
 }

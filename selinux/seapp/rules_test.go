@@ -186,7 +186,7 @@ func TestBadRules(t *testing.T) {
 		"user=_app\u00a0domain=d":                               "s:1: error: no-break space",
 		"domain=" + strings.Repeat("d", 1025):                   "limit of 1024 bytes",
 		"neverallow":                                            "at least one",
-		"neverallow user=(?=a)":                                 "the only lookahead supported",
+		"neverallow user=(?>a)":                                 "user=(?>a): atomic group",
 		"user=a domain=x\nneverallow user=((?!sys).)* domain=x": "s:1: error: the neverallow at s:2 forbids this rule",
 		"neverallow seinfo=\"\" domain=x|y\nuser=a domain=y":    "s:2: error: the neverallow at s:1",
 		"neverallow user=shell domain=x\nuser=SHELL domain=x":   "the neverallow at s:1",

@@ -11,6 +11,8 @@ import (
 
 type byteSet [4]uint64
 
+var everyByte = byteSet{}.not()
+
 func single(c byte) (s byteSet) {
 	s[c/64] = 1 << (c % 64)
 	return s
@@ -58,6 +60,29 @@ func (s byteSet) only() (c byte, ok bool) {
 	return c, count == 1
 }
 
+// withCases adds the other case of each letter, if the pattern ignores case here.
+func (p *parser) withCases(set byteSet) byteSet {
+	if !p.ignoreCase {
+		return set
+	}
+	for c := range set.members() {
+		if isLetter(c) {
+			set = set.or(single(c ^ caseBit))
+		}
+	}
+	return set
+}
+
+// caseBit is set in the lower case of an ASCII letter, and clear in the upper.
+const caseBit = 0x20
+
+func isLetter(c byte) bool { return 'a' <= c|caseBit && c|caseBit <= 'z' }
+
+// classEscapes gives the spans of each escape that stands for a class. Its capital stands for all other bytes.
+var classEscapes = map[byte]string{
+	'd': "09", 's': "  \t\r", 'w': "09AZ__az", 'h': "  \t\t\xa0\xa0", 'v': "\n\r\x85\x85",
+}
+
 // namedClass returns a POSIX class of the C locale, in which libselinux matches.
 func namedClass(name string) (s byteSet, ok bool) {
 	for _, class := range [...]struct{ name, spans string }{
@@ -79,24 +104,24 @@ func (p *parser) escape() (byteSet, error) {
 	}
 	c, spelling := p.text[0], p.text[:1]
 	p.text = p.text[1:]
-	lower := c | 0x20
-	if (lower < 'a' || lower > 'z') && (c < '0' || c > '9') {
+	if !isLetter(c) && (c < '0' || c > '9') {
 		return single(c), nil
 	}
 	if i := strings.IndexByte("aefnrt", c); i >= 0 {
 		return single("\a\x1b\f\n\r\t"[i]), nil
 	}
-	if i := strings.IndexByte("dsw", lower); i >= 0 {
-		set, _ := namedClass([...]string{"digit", "space", "word"}[i])
-		if c != lower {
-			set = set.not()
-		}
-		return set, nil
+	if pairs, ok := classEscapes[c]; ok {
+		return spans(pairs), nil
+	}
+	if pairs, ok := classEscapes[c|caseBit]; ok {
+		return spans(pairs).not(), nil
 	}
 	what := "escape"
 	switch {
 	case c == 'x':
 		return p.hex()
+	case c == '0':
+		return p.octal(), nil
 	case c <= '9':
 		what = "back-reference or octal escape"
 	case c == 'g' || c == 'k':
@@ -105,10 +130,17 @@ func (p *parser) escape() (byteSet, error) {
 		what = "assertion"
 	case strings.Contains("pPX", spelling):
 		what = "Unicode escape"
-	case c == 'Q' || c == 'E':
-		what = "quoting with"
 	}
 	return byteSet{}, unsupported(what, `\`+spelling)
+}
+
+// octal reads the up to two digits that follow \0.
+func (p *parser) octal() byteSet {
+	var c byte
+	for i := 0; i < 2 && p.text != "" && '0' <= p.text[0] && p.text[0] <= '7'; i++ {
+		c, p.text = 8*c+p.text[0]-'0', p.text[1:]
+	}
+	return single(c)
 }
 
 func (p *parser) hex() (byteSet, error) {
@@ -150,7 +182,7 @@ func (p *parser) bracket() (set byteSet, err error) {
 			}
 			item = spans(string([]byte{lo, hi}))
 		}
-		set = set.or(item)
+		set = set.or(p.withCases(item))
 	}
 	if negated {
 		set = set.not()
@@ -181,7 +213,7 @@ func (p *parser) bracketItem() (byteSet, error) {
 		return set, unsupported("POSIX class or collating element", "["+item)
 	}
 	if negated {
-		set = set.not()
+		set = p.withCases(set).not()
 	}
 	return set, nil
 }

@@ -10,13 +10,13 @@ import (
 
 // A State is what a Machine knows after some bytes of a path. It stays valid for ever.
 type State struct {
-	// run is text that the literal threads expect next, and after is where it leads. Crossing it
+	// run is the plain text that the patterns expect next, and after is the state that it leads to. Crossing it
 	// in one move leaves most states unbuilt, and keeps a large rule set within the processor's cache.
-	run       [maxRun]byte
-	runLength uint8
-	settled   bool   // no further byte changes the winners
-	era       uint16 // of the cache that it was made for
-	after     edge
+	run        [maxRun]byte
+	runLength  uint8
+	settled    bool   // no further byte changes the winners
+	generation uint16 // of the cache that it was made for
+	after      edge
 	// edges is the first of Machine.classes pointers. A slice would cost a second load for each move.
 	edges atomic.Pointer[edge]
 	// byKind is nil where winner holds for every kind.
@@ -31,7 +31,7 @@ type edge = atomic.Pointer[State]
 // maxRun makes a State fill one cache line.
 const maxRun = 20
 
-// A Machine matches paths. It is safe for concurrent use, and takes no lock on a way it has gone before.
+// A Machine matches paths. It is safe for concurrent use, and takes a lock only to build a new state.
 type Machine struct {
 	program
 	start   atomic.Pointer[State]
@@ -44,15 +44,15 @@ type Machine struct {
 	cache  cache
 }
 
-// A cache takes its memory in blocks, so that even a new way seldom allocates.
+// A cache takes its memory in blocks, so that building a state seldom allocates.
 type cache struct {
-	era     uint16
-	size    int
-	known   map[string]*State
-	states  []State
-	edges   []edge
-	threads []int32
-	winners [][Kinds]int32
+	generation uint16
+	size       int
+	known      map[string]*State
+	states     []State
+	edges      []edge
+	threads    []int32
+	winners    [][Kinds]int32
 }
 
 // take returns n fresh elements of a block.
@@ -90,12 +90,12 @@ func (b *Builder) Machine() *Machine {
 		}
 		m.classOf[c] = uint8(m.classes - 1)
 	}
-	m.beginEra()
+	m.beginCache()
 	return m
 }
 
-func (m *Machine) beginEra() {
-	m.cache = cache{era: m.cache.era + 1, known: map[string]*State{}}
+func (m *Machine) beginCache() {
+	m.cache = cache{generation: m.cache.generation + 1, known: map[string]*State{}}
 	entries := make([]int32, len(m.patterns))
 	for i, p := range m.patterns {
 		entries[i] = p.entry
@@ -114,8 +114,11 @@ func (m *Machine) Feed(s *State, text string) *State {
 		n := int(s.runLength)
 		if s.runsInto(text) {
 			next = s.after.Load()
-		} else if n = 1; s.edges.Load() != nil {
-			next = m.edge(s, text[0]).Load()
+		} else {
+			n = 1
+			if s.edges.Load() != nil {
+				next = m.edge(s, text[0]).Load()
+			}
 		}
 		if next == nil {
 			next = m.build(s, text[:n])
@@ -139,7 +142,7 @@ func (m *Machine) build(s *State, text string) *State {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if m.cache.size > m.budget {
-		m.beginEra()
+		m.beginCache()
 	}
 	threads := s.threads()
 	for i := range len(text) {
@@ -147,7 +150,7 @@ func (m *Machine) build(s *State, text string) *State {
 	}
 	next := m.intern(threads)
 	switch {
-	case s.era != m.cache.era:
+	case s.generation != m.cache.generation:
 		// A link would let whoever holds s keep every later cache alive.
 	case s.runsInto(text):
 		s.after.Store(next)
@@ -160,8 +163,9 @@ func (m *Machine) build(s *State, text string) *State {
 	return next
 }
 
+// intern returns the one state that has these threads.
 func (m *Machine) intern(threads []int32) *State {
-	// A pattern that is sure to match every kind ends the hopes of all weaker ones.
+	// A pattern that matches whatever follows, for every kind of file, outranks all earlier ones. So drop those.
 	for i, pc := range slices.Backward(threads) {
 		if st := m.steps[pc]; st.op == opRest && m.patterns[st.arg].kind == 0 {
 			threads = threads[i:]
@@ -176,21 +180,21 @@ func (m *Machine) intern(threads []int32) *State {
 	copy(kept, threads)
 	s := &take(c, &c.states, 1)[0]
 	s.firstThread, s.threadCount = unsafe.SliceData(kept), int32(len(kept))
-	s.era, s.winner, s.settled = c.era, NoPattern, true
+	s.generation, s.winner, s.settled = c.generation, NoPattern, true
 	m.findRun(s)
 	for _, pc := range threads {
 		st := m.steps[pc]
 		s.settled = s.settled && st.op == opRest
 		if st.op == opRest || st.op == opEnd || st.op == opMatch {
-			m.crown(s, st.arg)
+			m.recordMatch(s, st.arg)
 		}
 	}
 	c.known[asKey(kept)] = s
 	return s
 }
 
-// crown records that a pattern, the strongest so far, matches in s.
-func (m *Machine) crown(s *State, pattern int32) {
+// recordMatch records that a pattern, the strongest so far, matches in s.
+func (m *Machine) recordMatch(s *State, pattern int32) {
 	if kind := m.patterns[pattern].kind; kind == 0 {
 		s.byKind = nil
 	} else {
@@ -205,8 +209,9 @@ func (m *Machine) crown(s *State, pattern int32) {
 	s.winner = pattern
 }
 
-// findRun may choose any text, since after is worked out like any other move. It passes over what follows
-// a loop, such as the \.so of .*\.so, which waits at every byte and would leave no text in common.
+// findRun sets s.run to the plain text that the threads of s have in common. The choice affects only speed,
+// since s.after is built like any other move. Text that follows a loop, such as the \.so of .*\.so, is ignored:
+// its thread is there at every byte, and would leave no text in common.
 func (m *Machine) findRun(s *State) {
 	first := true
 	for _, pc := range s.threads() {
@@ -219,12 +224,14 @@ func (m *Machine) findRun(s *State) {
 			s.run[n] = text[n].char
 			n++
 		}
-		if s.runLength, first = n, false; n == 0 {
+		s.runLength, first = n, false
+		if n == 0 {
 			return
 		}
 	}
 }
 
+// asKey returns the bytes of the threads as a string, without copying them.
 func asKey(threads []int32) string {
 	return unsafe.String((*byte)(unsafe.Pointer(unsafe.SliceData(threads))), 4*len(threads))
 }
@@ -247,11 +254,11 @@ func (m *Machine) Live(s *State) iter.Seq[int] {
 			if m.steps[pc].op == opMatch {
 				continue
 			}
-			if p := m.patternAt(pc); p != last {
-				if last = p; !yield(p) {
-					return
-				}
+			p := m.patternAt(pc)
+			if p != last && !yield(p) {
+				return
 			}
+			last = p
 		}
 	}
 }

@@ -28,7 +28,7 @@ func TestCacheIsBounded(t *testing.T) {
 			t.Fatalf("the cache holds %d bytes", m.cache.size)
 		}
 	}
-	if m.cache.era < 10 {
-		t.Errorf("only %d caches were used", m.cache.era)
+	if m.cache.generation < 10 {
+		t.Errorf("only %d caches were used", m.cache.generation)
 	}
 }

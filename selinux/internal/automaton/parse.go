@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 )
 
@@ -13,7 +12,11 @@ import (
 type parser struct {
 	*Builder
 	text  string // what is left of the pattern
-	first int
+	first int    // of the pattern's steps
+
+	ignoreCase    bool
+	assertions    []assertion
+	assertionKeys []string // by assertion: what tells it from the others
 }
 
 func unsupported(what, spelling string) error {
@@ -24,9 +27,9 @@ var errTooLarge = fmt.Errorf("it is larger than the limit of %d steps", MaxPatte
 
 func (p *parser) emit(op opcode, arg int) { p.steps = append(p.steps, step{op: op, arg: int32(arg)}) }
 
-// skip puts a split before the steps from start on, which leads past them and the given number more.
-func (p *parser) skip(start, more int) {
-	p.steps = slices.Insert(p.steps, start, step{op: opSplit, arg: int32(len(p.steps) - start + 1 + more)})
+// makeOptional puts a split before the steps from start on, which leads past them and one step more.
+func (p *parser) makeOptional(start int) {
+	p.steps = slices.Insert(p.steps, start, step{op: opSplit, arg: int32(len(p.steps) - start + 2)})
 }
 
 func (p *parser) eat(prefix string) (found bool) {
@@ -41,6 +44,18 @@ func (p *parser) pattern() error {
 	if p.text != "" {
 		return errors.New(") has no (")
 	}
+	p.finish()
+	if !p.hasAssertion() {
+		return nil
+	}
+	if err := p.replaceDollars(); err != nil {
+		return err
+	}
+	return p.expandAssertions()
+}
+
+// finish ends the pattern, and simplifies each .* and $ that nothing follows.
+func (p *parser) finish() {
 	end := len(p.steps)
 	p.emit(opEnd, len(p.patterns))
 	p.emit(opMatch, len(p.patterns))
@@ -50,11 +65,24 @@ func (p *parser) pattern() error {
 			*st = step{op: opRest, arg: int32(len(p.patterns))}
 		case st.op == opDollar && p.endsAt(pc+1):
 			*st = step{op: opJump, arg: int32(end - pc)}
-		case st.op == opDollar:
-			return errors.New(`$ with more to match after it is not supported; write \$ for a dollar sign`)
 		}
 	}
-	return nil
+}
+
+// replaceDollars turns each $ that has more to match after it into the look-ahead (?=$).
+func (p *parser) replaceDollars() error {
+	dollar := step{op: opDollar}
+	if !slices.Contains(p.steps[p.first:], dollar) {
+		return nil
+	}
+	atEnd, err := p.newAssertion([]step{dollar}, lookingAhead)
+	for pc := p.first; pc < len(p.steps); pc++ {
+		if p.steps[pc] == dollar {
+			p.steps[pc] = step{op: opAssert, arg: int32(len(p.assertions))}
+		}
+	}
+	p.assertions = append(p.assertions, atEnd)
+	return err
 }
 
 // endsAt reports whether the pattern asks for nothing more from pc on.
@@ -82,7 +110,7 @@ func (p *parser) alternatives(depth int) error {
 		if depth == 0 {
 			p.emit(opStar, 0)
 		}
-		p.skip(start, 1)
+		p.makeOptional(start)
 		exits = append(exits, len(p.steps))
 		p.emit(opJump, 0)
 	}
@@ -94,9 +122,9 @@ func (p *parser) alternatives(depth int) error {
 
 func (p *parser) sequence(depth int) error {
 	for {
-		// Plain text is most of any file. Its last byte may be repeated, and takes the long way.
+		// Plain text is most of any file, so it has a quick loop. A quantifier may follow its last byte.
 		text, steps := p.text, p.steps
-		for len(text) > 1 && !special[text[0]] && !special[text[1]] {
+		for !p.ignoreCase && len(text) > 1 && !special[text[0]] && !special[text[1]] {
 			text, steps = text[1:], append(steps, step{op: opByte, char: text[0]})
 		}
 		p.text, p.steps = text, steps
@@ -106,16 +134,53 @@ func (p *parser) sequence(depth int) error {
 		if p.text == "" || p.text[0] == '|' || p.text[0] == ')' {
 			return nil
 		}
-		start, anchor := len(p.steps), p.text[0] == '^' || p.text[0] == '$'
-		if err := p.atom(depth); err != nil {
+		start := len(p.steps)
+		repeatable, err := p.item(depth)
+		if err == nil && repeatable {
+			err = p.repeat(start)
+		}
+		if err != nil {
 			return err
 		}
-		if !anchor {
-			if err := p.repeat(start); err != nil {
-				return err
-			}
-		}
 	}
+}
+
+// item reads an atom, or something that no quantifier may follow: an anchor, an option, or the start of a quotation.
+func (p *parser) item(depth int) (repeatable bool, err error) {
+	switch {
+	case p.eat("^"):
+		p.emit(opBegin, 0)
+	case p.eat("$"):
+		p.emit(opDollar, 0)
+	case p.eat("(?i)"):
+		p.ignoreCase = true
+	case p.eat("(?-i)"):
+		p.ignoreCase = false
+	case p.eat("(?s)"): // libselinux always lets a dot match a newline
+	case p.eat(`\Q`):
+		err = p.unquote()
+	case len(p.text) > 1 && p.text[0] == '\\' && spelledAssertions[p.text[1]] != "":
+		rest := p.text[2:]
+		p.text = spelledAssertions[p.text[1]]
+		_, err = p.item(depth)
+		p.text = rest
+	default:
+		return true, p.atom(depth)
+	}
+	return false, err
+}
+
+// unquote reads what follows a \Q. It emits the text up to \E, whose last byte a quantifier may repeat.
+func (p *parser) unquote() error {
+	quoted, rest, closed := strings.Cut(p.text, `\E`)
+	if !closed || quoted == "" {
+		return errors.New(`\Q needs some text, and then \E`)
+	}
+	for _, c := range []byte(quoted) {
+		p.emitSet(p.withCases(single(c)))
+	}
+	p.text = rest
+	return p.repeat(len(p.steps) - 1)
 }
 
 var special = [256]bool{
@@ -124,9 +189,11 @@ var special = [256]bool{
 }
 
 func (p *parser) atom(depth int) error {
-	if q, err := readQuantifier(p.text); err != nil {
+	q, err := readQuantifier(p.text)
+	if err != nil {
 		return err
-	} else if q.spelling != "" {
+	}
+	if q.spelling != "" {
 		return fmt.Errorf("%s follows nothing that can be repeated", q.spelling)
 	}
 	c := p.text[0]
@@ -134,10 +201,6 @@ func (p *parser) atom(depth int) error {
 	switch c {
 	case '.':
 		p.emit(opAny, 0)
-	case '^':
-		p.emit(opBegin, 0)
-	case '$':
-		p.emit(opDollar, 0)
 	case '(':
 		return p.group(depth + 1)
 	case '[':
@@ -146,10 +209,10 @@ func (p *parser) atom(depth int) error {
 		return err
 	case '\\':
 		set, err := p.escape()
-		p.emitSet(set)
+		p.emitSet(p.withCases(set))
 		return err
 	default:
-		p.steps = append(p.steps, step{op: opByte, char: c})
+		p.emitSet(p.withCases(single(c)))
 	}
 	return nil
 }
@@ -170,129 +233,54 @@ func (p *parser) emitSet(set byteSet) {
 	p.emit(opSet, int(i))
 }
 
-// specialGroups lists what may follow a (, longer spellings first.
-var specialGroups = []struct{ spelling, name string }{
-	{"?=", "look-ahead"}, {"?!", "look-ahead"}, {"?<=", "look-behind"}, {"?<!", "look-behind"},
+type refusedGroup struct{ spelling, name string }
+
+// refusedGroups lists what may follow a ( and is not supported, longer spellings first.
+var refusedGroups = []refusedGroup{
 	{"?>", "atomic group"}, {"?#", "comment"}, {"?|", "branch reset"}, {"?(", "conditional group"},
 	{"?<", "named group"}, {"?'", "named group"}, {"?P", "named group"},
 	{"?R", "recursion"}, {"?&", "recursion"}, {"?", "inline option or call"}, {"*", "control verb"},
 }
 
+// group reads what follows a (.
 func (p *parser) group(depth int) error {
 	if depth > MaxNesting {
 		return fmt.Errorf("groups are nested deeper than the limit of %d", MaxNesting)
 	}
-	if !p.eat("?:") && p.text != "" && special[p.text[0]] {
-		for _, g := range specialGroups {
-			if p.eat(g.spelling) {
-				return unsupported(g.name, "("+g.spelling)
-			}
-		}
+	if !strings.HasPrefix(p.text, "?") && !strings.HasPrefix(p.text, "*") {
+		return p.groupBody(depth)
 	}
+	switch {
+	case p.eat("?:"):
+		return p.groupBody(depth)
+	case p.eat("?i:"):
+		outside := p.ignoreCase
+		p.ignoreCase = true
+		err := p.groupBody(depth)
+		p.ignoreCase = outside
+		return err
+	case p.eat("?="):
+		return p.emitAssertion(lookingAhead, opAssert, depth)
+	case p.eat("?!"):
+		return p.emitAssertion(lookingAhead, opAssertNot, depth)
+	case p.eat("?<="):
+		return p.emitAssertion(lookingBehind, opAssert, depth)
+	case p.eat("?<!"):
+		return p.emitAssertion(lookingBehind, opAssertNot, depth)
+	}
+	i := slices.IndexFunc(refusedGroups, func(g refusedGroup) bool { return strings.HasPrefix(p.text, g.spelling) })
+	return unsupported(refusedGroups[i].name, "("+refusedGroups[i].spelling)
+}
+
+// groupBody reads up to and with the ). An option that is set inside ends there.
+func (p *parser) groupBody(depth int) error {
+	outside := p.ignoreCase
 	if err := p.alternatives(depth); err != nil {
 		return err
 	}
 	if !p.eat(")") {
 		return errors.New("( has no )")
 	}
-	return nil
-}
-
-const unbounded = -1
-
-type quantifier struct {
-	spelling    string // empty if there is none
-	least, most int
-}
-
-func readQuantifier(text string) (quantifier, error) {
-	if text == "" {
-		return quantifier{}, nil
-	}
-	switch text[0] {
-	case '*':
-		return quantifier{"*", 0, unbounded}, nil
-	case '+':
-		return quantifier{"+", 1, unbounded}, nil
-	case '?':
-		return quantifier{"?", 0, 1}, nil
-	case '{':
-		return readCount(text)
-	}
-	return quantifier{}, nil
-}
-
-// readCount reads {n}, {n,} or {n,m}. Any other brace stands for itself.
-func readCount(text string) (quantifier, error) {
-	rest := strings.TrimLeft(text[1:], "0123456789,")
-	inside := text[1 : len(text)-len(rest)]
-	least, most, comma := strings.Cut(inside, ",")
-	if !strings.HasPrefix(rest, "}") || least+most == "" || strings.Contains(most, ",") {
-		return quantifier{}, nil
-	}
-	q := quantifier{spelling: text[:len(inside)+2], most: unbounded}
-	if least == "" {
-		return q, fmt.Errorf("%w; write {0%s}", unsupported("count without a minimum", q.spelling), inside)
-	}
-	if !comma {
-		most = least
-	}
-	var leastErr, mostErr error
-	q.least, leastErr = strconv.Atoi(least)
-	if most != "" {
-		q.most, mostErr = strconv.Atoi(most)
-	}
-	switch {
-	case leastErr != nil || mostErr != nil || max(q.least, q.most) > MaxPatternSteps:
-		return q, errTooLarge
-	case q.most != unbounded && q.most < q.least:
-		return q, fmt.Errorf("the numbers in %s are out of order", q.spelling)
-	}
-	return q, nil
-}
-
-// repeat applies the quantifier, if one comes next, to the steps from start on.
-func (p *parser) repeat(start int) error {
-	q, err := readQuantifier(p.text)
-	if err != nil || q.spelling == "" {
-		return err
-	}
-	p.text = p.text[len(q.spelling):]
-	if p.eat("+") {
-		return unsupported("possessive quantifier", q.spelling+"+")
-	}
-	if q.most == 0 && len(p.steps)-start > 1 {
-		// PCRE lets a ^ in such a group anchor the pattern around it.
-		return unsupported("group repeated", q.spelling)
-	}
-	p.eat("?") // a lazy quantifier matches the same paths
-
-	var room [16]step
-	body := append(room[:0], p.steps[start:]...)
-	if start-p.first+max(q.least, q.most)*len(body) > MaxPatternSteps {
-		return errTooLarge
-	}
-	p.steps = p.steps[:start]
-	if len(body) == 0 {
-		return nil
-	}
-	for range q.least {
-		p.steps = append(p.steps, body...)
-	}
-	switch {
-	case q.most != unbounded:
-		for left := q.most - q.least; left > 0; left-- {
-			p.emit(opSplit, left*(len(body)+1))
-			p.steps = append(p.steps, body...)
-		}
-	case len(body) == 1 && body[0].op == opAny:
-		p.emit(opStar, 0)
-	case q.least > 0:
-		p.emit(opSplit, -len(body))
-	default:
-		p.emit(opSplit, len(body)+2)
-		p.steps = append(p.steps, body...)
-		p.emit(opJump, -len(body)-1)
-	}
+	p.ignoreCase = outside
 	return nil
 }

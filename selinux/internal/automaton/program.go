@@ -26,17 +26,21 @@ const NoPattern = -1
 type opcode uint8
 
 const (
-	opByte   opcode = iota // consume char
-	opSet                  // consume a byte of sets[arg]
-	opAny                  // consume any byte
-	opStar                 // consume any number of bytes
-	opRest                 // pattern arg matches, whatever follows
-	opEnd                  // pattern arg matches here, or after one last newline, as PCRE's $ does
-	opMatch                // pattern arg matches here
-	opSplit                // go on both at the next step and arg steps away
-	opJump                 // go on arg steps away
-	opBegin                // go on only at the start of the path
-	opDollar               // a $ that is yet to be pointed at its opEnd
+	opByte  opcode = iota // consume char
+	opSet                 // consume a byte of sets[arg]
+	opAny                 // consume any byte
+	opStar                // consume any number of bytes
+	opRest                // pattern arg matches, whatever follows
+	opEnd                 // pattern arg matches here, or after one last newline, as PCRE's $ does
+	opMatch               // pattern arg matches here
+	opSplit               // go on both at the next step and arg steps away
+	opJump                // go on arg steps away
+	opBegin               // go on only at the start of the path
+
+	// These exist only while a pattern is compiled.
+	opDollar    // a $
+	opAssert    // go on if assertion arg holds
+	opAssertNot // go on unless it holds
 )
 
 // A step's jumps are relative, so that a run of steps can be moved and copied.
@@ -66,6 +70,7 @@ type program struct {
 type Builder struct {
 	program
 	setIndex map[byteSet]int32
+	effort   int // spent on assertions
 }
 
 // Grow makes room for a number of patterns with the given total length.
@@ -87,13 +92,13 @@ func (b *Builder) Add(text, prefix string, kind uint8) error {
 		b.steps = b.steps[:first]
 		return err
 	}
-	b.patterns = append(b.patterns, pattern{int32(first), b.confine(int32(first), prefix), kind})
+	b.patterns = append(b.patterns, pattern{int32(first), b.requirePrefix(int32(first), prefix), kind})
 	return nil
 }
 
-// confine returns an entry to the pattern at first that only paths with the prefix get through.
-// Nearly always the pattern spells the prefix out anyway.
-func (b *Builder) confine(first int32, prefix string) (entry int32) {
+// requirePrefix returns the step at which to enter the pattern at first, so that it matches only paths with
+// the prefix. Nearly always the pattern starts with the prefix anyway, and that step is first itself.
+func (b *Builder) requirePrefix(first int32, prefix string) (entry int32) {
 	spelt := 0
 	for spelt < len(prefix) && b.steps[int(first)+spelt] == (step{op: opByte, char: prefix[spelt]}) {
 		spelt++
@@ -111,9 +116,12 @@ func (b *Builder) confine(first int32, prefix string) (entry int32) {
 	for _, pc := range threads {
 		b.steps = append(b.steps, step{op: opSplit, arg: first + pc - int32(len(b.steps))})
 	}
-	b.steps = append(b.steps, step{op: opJump}) // to itself, which ends the thread
+	b.emitDeadEnd()
 	return entry
 }
+
+// emitDeadEnd ends a thread, with a jump to itself.
+func (b *Builder) emitDeadEnd() { b.steps = append(b.steps, step{op: opJump}) }
 
 // patternAt returns the pattern that a step belongs to.
 func (p *program) patternAt(pc int32) int {

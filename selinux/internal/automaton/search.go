@@ -50,6 +50,7 @@ func (s *State) Wins(pattern int) bool {
 	return int(s.winner) == pattern
 }
 
+// ending says how a path ends so far, which decides whether a slash may follow.
 type ending uint8
 
 const (
@@ -69,6 +70,7 @@ func (e ending) then(c byte) (next ending, ok bool) {
 	return afterSlash, e == inName
 }
 
+// A place is what the search visits only once.
 type place struct {
 	key    string
 	ending ending
@@ -81,6 +83,7 @@ type node struct {
 	via    byte
 }
 
+// from searches breadth first, so the path that it finds is a shortest one.
 func (s *Search) from(start *State, pattern int) (string, Verdict) {
 	m, limit := s.m, max(0, s.effort-effortPerPattern)
 	seen := map[place]bool{}
@@ -98,7 +101,8 @@ func (s *Search) from(start *State, pattern int) (string, Verdict) {
 			}
 			tried = int(m.classOf[c])
 			next, built := m.move(n.state, c)
-			if s.effort--; built {
+			s.effort--
+			if built {
 				s.effort -= 16 + len(n.state.threads())
 			}
 			if s.effort < limit {
@@ -138,7 +142,7 @@ func (m *Machine) wanted(s *State, pattern int) (set byteSet) {
 		case opSet:
 			set = set.or(m.sets[st.arg])
 		case opAny, opStar, opRest:
-			return byteSet{}.not()
+			return everyByte
 		}
 	}
 	return set
