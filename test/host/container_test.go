@@ -73,13 +73,30 @@ func TestAScriptOwnsOutputAndStatus(t *testing.T) {
 			t.Errorf("%q: status %d\n%s", script, r.Status, r)
 		}
 	}
-	rig.Container(t, "").Want(t, "")
-	refused(t, rig.Container(t, "kill -9 $$"), 137)
-	refused(t, rig.Container(t, "true\nsetprop a\u00a0b"), 125, "script:2: error: no-break space")
-	refused(t, rig.Container(t, "sleep 600", "--timeout", "1s"), 124, "timed out after 1s")
-	refused(t, rig.Container(t, "reboot -p; sleep 600"), 125, "before the script had ended", "init: shutting down")
-	refused(t, rig.Container(t, "true", "--no-check", "--add", rig.File(t, "init", "#!/bin/sh\necho broken; exit 9\n")+":/init"),
-		125, "did not come up", "exit status 9", "broken")
+}
+
+func TestAScriptThatDoesNotEndWell(t *testing.T) {
+	t.Parallel()
+	t.Run("empty", func(t *testing.T) { rig.Container(t, "").Want(t, "") })
+	t.Run("killed", func(t *testing.T) { refused(t, rig.Container(t, "kill -9 $$"), 137) })
+	t.Run("look-alike character", func(t *testing.T) {
+		refused(t, rig.Container(t, "true\nsetprop a\u00a0b"), 125, "script:2: error: no-break space")
+	})
+	t.Run("timeout", func(t *testing.T) {
+		refused(t, rig.Container(t, "sleep 600", "--timeout", "1s"), 124, "timed out after 1s")
+	})
+	t.Run("power off", func(t *testing.T) {
+		r := rig.Container(t, "echo last words; reboot -p; sleep 600")
+		refused(t, r, 125, "the system went down", "before the script had ended", "init: shutting down")
+		if r.Stdout != "last words\n" {
+			t.Errorf("the script's output is %q", r.Stdout)
+		}
+	})
+	t.Run("broken init", func(t *testing.T) {
+		broken := rig.File(t, "init", "#!/bin/sh\necho broken; exit 9\n")
+		r := rig.Container(t, "true", "--no-check", "--add", broken+":/init")
+		refused(t, r, 125, "did not come up", "exit status 9", "broken")
+	})
 }
 
 // A guest stands in for the host. It runs the same init.rc twice: as its own, to show that every

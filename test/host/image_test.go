@@ -164,9 +164,9 @@ func TestOCIRuns(t *testing.T) {
 	remove := func() { _ = exec.Command(runc.Path, "--root", state, "delete", "--force", id).Run() }
 	defer remove()
 	defer time.AfterFunc(2*time.Minute, remove).Stop()
-	expect(t, log, "started service hello")
+	rig.Expect(t, log, "started service hello")
 	check(t, runc.Process.Signal(syscall.SIGTERM))
-	expect(t, log, "the container exits")
+	rig.Expect(t, log, "the container exits")
 	check(t, runc.Wait())
 }
 

@@ -115,11 +115,11 @@ func TestTheSerialConsoleHasAShell(t *testing.T) {
 	t.Parallel()
 	cmd := newUser(t).command(t, "boot", "--accel", "tcg", "--timeout", "5m", "--console")
 	terminal := onTerminal(t, cmd)
-	expect(t, terminal, "# ")
+	rig.Expect(t, terminal, "# ")
 	fmt.Fprint(terminal, "id -Z\r")
-	expect(t, terminal, "u:r:shell:s0")
+	rig.Expect(t, terminal, "u:r:shell:s0")
 	fmt.Fprint(terminal, "reboot -p\r")
-	expect(t, terminal, "reboot: Power down")
+	rig.Expect(t, terminal, "reboot: Power down")
 	check(t, cmd.Wait())
 }
 

@@ -28,17 +28,17 @@ func useTerminal(t *testing.T, u user, name string) {
 	t.Helper()
 	cmd := u.command(t, "shell", "--name", name)
 	terminal := onTerminal(t, cmd)
-	expect(t, terminal, "# ")
+	rig.Expect(t, terminal, "# ")
 	fmt.Fprint(terminal, "stty size\r")
-	expect(t, terminal, "31 117\r\n")
+	rig.Expect(t, terminal, "31 117\r\n")
 	check(t, pty.Setsize(terminal, &pty.Winsize{Rows: 40, Cols: 90}))
 	fmt.Fprint(terminal, `sh -c 'until stty size | grep "4. 9"; do sleep 0.1; done; exec cat'`+"\r")
-	expect(t, terminal, "40 90\r\n")
-	// Wait for cat: a shell that is just finishing a command may swallow the signal.
+	rig.Expect(t, terminal, "40 90\r\n")
+	// Wait for cat. mksh only notes a SIGINT when it arrives, and forgets the note if it reaches exec first.
 	fmt.Fprint(terminal, "ping\r")
-	expect(t, terminal, "ping\r\nping\r\n")
+	rig.Expect(t, terminal, "ping\r\nping\r\n")
 	fmt.Fprint(terminal, "\x03")
-	expect(t, terminal, "# ")
+	rig.Expect(t, terminal, "# ")
 	fmt.Fprint(terminal, "exit $(($? - 100))\r")
 	if _ = cmd.Wait(); cmd.ProcessState.ExitCode() != 30 {
 		t.Errorf("exit status %d, want that of SIGINT less 100", cmd.ProcessState.ExitCode())
@@ -76,10 +76,10 @@ func TestShell(t *testing.T) {
 	out, err := client.StdoutPipe()
 	check(t, err)
 	check(t, client.Start())
-	expect(t, out, "ready")
+	rig.Expect(t, out, "ready")
 	check(t, client.Process.Kill())
 	_ = client.Wait()
-	eventually(t, "the hang-up", func() bool { return u.seinit(t, "shell", "pidof tail").Status == 1 })
+	rig.Eventually(t, "the hang-up", func() bool { return u.seinit(t, "shell", "pidof tail").Status == 1 })
 }
 
 func TestPush(t *testing.T) {
@@ -108,10 +108,10 @@ func TestPush(t *testing.T) {
 	receiving := func() bool {
 		return u.seinit(t, "shell", "ls -l /proc/[0-9]*/fd 2>&1 | grep -q /data/new/").Status == 0
 	}
-	eventually(t, "the push to begin", receiving)
+	rig.Eventually(t, "the push to begin", receiving)
 	check(t, push.Process.Kill())
 	_ = push.Wait()
-	eventually(t, "the push to be dropped", func() bool { return !receiving() })
+	rig.Eventually(t, "the push to be dropped", func() bool { return !receiving() })
 	u.seinit(t, "shell", "ls -A /data/new; cat /data/new/plain").Want(t, "it's\nplain\nold")
 }
 
@@ -120,7 +120,7 @@ func TestTheTerminalBecomesAShell(t *testing.T) {
 	for keys, want := range map[string]int{"exit 3\r": 3, "reboot -p; sleep 600\r": 0, "\x1d": 130} {
 		cmd := newUser(t).command(t, "boot", "--container", "--timeout", "5m")
 		terminal := onTerminal(t, cmd)
-		expect(t, terminal, "# ")
+		rig.Expect(t, terminal, "# ")
 		fmt.Fprint(terminal, keys)
 		if _ = cmd.Wait(); cmd.ProcessState.ExitCode() != want {
 			t.Errorf("after %q the exit status is %d, want %d", keys, cmd.ProcessState.ExitCode(), want)

@@ -2,14 +2,12 @@
 package host
 
 import (
-	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strconv"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/seinit/seinit/test/internal/rig"
 )
@@ -58,7 +56,7 @@ func (u user) boot(t testing.TB, name string, args ...string) running {
 		_ = r.Wait()
 		awaitEnd(t, family)
 	})
-	eventually(t, "the boot", func() bool {
+	rig.Eventually(t, "the boot", func() bool {
 		if !alive(r.Process.Pid) {
 			t.Fatalf("seinit boot has ended:\n%s", rig.Read(t, r.stderr))
 		}
@@ -101,27 +99,7 @@ func alive(pid int) bool {
 func awaitEnd(t testing.TB, pids []int) {
 	t.Helper()
 	for _, pid := range pids {
-		eventually(t, "the end of process "+strconv.Itoa(pid), func() bool { return !alive(pid) })
-	}
-}
-
-func eventually(t testing.TB, what string, done func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(5 * time.Minute); !done(); time.Sleep(20 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("gave up waiting for %s", what)
-		}
-	}
-}
-
-// expect reads until text has appeared.
-func expect(t testing.TB, r io.Reader, text string) {
-	t.Helper()
-	var seen strings.Builder
-	for buf := make([]byte, 1); !strings.HasSuffix(seen.String(), text); seen.Write(buf) {
-		if _, err := io.ReadFull(r, buf); err != nil {
-			t.Fatalf("%v before %q, after:\n%s", err, text, seen.String())
-		}
+		rig.Eventually(t, "the end of process "+strconv.Itoa(pid), func() bool { return !alive(pid) })
 	}
 }
 

@@ -20,19 +20,29 @@ import (
 	"github.com/seinit/seinit/property"
 )
 
-// Serve answers the host for as long as the link lasts.
+// Serve answers the host until the link ends or SIGTERM comes.
 func Serve() error {
 	port, err := connect()
 	if err != nil {
 		return err
 	}
-	if port == nil {
-		// A debug image on a real device has no host. Were adbd to exit, init would restart it for ever.
-		stop := make(chan os.Signal, 1)
-		signal.Notify(stop, syscall.SIGTERM)
-		<-stop
+	stop := make(chan os.Signal, 1)
+	signal.Notify(stop, syscall.SIGTERM)
+	ended := make(chan error, 1)
+	// A debug image on a real device has no host. Were adbd to exit there, init would restart it for ever.
+	if port != nil {
+		go func() { ended <- serveLink(port) }()
+	}
+	select {
+	case err := <-ended:
+		return err
+	case <-stop:
+		commands.stop()
 		return nil
 	}
+}
+
+func serveLink(port io.ReadWriteCloser) error {
 	syscall.Umask(0o022) // a service starts with 077, and a shell's files are often meant for others
 	session, err := link.Offer(port)
 	if err != nil {
@@ -126,13 +136,16 @@ func answer(stream *link.Stream, body []byte) (int, error) {
 		}
 	}
 	status, err := run(ctx, request, stream, input)
-	if status == 128+int(syscall.SIGTERM) {
-		// A shutdown signals adbd and its commands together. The host must see the same whichever dies first.
-		if power, _ := property.Get("sys.powerctl"); power != "" {
-			<-ctx.Done()
-		}
+	if errors.Is(err, errStopping) || status == 128+int(syscall.SIGTERM) && shuttingDown() {
+		// A shutdown signals adbd and its commands together. Whichever dies first, the host sees the link end.
+		<-ctx.Done()
 	}
 	return status, err
+}
+
+func shuttingDown() bool {
+	request, _ := property.Get("sys.powerctl")
+	return request != ""
 }
 
 type message struct {

@@ -36,7 +36,10 @@ type ends struct {
 }
 
 // run runs one command in the shell. When ctx ends, the command is hung up on.
+// When adbd is told to stop, run sends what the command has written so far, and returns errStopping.
 func run(ctx context.Context, request link.Request, stream *link.Stream, input <-chan message) (int, error) {
+	stopping, done := commands.begin()
+	defer done()
 	cmd := exec.Command(layout.Bin+"/sh", request.Args...)
 	if request.Script != nil {
 		if err := os.WriteFile(scriptPath, request.Script, 0o600); err != nil {
@@ -48,6 +51,8 @@ func run(ctx context.Context, request link.Request, stream *link.Stream, input <
 	cmd.Env = append(defaultEnvironment(), os.Environ()...)
 	ours, theirs, err := plumb(cmd, request.Terminal)
 	if err == nil {
+		// The host must know before the command runs, since its first act may be to end the system.
+		_ = stream.Send(link.Started, nil) // a lost host ends ctx
 		err = startInShellDomain(cmd)
 	}
 	for _, f := range theirs {
@@ -57,7 +62,6 @@ func run(ctx context.Context, request link.Request, stream *link.Stream, input <
 	if err != nil {
 		return 0, err
 	}
-	_ = stream.Send(link.Started, nil) // a lost host ends ctx
 
 	var copying sync.WaitGroup
 	for kind, f := range ours.outputs {
@@ -68,13 +72,19 @@ func run(ctx context.Context, request link.Request, stream *link.Stream, input <
 		_ = syscall.Kill(-cmd.Process.Pid, syscall.SIGHUP) // it may have ended
 		ours.close()
 	})
-	err = cmd.Wait()
-	stop()
+	exited := make(chan error, 1)
+	go func() { exited <- cmd.Wait() }()
+	select {
+	case err = <-exited:
+		stop()
+	case <-stopping:
+		err = errStopping
+	}
 	for _, f := range ours.outputs {
 		_ = f.SetReadDeadline(time.Now()) // it fails only once closed
 	}
 	copying.Wait()
-	if cmd.ProcessState == nil {
+	if errors.Is(err, errStopping) || cmd.ProcessState == nil {
 		return 0, err
 	}
 	if status := cmd.ProcessState.Sys().(syscall.WaitStatus); status.Signaled() {

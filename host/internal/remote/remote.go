@@ -77,9 +77,9 @@ func (dial Dial) Run(ctx context.Context, c Command) (int, error) {
 }
 
 func (c Command) converse(ctx context.Context, stream *link.Stream) (status int, err error) {
-	if err := stream.SendJSON(link.Start, c.Request); err != nil {
-		return 0, ErrLost
-	}
+	// A command can end the link before this call has returned, which then fails although the request
+	// arrived. So only the replies say how far it got; if there are none, Receive fails too.
+	_ = stream.SendJSON(link.Start, c.Request)
 	for {
 		kind, body, err := stream.Receive()
 		if err != nil {

@@ -1,6 +1,9 @@
 package remote
 
 import (
+	"bytes"
+	"errors"
+	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -8,6 +11,8 @@ import (
 	"testing"
 
 	"pgregory.net/rapid"
+
+	"github.com/seinit/seinit/internal/proto/link"
 )
 
 func TestWordsReachTheCommandAsTheyAre(t *testing.T) {
@@ -19,6 +24,25 @@ func TestWordsReachTheCommandAsTheyAre(t *testing.T) {
 			t.Fatalf("got %q (%v), want %q", got, err, want)
 		}
 	})
+}
+
+// endedConn holds the replies of a system that has gone, and refuses every write.
+type endedConn struct{ io.Reader }
+
+func (endedConn) Write([]byte) (int, error) { return 0, io.ErrClosedPipe }
+
+func TestRepliesCountThoughTheLinkEndedFirst(t *testing.T) {
+	var replies, output bytes.Buffer
+	guest := link.NewStream(&replies)
+	if err := errors.Join(guest.Send(link.Started, nil), guest.Send(link.Stdout, []byte("last words"))); err != nil {
+		t.Fatal(err)
+	}
+	started := false
+	command := Command{Stdout: &output, Started: func() { started = true }}
+	_, err := command.converse(t.Context(), link.NewStream(endedConn{&replies}))
+	if !started || output.String() != "last words" || !errors.Is(err, ErrLost) {
+		t.Errorf("started %t, output %q, error %v", started, &output, err)
+	}
 }
 
 func TestNames(t *testing.T) {

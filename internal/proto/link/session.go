@@ -132,5 +132,7 @@ func (w *portWriter) Write(p []byte) (int, error) {
 	if w.owner != w {
 		return 0, io.ErrClosedPipe
 	}
-	return w.port.Write(p)
+	// A failed write must not end the session: what the guest sent before it went is still to be read.
+	_, _ = w.port.Write(p)
+	return len(p), nil
 }

@@ -3,6 +3,7 @@ package rig
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"os"
@@ -14,7 +15,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/google/go-cmp/cmp"
+	gocmp "github.com/google/go-cmp/cmp"
 
 	"github.com/seinit/seinit/internal/testenv/corpus"
 )
@@ -29,7 +30,7 @@ type Result struct {
 	Console        string // of a boot: the console, or in a container init's log
 }
 
-// Command prepares seinit with the given arguments. It is stopped when the test ends.
+// Command prepares seinit with the given arguments. It is stopped when the test ends, or runs out of patience.
 func Command(t testing.TB, args ...string) *exec.Cmd {
 	t.Helper()
 	if os.Getenv(racePass) != "" && len(args) > 0 && (args[0] == "image" || args[0] == "boot" && !slices.Contains(args, "--container")) {
@@ -39,7 +40,7 @@ func Command(t testing.TB, args ...string) *exec.Cmd {
 	if _, err := os.Stat(tool); err != nil {
 		t.Fatalf("run make first: %v", err)
 	}
-	ctx, cancel := context.WithCancel(context.Background())
+	ctx, cancel := context.WithTimeout(context.Background(), commandLimit(t))
 	t.Cleanup(cancel)
 	cmd := exec.CommandContext(ctx, tool, args...)
 	cmd.Cancel = func() error { return cmd.Process.Signal(syscall.SIGTERM) }
@@ -52,7 +53,17 @@ func Run(t testing.TB, cmd *exec.Cmd) Result {
 	t.Helper()
 	var stdout, stderr bytes.Buffer
 	cmd.Stdout, cmd.Stderr = &stdout, &stderr
-	if err := cmd.Run(); err != nil && !errors.As(err, new(*exec.ExitError)) {
+	// A process left in the background must not keep the test waiting on the pipes.
+	cmd.WaitDelay = cmp.Or(cmd.WaitDelay, Patience)
+	if err := cmd.Start(); err != nil {
+		t.Fatalf("%s: %v", cmd, err)
+	}
+	deadline := time.AfterFunc(commandLimit(t), func() { _ = cmd.Process.Kill() })
+	err := cmd.Wait()
+	if !deadline.Stop() {
+		t.Fatalf("%s did not end within %v\n--- stdout\n%s--- stderr\n%s", cmd, commandLimit(t), &stdout, &stderr)
+	}
+	if err != nil && !errors.As(err, new(*exec.ExitError)) {
 		t.Fatalf("%s: %v", cmd, err)
 	}
 	return Result{Stdout: stdout.String(), Stderr: stderr.String(), Status: cmd.ProcessState.ExitCode()}
@@ -103,7 +114,7 @@ func (r Result) OK(t testing.TB) Result {
 func (r Result) Want(t testing.TB, stdout string) {
 	t.Helper()
 	r.OK(t)
-	if diff := cmp.Diff(strings.TrimSpace(stdout), strings.TrimSpace(r.Stdout)); diff != "" {
+	if diff := gocmp.Diff(strings.TrimSpace(stdout), strings.TrimSpace(r.Stdout)); diff != "" {
 		t.Errorf("stdout (-want +got):\n%s\n%s", diff, r)
 	}
 }

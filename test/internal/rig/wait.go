@@ -1,0 +1,75 @@
+package rig
+
+import (
+	"io"
+	"os"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+)
+
+// Patience is the deadline of a wait. It is there to end a test that hangs, so it is far above what
+// an emulated guest needs on a busy machine.
+const Patience = 5 * time.Minute
+
+// commandLimit is the deadline of a whole command.
+func commandLimit(t testing.TB) time.Duration {
+	if _, isBenchmark := t.(*testing.B); isBenchmark || os.Getenv("SEINIT_SOAK") != "" {
+		return 2 * time.Hour
+	}
+	return 2 * Patience
+}
+
+// Eventually waits until done returns true.
+func Eventually(t testing.TB, what string, done func() bool) {
+	t.Helper()
+	for deadline := time.Now().Add(Patience); !done(); time.Sleep(20 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatalf("gave up waiting for %s", what)
+		}
+	}
+}
+
+// Receive waits for a value from a channel.
+func Receive[T any](t testing.TB, what string, from <-chan T) T {
+	t.Helper()
+	select {
+	case value := <-from:
+		return value
+	case <-time.After(Patience):
+		t.Fatalf("gave up waiting for %s", what)
+		panic("unreachable")
+	}
+}
+
+// Expect reads from a terminal or a pipe until text has appeared, and no further.
+func Expect(t testing.TB, r io.Reader, text string) {
+	t.Helper()
+	var mu sync.Mutex
+	var seen strings.Builder
+	result := make(chan error, 1)
+	go func() {
+		buf := make([]byte, 1)
+		for !strings.HasSuffix(seen.String(), text) {
+			if _, err := io.ReadFull(r, buf); err != nil {
+				result <- err
+				return
+			}
+			mu.Lock()
+			seen.Write(buf)
+			mu.Unlock()
+		}
+		result <- nil
+	}()
+	err := os.ErrDeadlineExceeded
+	select {
+	case err = <-result:
+	case <-time.After(Patience):
+	}
+	if err != nil {
+		mu.Lock()
+		defer mu.Unlock()
+		t.Fatalf("%v before %q, after:\n%s", err, text, seen.String())
+	}
+}
