@@ -40,8 +40,8 @@ func gpt(names ...string) string {
 	for i, name := range names {
 		entry := table[i*entrySize:]
 		entry[0], entry[16] = 1, byte(i+1)
-		le.PutUint64(entry[32:], uint64(64*(i+1)))
-		le.PutUint64(entry[40:], uint64(64*(i+2)-1))
+		le.PutUint64(entry[32:], uint64(256*(i+1)))
+		le.PutUint64(entry[40:], uint64(256*(i+2)-1))
 		for j, unit := range utf16.Encode([]rune(name)) {
 			le.PutUint16(entry[56+2*j:], unit)
 		}

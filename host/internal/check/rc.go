@@ -50,6 +50,7 @@ func (c *checker) definitions(actions []*rc.Action, services []*rc.Service) {
 	for command := range commands(actions, services) {
 		c.command(command)
 	}
+	c.deviceOwners(commands(actions, services))
 }
 
 func (c *checker) service(s *rc.Service) {
@@ -113,6 +114,9 @@ func (c *checker) command(command rc.Command) {
 			c.problems.Errorf(pos, "mount: %v", err)
 		} else {
 			c.mountContexts(pos, e.Options)
+			if warning := e.StrayWarning(); warning != "" {
+				c.problems.Warnf(pos, "mount: %s", warning)
+			}
 		}
 	case "mount_all", "umount_all", "swapon_all":
 		if _, err := fstab.ParseSelection(args); err != nil {

@@ -181,6 +181,7 @@ func (s *system) mountPoints(f textfile.File) {
 	for _, e := range s.fstab(f) {
 		if !e.Foreign && e.Refused == "" {
 			s.runtime[e.Dir] = true
+			s.diskTools(e)
 		}
 	}
 }

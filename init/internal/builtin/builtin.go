@@ -79,7 +79,7 @@ var commands = map[string]command{
 
 // usesDevices holds the commands whose arguments may name a device that ueventd has yet to make.
 var usesDevices = map[string]bool{
-	"chmod": true, "chown": true, "copy": true, "copy_per_line": true, "mount": true, "restorecon": true, "write": true,
+	"chmod": true, "chown": true, "copy": true, "copy_per_line": true, "restorecon": true, "write": true,
 }
 
 // Has reports whether a command is one of this package's.

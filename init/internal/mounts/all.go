@@ -24,9 +24,8 @@ func (m *Mounter) MountAll(args []string) error {
 	errs := []error{err}
 	entries = slices.DeleteFunc(entries, isSwap)
 	for len(entries) > 0 {
-		// Neighbours with one mount point are alternatives, such as ext4 and f2fs.
 		n := 1
-		for n < len(entries) && entries[n].Dir == entries[0].Dir {
+		for n < len(entries) && isAlternative(entries[0], entries[n]) {
 			n++
 		}
 		errs = append(errs, m.mountOneOf(entries[:n]))
@@ -42,10 +41,13 @@ func (m *Mounter) UnmountAll(args []string) error {
 	entries, err := m.read(args)
 	errs := []error{err}
 	for _, e := range slices.Backward(entries) {
-		if isSwap(e) || e.Dir == "/" || m.sealed[e.Dir] || !isMountPoint(e.Dir) || m.Container && !m.own[e.Dir] {
+		if isSwap(e) || isAmendment(e) || e.Dir == "/" {
 			continue
 		}
-		if err := m.unmount(e.Dir); err != nil {
+		if m.sealed[e.Dir] || !m.isMounted(e.Dir) || m.Container && !m.own[e.Dir] {
+			continue
+		}
+		if err := m.unmount(e.Dir, isBind(e) && e.Flags&unix.MS_REC != 0); err != nil {
 			errs = append(errs, fmt.Errorf("%s: %w", e.Pos, err))
 		} else {
 			m.publish(e.Dir, unmounted)
@@ -55,6 +57,16 @@ func (m *Mounter) UnmountAll(args []string) error {
 }
 
 func isSwap(e fstab.Entry) bool { return e.Type == "swap" }
+
+// isAlternative reports whether next is another choice for its neighbour's mount point, as f2fs is for ext4.
+func isAlternative(first, next fstab.Entry) bool {
+	return next.Dir == first.Dir && !isAmendment(next) && next.Source != next.Dir
+}
+
+// isAmendment reports whether e changes a mount that is there already, and makes none.
+func isAmendment(e fstab.Entry) bool {
+	return e.Flags&unix.MS_REMOUNT != 0 || e.Type == "none" && onlyPropagation(e)
+}
 
 // read returns the entries that args select. With bad lines it returns the good ones and an error.
 func (m *Mounter) read(args []string) ([]fstab.Entry, error) {
@@ -68,7 +80,8 @@ func (m *Mounter) read(args []string) ([]fstab.Entry, error) {
 	}
 	var file textfile.File
 	for _, path := range paths {
-		if file, err = textfile.ReadTrusted(path); !errors.Is(err, fs.ErrNotExist) {
+		file, err = textfile.ReadTrusted(path)
+		if !errors.Is(err, fs.ErrNotExist) {
 			break
 		}
 	}
@@ -88,7 +101,10 @@ func (m *Mounter) read(args []string) ([]fstab.Entry, error) {
 func (m *Mounter) mountOneOf(choices []fstab.Entry) error {
 	first := choices[0]
 	if m.sealed[first.Dir] {
-		if err := m.unmount(first.Dir); err != nil {
+		if isAmendment(first) || first.Source == first.Dir {
+			return nil // the entry that it amends has failed, and said so
+		}
+		if err := m.unmount(first.Dir, true); err != nil {
 			return err
 		}
 	}
@@ -125,7 +141,7 @@ func (m *Mounter) mountEntry(e fstab.Entry) (state, error) {
 	if len(e.Skipped) > 0 {
 		m.Log.Infof("%s: skipped, as only Android has them: %s", e.Pos, strings.Join(e.Skipped, ", "))
 	}
-	if e.Flags&unix.MS_REMOUNT == 0 && !isChange(e) && isMountPoint(e.Dir) {
+	if e.Flags&(unix.MS_REMOUNT|unix.MS_BIND) == 0 && !isChange(e) && m.isMounted(e.Dir) {
 		if m.Get(property(e.Dir)) == string(corrupt) {
 			return corrupt, nil
 		}
@@ -134,11 +150,16 @@ func (m *Mounter) mountEntry(e fstab.Entry) (state, error) {
 	if m.Container && !m.confine(&e) {
 		return skipped, nil
 	}
-	if err := os.MkdirAll(e.Dir, 0o755); err != nil {
-		return failed, err
+	if isBind(e) {
+		return m.mountBind(e)
 	}
-	if strings.HasPrefix(e.Source, "/") && e.Flags&(unix.MS_BIND|unix.MS_REMOUNT) == 0 {
-		return m.mountDisk(e)
+	if !isAmendment(e) {
+		if err := os.MkdirAll(e.Dir, 0o755); err != nil {
+			return failed, err
+		}
+		if _, isTag := e.Tag(); isTag || strings.HasPrefix(e.Source, "/") {
+			return m.mountDisk(e)
+		}
 	}
 	if err := m.mount(e); err != nil {
 		return failed, err
@@ -148,10 +169,11 @@ func (m *Mounter) mountEntry(e fstab.Entry) (state, error) {
 
 // seal makes a mount point read-only. What was written there would look saved, and be gone at the next boot.
 func (m *Mounter) seal(dir string) {
-	if os.MkdirAll(dir, 0o755) != nil || isMountPoint(dir) {
+	if os.MkdirAll(dir, 0o755) != nil || m.isMounted(dir) {
 		return
 	}
-	if err := m.mount(fstab.Entry{Source: dir, Dir: dir, Flags: unix.MS_BIND | unix.MS_REC | unix.MS_RDONLY}); err != nil {
+	readOnlyBind := fstab.Entry{Source: dir, Dir: dir, Flags: unix.MS_BIND | unix.MS_REC | unix.MS_RDONLY}
+	if err := m.mount(readOnlyBind); err != nil {
 		m.Log.Errorf("cannot make %s read-only: %v", dir, err)
 		return
 	}

@@ -8,11 +8,9 @@ import (
 	"io"
 	"io/fs"
 	"os"
-	"strings"
 
 	"golang.org/x/sys/unix"
 
-	"github.com/seinit/seinit/init/internal/devnode"
 	"github.com/seinit/seinit/internal/config/fstab"
 	"github.com/seinit/seinit/internal/config/layout"
 )
@@ -30,7 +28,8 @@ func (m *Mounter) mountDisk(e fstab.Entry) (state, error) {
 	}
 	var damage error
 	if e.Check {
-		if damage = m.check(e); damage != nil {
+		damage = m.check(e)
+		if damage != nil {
 			e.Flags |= unix.MS_RDONLY
 		}
 	}
@@ -43,8 +42,9 @@ func (m *Mounter) mountDisk(e fstab.Entry) (state, error) {
 	switch {
 	case errors.Is(err, unix.EINVAL) && looksSound(e):
 		return failed, fmt.Errorf("%w; the kernel log names the bad option or the damage", err)
-	case errors.Is(err, unix.EINVAL), errors.Is(err, unix.EUCLEAN), errors.Is(err, unix.EBADMSG), errors.Is(err, unix.EIO):
-		return corrupt, fmt.Errorf("%s holds no sound %s filesystem, and is left as it is (%w)", e.Source, e.Type, errors.Unwrap(err))
+	case isDamage(err):
+		return corrupt, fmt.Errorf("%s holds no sound %s filesystem, and is left as it is (%w)",
+			e.Source, e.Type, errors.Unwrap(err))
 	case errors.Is(err, unix.ENXIO), errors.Is(err, unix.ENOMEDIUM):
 		return missing, err
 	case err != nil:
@@ -64,6 +64,12 @@ func (m *Mounter) mountDisk(e fstab.Entry) (state, error) {
 	return m.inspect(e), nil
 }
 
+// isDamage reports whether a mount failed on what it read from its device.
+func isDamage(err error) bool {
+	errno, _ := errors.AsType[unix.Errno](err)
+	return errno == unix.EINVAL || errno == unix.EUCLEAN || errno == unix.EBADMSG || errno == unix.EIO
+}
+
 // locate completes the name of e's device and waits for it if e says so.
 func (m *Mounter) locate(e *fstab.Entry) error {
 	if e.Slot != fstab.NoSlot {
@@ -76,10 +82,9 @@ func (m *Mounter) locate(e *fstab.Entry) error {
 		}
 		e.Source += suffix
 	}
-	if e.Wait {
-		waitFor(e.Source, fstabWait)
+	if err := m.awaitSource(e, fstabWait); err != nil {
+		return err
 	}
-	devnode.Await(e.Source)
 	if _, err := os.Stat(e.Source); errors.Is(err, fs.ErrNotExist) {
 		return fmt.Errorf("there is no device %s", e.Source)
 	}
@@ -120,8 +125,6 @@ const (
 	extErrors      = 2
 )
 
-func isExt(e fstab.Entry) bool { return strings.HasPrefix(e.Type, "ext") }
-
 // extState returns the state in the superblock, or false if there is no superblock.
 func extState(device string) (uint16, bool) {
 	h, err := readHead(device, extHeadSize)
@@ -148,9 +151,13 @@ func looksSound(e fstab.Entry) bool {
 
 // check repairs e's filesystem if it needs that, and returns any damage that remains.
 func (m *Mounter) check(e fstab.Entry) error {
-	if !isExt(e) {
-		if tool := "fsck." + e.Type; m.has(tool) {
+	tool := e.Checker()
+	if !e.IsExt() {
+		if m.has(tool) {
 			return m.repair(e, tool, "-a")
+		}
+		if !e.CheckerOptional {
+			m.Log.Warnf("%s: %s is not checked: there is no %s/%s", e.Pos, e.Source, layout.Bin, tool)
 		}
 		return nil
 	}
@@ -158,10 +165,11 @@ func (m *Mounter) check(e fstab.Entry) error {
 	switch {
 	case !found, state&(extClean|extErrors) == extClean: // the kernel replays a journal itself
 		return nil
-	case m.has("e2fsck"):
-		return m.repair(e, "e2fsck", "-y")
+	case m.has(tool):
+		return m.repair(e, tool, "-y")
 	case state&extErrors != 0:
-		return fmt.Errorf("the kernel has found errors on %s, and there is no %s/e2fsck to repair them", e.Source, layout.Bin)
+		return fmt.Errorf("the kernel has found errors on %s, and there is no %s/e2fsck to repair them",
+			e.Source, layout.Bin)
 	}
 	return nil
 }
@@ -181,7 +189,7 @@ func (m *Mounter) formatIfBlank(e fstab.Entry) error {
 	if h, err := readHead(e.Source, blankSize); err != nil || !h.blank() {
 		return err
 	}
-	tool := "mkfs." + e.Type
+	tool := e.Formatter()
 	if !m.has(tool) {
 		return fmt.Errorf("%s is blank, and there is no %s/%s to format it", e.Source, layout.Bin, tool)
 	}

@@ -43,6 +43,9 @@ type Mounter struct {
 	sealed map[string]bool
 	// own holds the filesystems that a container made, and so does not share with its host.
 	own map[string]bool
+	// standIns holds the tmpcopyup mounts, which an fstab entry may mount over.
+	standIns map[mountRoot]bool
+	tags     tagFinder
 }
 
 // Mount is the command "mount TYPE SOURCE DIR [FLAG...] [OPTIONS]".
@@ -50,6 +53,9 @@ func (m *Mounter) Mount(args []string) error {
 	e, err := fstab.ParseMount(args)
 	if err != nil {
 		return err
+	}
+	if warning := e.StrayWarning(); warning != "" {
+		m.Log.Warnf("mount %s on %s: %s", e.Source, e.Dir, warning)
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -64,17 +70,18 @@ func (m *Mounter) Mount(args []string) error {
 			return err
 		}
 	}
-	image, isLoop := strings.CutPrefix(e.Source, "loop@")
-	if e.Wait {
-		waitFor(image, commandWait)
-	}
-	if isLoop {
+	if image, isLoop := strings.CutPrefix(e.Source, "loop@"); isLoop {
+		if e.Wait {
+			waitFor(image, commandWait)
+		}
 		loop, err := attachLoop(image, e.Flags&unix.MS_RDONLY != 0)
 		if err != nil {
 			return err
 		}
 		defer loop.Close()
 		e.Source = loop.Name()
+	} else if err := m.awaitSource(&e, commandWait); err != nil {
+		return err
 	}
 	return m.mount(e)
 }
@@ -83,15 +90,20 @@ func (m *Mounter) Mount(args []string) error {
 func (m *Mounter) Unmount(dir string) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	return m.unmount(filepath.Clean(dir))
+	return m.unmount(filepath.Clean(dir), false)
 }
 
-func (m *Mounter) unmount(dir string) error {
+// unmount takes the mounts below dir with it if recursive is set.
+func (m *Mounter) unmount(dir string, recursive bool) error {
 	if m.Container && isKernelPath(dir) {
 		m.Log.Infof("umount %s: skipped in a container", dir)
 		return nil
 	}
-	if err := unix.Unmount(dir, 0); err != nil {
+	err := unix.Unmount(dir, 0)
+	if errors.Is(err, unix.EBUSY) && recursive {
+		err = unmountTree(dir)
+	}
+	if err != nil {
 		return &fs.PathError{Op: "unmount", Path: dir, Err: err}
 	}
 	m.stopWatching(dir)
@@ -100,24 +112,20 @@ func (m *Mounter) unmount(dir string) error {
 	return nil
 }
 
-// mount makes as many calls as e needs: the kernel ignores the other flags of a new bind mount,
-// and takes a change of propagation only by itself.
+// mount makes as many calls as e needs: the kernel takes a change of propagation only by itself.
 func (m *Mounter) mount(e fstab.Entry) error {
-	flags, spread := e.Flags&^propagation, e.Flags&propagation
 	var err error
-	if onlySpread := spread != 0 && isChange(e); !onlySpread {
-		err = unix.Mount(e.Source, e.Dir, e.Type, flags, e.Options)
-		if err == nil && flags&(unix.MS_BIND|unix.MS_REMOUNT) == unix.MS_BIND && flags&^(unix.MS_BIND|unix.MS_REC) != 0 {
-			if err = restrict(e.Dir, flags); err != nil {
-				_ = unix.Unmount(e.Dir, unix.MNT_DETACH) // the first error is the one to report
-			}
-		}
-		if err == nil && m.Container && flags&(unix.MS_BIND|unix.MS_REMOUNT) == 0 {
-			mark(&m.own, filepath.Clean(e.Dir))
-		}
+	switch {
+	case isChange(e):
+	case isBind(e):
+		err = bind(e)
+	case e.CopyUp && e.Flags&unix.MS_REMOUNT == 0:
+		err = m.mountWithCopy(e)
+	default:
+		err = m.mountPlain(e)
 	}
-	if err == nil && spread != 0 {
-		err = unix.Mount("", e.Dir, "", spread|flags&unix.MS_REC, "")
+	if err == nil {
+		err = setPropagation(e)
 	}
 	if errors.Is(err, unix.ENODEV) {
 		return fmt.Errorf("mount %s on %s: the kernel has no filesystem %q (%w)", e.Source, e.Dir, e.Type, err)
@@ -127,20 +135,36 @@ func (m *Mounter) mount(e fstab.Entry) error {
 	return nil
 }
 
-// isChange reports whether e has nothing to do but set the propagation of an existing mount.
-func isChange(e fstab.Entry) bool {
-	return e.Flags&propagation != 0 && e.Flags&^(propagation|unix.MS_REC) == 0 && e.Options == "" && isMountPoint(e.Dir)
-}
-
-// restrict adds flags to the mount at dir, keeping the restrictions that it has.
-func restrict(dir string, flags uintptr) error {
-	var st unix.Statfs_t
-	if err := unix.Statfs(dir, &st); err != nil {
+// mountPlain mounts or remounts a filesystem.
+func (m *Mounter) mountPlain(e fstab.Entry) error {
+	if err := unix.Mount(e.Source, e.Dir, e.Type, e.Flags&^propagation, e.Options); err != nil {
 		return err
 	}
-	// These four have the same values in statfs and mount.
-	kept := uintptr(st.Flags) & (unix.MS_RDONLY | unix.MS_NOSUID | unix.MS_NODEV | unix.MS_NOEXEC)
-	return unix.Mount("", dir, "", unix.MS_REMOUNT|unix.MS_BIND|flags&^unix.MS_REC|kept, "")
+	const recursiveRemount = unix.MS_REMOUNT | unix.MS_BIND | unix.MS_REC
+	if e.Flags&recursiveRemount == recursiveRemount {
+		return restrict(e.Dir, e.Flags) // mount(2) has changed the top mount only
+	}
+	if m.Container && e.Flags&unix.MS_REMOUNT == 0 {
+		mark(&m.own, filepath.Clean(e.Dir))
+	}
+	return nil
+}
+
+func setPropagation(e fstab.Entry) error {
+	if e.Flags&propagation == 0 {
+		return nil
+	}
+	return unix.Mount("", e.Dir, "", e.Flags&(propagation|unix.MS_REC), "")
+}
+
+// isBind reports whether e makes a new bind mount.
+func isBind(e fstab.Entry) bool { return e.Flags&(unix.MS_BIND|unix.MS_REMOUNT) == unix.MS_BIND }
+
+// isChange reports whether e has nothing to do but set the propagation of an existing mount.
+func isChange(e fstab.Entry) bool { return onlyPropagation(e) && isMountPoint(e.Dir) }
+
+func onlyPropagation(e fstab.Entry) bool {
+	return e.Flags&propagation != 0 && e.Flags&^(propagation|unix.MS_REC) == 0 && e.Options == ""
 }
 
 func isMountPoint(dir string) bool {
@@ -165,9 +189,9 @@ func waitFor(path string, limit time.Duration) {
 	}
 }
 
-func mark(set *map[string]bool, dir string) {
+func mark[K comparable](set *map[K]bool, key K) {
 	if *set == nil {
-		*set = map[string]bool{}
+		*set = map[K]bool{}
 	}
-	(*set)[dir] = true
+	(*set)[key] = true
 }

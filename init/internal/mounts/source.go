@@ -5,12 +5,33 @@ import (
 	"fmt"
 	"os"
 	"strconv"
+	"time"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/seinit/seinit/init/internal/devnode"
+	"github.com/seinit/seinit/internal/config/fstab"
 	"github.com/seinit/seinit/internal/sys/mtd"
 )
+
+// awaitSource waits up to limit for e's source if e says so, and replaces a tag by the device that has it.
+func (m *Mounter) awaitSource(e *fstab.Entry, limit time.Duration) error {
+	if !e.Wait {
+		limit = 0
+	}
+	if tag, ok := e.Tag(); ok {
+		device, err := m.tags.find(tag, limit)
+		if err == nil {
+			e.Source = device
+		}
+		return err
+	}
+	waitFor(e.Source, limit)
+	if !m.Container {
+		devnode.Await(e.Source)
+	}
+	return nil
+}
 
 func mtdBlockDevice(name string) (string, error) {
 	n, err := mtd.Number(name)

@@ -82,7 +82,8 @@ func sizeZram(e fstab.Entry) error {
 		if err := unix.Sysinfo(&info); err != nil {
 			return err
 		}
-		size = uint64(info.Totalram) * uint64(info.Unit) / 100 * e.ZramPercent //nolint:unconvert // 32 bits wide on arm
+		memory := uint64(info.Totalram) * uint64(info.Unit) //nolint:unconvert // 32 bits wide on arm
+		size = memory / 100 * e.ZramPercent
 	}
 	if size == 0 {
 		return nil

@@ -13,15 +13,36 @@ func ParseMount(args []string) (Entry, error) {
 		return Entry{}, errors.New("want TYPE SOURCE DIR [FLAG...] [OPTIONS]")
 	}
 	e := Entry{Type: args[0], Source: args[1], Dir: args[2]}
-	words := slices.DeleteFunc(slices.Clone(args[3:]), func(word string) bool { return word == "wait" })
-	e.Wait = len(words) < len(args[3:])
-	for _, word := range words[:max(0, len(words)-1)] {
-		if _, ok := mountFlags[word]; !ok {
-			return Entry{}, fmt.Errorf("%q is not a mount flag, and only the last word may hold options", word)
+	var words []string
+	rest := args[3:]
+	for i, word := range rest {
+		isLast := i == len(rest)-1
+		// Android passes over options that "wait" follows. A word with an equals sign can be nothing else.
+		onlyWaitFollows := slices.Equal(rest[i+1:], []string{"wait"})
+		if word == "wait" {
+			e.Wait = true
+			continue
+		}
+		holdsOptions := isLast || onlyWaitFollows && strings.Contains(word, "=")
+		for part := range strings.SplitSeq(word, ",") {
+			if holdsOptions || isMountFlag(part) {
+				words = append(words, part)
+			} else if !e.noteRefusal(part) {
+				e.Stray = append(e.Stray, part)
+			}
 		}
 	}
-	e.addMountWords(strings.Split(strings.Join(words, ","), ","))
+	e.addMountWords(words)
 	return e, nil
+}
+
+// StrayWarning says which words of a mount command are passed over, or returns "" if none is.
+func (e Entry) StrayWarning() string {
+	if len(e.Stray) == 0 {
+		return ""
+	}
+	return fmt.Sprintf("ignoring %q: only mount flags may come before the last word, which holds the options",
+		strings.Join(e.Stray, " "))
 }
 
 // Selection is what the arguments of mount_all, umount_all or swapon_all ask for.

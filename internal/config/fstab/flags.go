@@ -10,12 +10,26 @@ import (
 )
 
 var mountFlags = map[string]uintptr{
-	"defaults": 0, "rw": 0,
+	"defaults": 0, "rw": 0, "exec": 0, "suid": 0, "dev": 0, "async": 0,
 	"ro": unix.MS_RDONLY, "noexec": unix.MS_NOEXEC, "nosuid": unix.MS_NOSUID, "nodev": unix.MS_NODEV,
-	"noatime": unix.MS_NOATIME, "nodiratime": unix.MS_NODIRATIME, "relatime": unix.MS_RELATIME,
-	"sync": unix.MS_SYNCHRONOUS, "lazytime": unix.MS_LAZYTIME, "nosymfollow": unix.MS_NOSYMFOLLOW,
-	"remount": unix.MS_REMOUNT, "bind": unix.MS_BIND, "rec": unix.MS_REC,
-	"unbindable": unix.MS_UNBINDABLE, "private": unix.MS_PRIVATE, "slave": unix.MS_SLAVE, "shared": unix.MS_SHARED,
+	"noatime": unix.MS_NOATIME, "nodiratime": unix.MS_NODIRATIME,
+	"relatime": unix.MS_RELATIME, "strictatime": unix.MS_STRICTATIME,
+	"sync": unix.MS_SYNCHRONOUS, "dirsync": unix.MS_DIRSYNC, "lazytime": unix.MS_LAZYTIME,
+	"nosymfollow": unix.MS_NOSYMFOLLOW, "remount": unix.MS_REMOUNT, "rec": unix.MS_REC,
+
+	"bind": unix.MS_BIND, "rbind": unix.MS_BIND | unix.MS_REC,
+	"shared": unix.MS_SHARED, "rshared": unix.MS_SHARED | unix.MS_REC,
+	"slave": unix.MS_SLAVE, "rslave": unix.MS_SLAVE | unix.MS_REC,
+	"private": unix.MS_PRIVATE, "rprivate": unix.MS_PRIVATE | unix.MS_REC,
+	"unbindable": unix.MS_UNBINDABLE, "runbindable": unix.MS_UNBINDABLE | unix.MS_REC,
+}
+
+// copyUp is the word with which container runtimes ask for the same.
+const copyUp = "tmpcopyup"
+
+func isMountFlag(word string) bool {
+	_, ok := mountFlags[word]
+	return ok || word == copyUp
 }
 
 // refused maps each manager flag that rules out mounting to the feature that it asks for.
@@ -37,10 +51,15 @@ var errUnknownFlag = errors.New("unknown flag")
 
 // addMountWords sorts words into flags of mount(2) and options for the filesystem.
 func (e *Entry) addMountWords(words []string) {
+	if e.Type == "bind" || e.Type == "rbind" {
+		e.Flags |= mountFlags[e.Type]
+	}
 	var options []string
 	for _, word := range words {
 		if flag, ok := mountFlags[word]; ok {
 			e.Flags |= flag
+		} else if word == copyUp && e.Type == "tmpfs" {
+			e.CopyUp = true
 		} else if word != "" {
 			options = append(options, word)
 			e.noteRefusal(word)
@@ -63,7 +82,7 @@ func (e *Entry) addManagerFlag(word string) (err error) {
 	case "wait":
 		e.Wait = true
 	case "check":
-		e.Check = true
+		e.Check, e.CheckerOptional = true, value == "optional"
 	case "formattable":
 		e.Formattable = true
 	case "nofail":

@@ -20,10 +20,17 @@ type Entry struct {
 	Source, Dir, Type string
 	Flags             uintptr // of mount(2)
 	Options           string  // for the filesystem
+	// CopyUp asks for a tmpfs that starts with the files of its mount point.
+	CopyUp bool
+	// Stray holds the words of a mount command that are neither flags nor in the place of the options.
+	Stray []string
 
 	Wait, Check, Formattable, NoFail, Late bool
 	Slot                                   Slot
 	ReadaheadKB                            uint64
+
+	// CheckerOptional says that a system without a checker for this entry is no mistake.
+	CheckerOptional bool
 
 	SwapPriority           int // -1 leaves it to the kernel
 	ZramBytes, ZramPercent uint64
@@ -70,7 +77,8 @@ func Parse(f textfile.File) ([]Entry, textfile.Problems) {
 
 func parseEntry(pos textfile.Pos, words []string, problems *textfile.Problems) (Entry, error) {
 	if len(words) < 5 {
-		return Entry{}, fmt.Errorf("want SOURCE MOUNTPOINT TYPE MOUNT_FLAGS MANAGER_FLAGS, but the line has %d fields", len(words))
+		const form = "SOURCE MOUNTPOINT TYPE MOUNT_FLAGS MANAGER_FLAGS"
+		return Entry{}, fmt.Errorf("want %s, but the line has %d fields", form, len(words))
 	}
 	e := Entry{Pos: pos, Source: words[0], Dir: words[1], Type: words[2], SwapPriority: -1}
 	e.Foreign = slices.Contains([]string{"emmc", "mtd", "bml"}, e.Type)
@@ -89,6 +97,9 @@ func parseEntry(pos textfile.Pos, words []string, problems *textfile.Problems) (
 			e.noteRefusal(word)
 		}
 	}
+	if tag, ok := e.Tag(); ok && tag.Value == "" {
+		return Entry{}, fmt.Errorf("no value follows %s", tag)
+	}
 	if !e.Foreign && e.Type != "swap" {
 		if !path.IsAbs(e.Dir) {
 			return Entry{}, fmt.Errorf("mount point %q is not an absolute path", e.Dir)
@@ -103,5 +114,20 @@ func (e Entry) Refusal() error {
 	if e.Refused == "" || e.Foreign {
 		return nil
 	}
-	return fmt.Errorf("%s asks for %s (%s), which is not supported; it is never mounted without", e.Dir, refused[e.Refused], e.Refused)
+	return fmt.Errorf("%s asks for %s (%s), which is not supported; it is never mounted without",
+		e.Dir, refused[e.Refused], e.Refused)
 }
+
+// Checker returns the name of the program that the flag "check" runs.
+func (e Entry) Checker() string {
+	if e.IsExt() {
+		return "e2fsck"
+	}
+	return "fsck." + e.Type
+}
+
+// Formatter returns the name of the program that the flag "formattable" runs.
+func (e Entry) Formatter() string { return "mkfs." + e.Type }
+
+// IsExt reports whether the filesystem is ext2, ext3 or ext4.
+func (e Entry) IsExt() bool { return strings.HasPrefix(e.Type, "ext") }

@@ -56,6 +56,7 @@ func TestEveryWayOfSavingGivesTheSameEntries(t *testing.T) {
 func TestABadLineCostsOnlyItself(t *testing.T) {
 	for line, want := range map[string]string{
 		"/dev/a /a ext4 ro":                 "fstab:1: error: want SOURCE MOUNTPOINT TYPE MOUNT_FLAGS MANAGER_FLAGS, but the line has 4 fields",
+		"LABEL= /a ext4 ro wait":            "fstab:1: error: no value follows LABEL=",
 		"/dev/a a ext4 ro wait":             `fstab:1: error: mount point "a" is not an absolute path`,
 		"/dev/a none swap ro swapprio=-1":   "fstab:1: error: swapprio=-1: want a number from 0 to 32767",
 		"/dev/a none swap ro zramsize=101%": "fstab:1: error: zramsize=101%: want a number from 0 to 100",
@@ -89,8 +90,38 @@ func TestParseMount(t *testing.T) {
 	if diff := cmp.Diff(want, got); diff != "" || err != nil {
 		t.Error(err, diff)
 	}
-	if _, err := ParseMount(strings.Fields("tmpfs none /a nodve mode=0700")); err == nil {
-		t.Error("a misspelt flag was accepted")
+}
+
+func TestWordsOfAMountCommand(t *testing.T) {
+	for words, want := range map[string]Entry{
+		"nodve mode=0700":            {Options: "mode=0700", Stray: []string{"nodve"}},
+		"nosuid noload discard wait": {Flags: unix.MS_NOSUID, Wait: true, Stray: []string{"noload", "discard"}},
+		"size=1m wait":               {Options: "size=1m", Wait: true},
+		"ro,size=1m nodev":           {Flags: unix.MS_RDONLY | unix.MS_NODEV, Stray: []string{"size=1m"}},
+		"avb ro":                     {Flags: unix.MS_RDONLY, Refused: "avb"},
+		"tmpcopyup size=1m":          {CopyUp: true, Options: "size=1m"},
+		"rbind rslave":               {Flags: unix.MS_BIND | unix.MS_REC | unix.MS_SLAVE},
+	} {
+		want.Type, want.Source, want.Dir = "tmpfs", "none", "/a"
+		got, err := ParseMount(strings.Fields("tmpfs none /a " + words))
+		if diff := cmp.Diff(want, got); diff != "" || err != nil {
+			t.Errorf("%s: %v\n%s", words, err, diff)
+		}
+	}
+}
+
+func TestTags(t *testing.T) {
+	const label, uuid = "my data", "0a1b-2c3d"
+	for source, want := range map[string]bool{
+		`LABEL=my\040data`: true, `PARTLABEL="my\040data"`: true, "UUID=0A1B-2C3D": true, "PARTUUID=" + uuid: true,
+		`LABEL=MY\040DATA`: false, "LABEL=" + uuid: false, "UUID=0a1b": false,
+	} {
+		if tag, ok := (Entry{Source: source}).Tag(); !ok || tag.Matches(label, uuid) != want {
+			t.Errorf("%s gives %v, %t; want a match: %t", source, tag, ok, want)
+		}
+	}
+	if tag, ok := (Entry{Source: "/dev/LABEL=a"}).Tag(); ok {
+		t.Errorf("a path gives the tag %v", tag)
 	}
 }
 

@@ -63,7 +63,11 @@ func (x *Index) loadList(f textfile.File, problems *textfile.Problems) {
 
 // Open reads the index of dir, whose files are all optional. It is usable even when there are problems.
 func Open(dir string) (*Index, textfile.Problems) {
-	return open(dir, "modules.dep", "modules.softdep", "modules.options", "modules.blocklist", "modules.alias")
+	x, problems := open(dir, "modules.dep", "modules.softdep", "modules.options", "modules.blocklist", "modules.alias")
+	for _, name := range blockedBy(kernelArguments()) {
+		x.module(name).blocked = true
+	}
+	return x, problems
 }
 
 func open(dir string, names ...string) (*Index, textfile.Problems) {
@@ -119,10 +123,9 @@ func (x *Index) parse(f textfile.File, problems *textfile.Problems) {
 	}
 }
 
-// module returns the record for a name or path. The kernel treats - and _ in names alike.
+// module returns the record for a name or path.
 func (x *Index) module(name string) *module {
-	key, _, _ := strings.Cut(path.Base(name), ".")
-	key = strings.ReplaceAll(key, "-", "_")
+	key := moduleName(name)
 	m := x.modules[key]
 	if m == nil {
 		m = &module{}
@@ -155,7 +158,8 @@ func (x *Index) load(name string) (err error) {
 	if !filepath.IsAbs(file) {
 		file = filepath.Join(x.dir, file)
 	}
-	if err = x.insert(file, strings.Join(m.params, " "), false); err == nil {
+	err = x.insert(file, strings.Join(m.params, " "), false)
+	if err == nil {
 		x.loadOptional(m.after)
 	}
 	return err

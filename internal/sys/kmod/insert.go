@@ -12,6 +12,7 @@ import (
 )
 
 // Insert loads one module file. One that is already loaded is no error.
+// Parameters for it on the kernel's command line follow params, and so win.
 // With force, the kernel's checks of its version are waived.
 func Insert(path, params string, force bool) error {
 	f, err := os.Open(path)
@@ -27,7 +28,8 @@ func Insert(path, params string, force bool) error {
 	if compressed {
 		flags |= unix.MODULE_INIT_COMPRESSED_FILE
 	}
-	err = unix.FinitModule(int(f.Fd()), params, flags)
+	all := append([]string{params}, parametersFor(path, kernelArguments())...)
+	err = unix.FinitModule(int(f.Fd()), strings.TrimSpace(strings.Join(all, " ")), flags)
 	var hint string
 	switch {
 	case err == nil, errors.Is(err, unix.EEXIST):

@@ -1,0 +1,101 @@
+package blkid
+
+import (
+	"bytes"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+)
+
+// disk returns a sparse file on which a shell command has worked, as $1.
+func disk(t *testing.T, command string) *os.File {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "disk")
+	shell(t, "truncate -s 320M $1 && "+command, path)
+	f, err := os.Open(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { f.Close() })
+	return f
+}
+
+func shell(t *testing.T, command, arg string) string {
+	t.Helper()
+	out, err := exec.CommandContext(t.Context(), "sh", "-c", "PATH=$PATH:/sbin; "+command, "sh", arg).CombinedOutput()
+	if err != nil {
+		t.Fatalf("%s: %v\n%s", command, err, out)
+	}
+	return strings.TrimSpace(string(out))
+}
+
+func TestFilesystemsAreNamedAsBlkidNamesThem(t *testing.T) {
+	for name, command := range map[string]string{
+		"ext4":  "mke2fs -q -t ext4 -O ^has_journal -L 'a full 16 bytes.' $1",
+		"f2fs":  "mkfs.f2fs -q -l données $1",
+		"xfs":   "mkfs.xfs -q -L data $1",
+		"btrfs": "mkfs.btrfs -q -L data $1",
+		"erofs": "mkdir $1.d && mkfs.erofs $1 $1.d",
+		"fat16": "mkfs.vfat -F 16 -n 'MY DATA' $1",
+		"fat32": "mkfs.vfat -F 32 $1",
+		"swap":  "mkswap -L data $1",
+	} {
+		t.Run(name, func(t *testing.T) {
+			f := disk(t, command)
+			want := ID{shell(t, "blkid -p -o value -s LABEL $1", f.Name()), shell(t, "blkid -p -o value -s UUID $1", f.Name())}
+			if got, ok := Filesystem(f); !ok || got != want {
+				t.Errorf("got %q, %t; want %q", got, ok, want)
+			}
+		})
+	}
+}
+
+func TestPartitions(t *testing.T) {
+	const id = "01234567-89ab-cdef-0123-456789abcdef"
+	t.Run("GPT", func(t *testing.T) {
+		f := disk(t, `printf 'label: gpt\n%s3: size=1M, name="données", uuid=`+id+`\n' $1 | sfdisk -q $1`)
+		if got, want := Partitions(f), []Partition{{3, ID{"données", id}}}; !slices.Equal(got, want) {
+			t.Errorf("got %v, want %v", got, want)
+		}
+	})
+	t.Run("damaged GPT", func(t *testing.T) {
+		f := disk(t, `printf 'label: gpt\n,1M\n' | sfdisk -q $1 && echo | dd of=$1 bs=1 seek=1100 conv=notrunc`)
+		if got := Partitions(f); got != nil {
+			t.Errorf("got %v", got)
+		}
+	})
+	t.Run("MBR", func(t *testing.T) {
+		f := disk(t, `printf 'label: dos\nlabel-id: 0x0a1b2c3d\n,1M\n,1M\n' | sfdisk -q $1`)
+		if got := Partitions(f); !slices.Contains(got, Partition{2, ID{UUID: "0a1b2c3d-02"}}) {
+			t.Errorf("got %v", got)
+		}
+	})
+}
+
+func TestABlankOrEmptyDiskHasNoNames(t *testing.T) {
+	for _, size := range []int{0, 1 << 20} {
+		blank := bytes.NewReader(make([]byte, size))
+		if id, ok := Filesystem(blank); ok || Partitions(blank) != nil {
+			t.Errorf("%d bytes: got %v and %v", size, id, Partitions(blank))
+		}
+	}
+}
+
+func FuzzDisk(f *testing.F) {
+	header := append(make([]byte, 512), "EFI PART"...)
+	f.Add(append(append(header, make([]byte, 76)...), gptEntrySize))
+	f.Add([]byte("XFSB"))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		if id, _ := Filesystem(bytes.NewReader(data)); strings.Contains(id.Label, "\x00") {
+			t.Errorf("the label %q has a NUL", id.Label)
+		}
+		for _, p := range Partitions(bytes.NewReader(data)) {
+			if p.Number < 1 || p.Number >= maxPartitions {
+				t.Errorf("the kernel has no partition %d", p.Number)
+			}
+		}
+	})
+}

@@ -1,0 +1,127 @@
+package mounts
+
+import (
+	"fmt"
+	"io/fs"
+	"os"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/seinit/seinit/init/internal/mounts/blkid"
+	"github.com/seinit/seinit/internal/config/fstab"
+)
+
+const (
+	blockDir = "/dev/block"
+	// probeWait is how long a disk may take to give its first sectors.
+	probeWait = 5 * time.Second
+)
+
+// A tagFinder finds the device that a source such as LABEL=data stands for.
+type tagFinder struct {
+	// reading holds the devices whose read has not returned. A dead disk is thus waited for only once.
+	reading sync.Map
+}
+
+// find waits up to limit for exactly one device to have the tag.
+func (f *tagFinder) find(tag fstab.Tag, limit time.Duration) (string, error) {
+	deadline := time.Now().Add(limit)
+	found := f.search(tag)
+	for len(found) == 0 && time.Now().Before(deadline) {
+		time.Sleep(100 * time.Millisecond)
+		found = f.search(tag)
+	}
+	// Anyone can plug in a disk with the same label.
+	if internal := slices.DeleteFunc(slices.Clone(found), isOnUSB); len(internal) > 0 {
+		found = internal
+	}
+	switch len(found) {
+	case 0:
+		return "", fmt.Errorf("no device has %s", tag)
+	case 1:
+		return blockDir + "/" + found[0], nil
+	}
+	return "", fmt.Errorf("%s is ambiguous: %s all have it", tag, strings.Join(found, ", "))
+}
+
+// search reads all block devices at once, and returns the names of those that have the tag.
+func (f *tagFinder) search(tag fstab.Tag) []string {
+	names := blockDevices()
+	results := make(chan []string, len(names))
+	started := 0
+	for _, name := range names {
+		if _, stuck := f.reading.LoadOrStore(name, true); stuck {
+			continue
+		}
+		started++
+		go func() {
+			matches := probe(name, tag)
+			f.reading.Delete(name)
+			results <- matches
+		}()
+	}
+	var found []string
+	timeout := time.After(probeWait)
+	for ; started > 0; started-- {
+		select {
+		case matches := <-results:
+			found = append(found, matches...)
+		case <-timeout:
+			started = 0
+		}
+	}
+	slices.Sort(found)
+	// A partition table may list a partition that the kernel does not show.
+	return slices.DeleteFunc(found, func(name string) bool { return !slices.Contains(names, name) })
+}
+
+func blockDevices() []string {
+	entries, _ := os.ReadDir(blockDir) // a machine without disks has no such folder
+	var names []string
+	for _, entry := range entries {
+		if entry.Type() == fs.ModeDevice {
+			names = append(names, entry.Name())
+		}
+	}
+	return names
+}
+
+// probe returns the name of the device if its filesystem has the tag, or those of its partitions that have it.
+func probe(name string, tag fstab.Tag) []string {
+	// O_NONBLOCK keeps a drive from closing its tray.
+	device, err := os.OpenFile(blockDir+"/"+name, os.O_RDONLY|unix.O_NONBLOCK, 0)
+	if err != nil {
+		return nil
+	}
+	defer device.Close()
+	if !tag.OfPartition() {
+		if id, ok := blkid.Filesystem(device); ok && tag.Matches(id.Label, id.UUID) {
+			return []string{name}
+		}
+		return nil
+	}
+	var matches []string
+	for _, p := range blkid.Partitions(device) {
+		if tag.Matches(p.Label, p.UUID) {
+			matches = append(matches, partitionName(name, p.Number))
+		}
+	}
+	return matches
+}
+
+// partitionName follows the kernel's rule: sda1, but mmcblk0p1.
+func partitionName(disk string, number int) string {
+	if strings.TrimRight(disk, "0123456789") != disk {
+		disk += "p"
+	}
+	return fmt.Sprint(disk, number)
+}
+
+func isOnUSB(name string) bool {
+	devpath, _ := os.Readlink("/sys/class/block/" + name) // a device that has gone is on no bus
+	return strings.Contains(devpath, "/usb")
+}

@@ -1,0 +1,28 @@
+// Package rights asks the policy what init may do, so that init can leave out what would be logged as a denial.
+package rights
+
+import (
+	"github.com/seinit/seinit/internal/config/domain"
+	"github.com/seinit/seinit/selinux"
+)
+
+// Has reports whether init has all of perms on the target context. While SELinux is off it has them all.
+func Has(target, className string, perms ...string) bool {
+	if !selinux.Enabled() {
+		return true
+	}
+	class, err := selinux.LookupClass(className)
+	if err != nil {
+		return false
+	}
+	decision, err := selinux.ComputeAccess(domain.Init, target, class)
+	if err != nil {
+		return false
+	}
+	for _, name := range perms {
+		if perm, err := selinux.LookupPerm(className, name); err != nil || decision.Allowed&perm == 0 {
+			return false
+		}
+	}
+	return true
+}
