@@ -11,7 +11,7 @@ import (
 
 // enterContainer stands in for the first stage, whose work is all on things that the host shares.
 func (b *boot) enterContainer() error {
-	b.container, b.mode, b.override = true, disabled, true
+	b.container, b.mode, b.policy.Override = true, disabled, true
 	b.useLog(klog.Stderr("init"))
 	b.cmdline = joinArgs(os.Args[1:])
 

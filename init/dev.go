@@ -16,11 +16,12 @@ var (
 	socketFS    = kernelFS{"tmpfs", socketDir, inert, "mode=0755", "CONFIG_TMPFS"}
 )
 
-// firstNodes are the devices that exist before ueventd runs. Android's policies let init label no others.
+// firstNodes are the devices that exist before ueventd runs.
 var firstNodes = []struct {
 	path               string
 	mode, major, minor uint32
 }{
+	{"/dev/console", 0o600, 5, 1},
 	{"/dev/kmsg", 0o600, 1, 11},
 	{"/dev/null", 0o666, 1, 3},
 	{"/dev/random", 0o666, 1, 8},

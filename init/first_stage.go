@@ -4,24 +4,16 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"runtime"
 	"strings"
 
 	"golang.org/x/sys/unix"
 
-	"github.com/seinit/seinit/init/internal/security"
 	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/internal/sys/klog"
 	"github.com/seinit/seinit/internal/sys/kmod"
-	"github.com/seinit/seinit/selinux"
 )
 
-const (
-	secondStageArg = "--second-stage"
-	// handoverVar carries the start time and the choice of policy across the exec.
-	handoverVar = "SEINIT_HANDOVER"
-	socketDir   = "/dev/socket"
-)
+const socketDir = "/dev/socket"
 
 // kernelFS is a filesystem that the kernel itself provides.
 type kernelFS struct {
@@ -74,7 +66,7 @@ func (b *boot) firstStage() error {
 		b.log.Lines(klog.Error, err.Error())
 	}
 
-	b.override = true
+	b.policy.Override = true
 	if b.mode == disabled {
 		b.log.Warnf("SELinux is off: androidboot.selinux=disabled")
 		return nil
@@ -87,50 +79,5 @@ func (b *boot) firstStage() error {
 		b.mode = disabled
 		return nil
 	}
-	if b.override, err = security.LoadFirstPolicy(b.log); err != nil {
-		return err
-	}
 	return b.enterDomain()
-}
-
-// enterDomain runs init again in its own domain: a process with several threads can change domain only at exec.
-func (b *boot) enterDomain() error {
-	self, err := os.Executable()
-	if err != nil {
-		return err
-	}
-	if err := selinux.CheckContext(security.InitContext); err != nil {
-		return fmt.Errorf("init has no domain to run in: %w", err)
-	}
-	// A policy without this type enters init's domain from the root's own label, and a read-only
-	// root has its labels already. Should the label be needed after all, the exec fails and says so.
-	if label := "u:object_r:init_exec:s0"; selinux.CheckContext(label) == nil {
-		_ = selinux.SetLinkLabel(self, label)
-	}
-	runtime.LockOSThread() // the exec label belongs to the thread
-	if err := selinux.SetExecLabel(security.InitContext); err != nil {
-		return fmt.Errorf("cannot ask for the domain %s: %w", security.InitContext, err)
-	}
-	env := append([]string{fmt.Sprintf("%s=%d %t", handoverVar, b.started, b.override)}, os.Environ()...)
-	err = unix.Exec(self, []string{self, secondStageArg}, env)
-	return fmt.Errorf("cannot run %s in the domain %s: %w", self, security.InitContext, err)
-}
-
-// resume picks up where enterDomain left off.
-func (b *boot) resume() error {
-	b.useLog(klog.Kernel("init"))
-	if _, err := fmt.Sscanf(os.Getenv(handoverVar), "%d %t", &b.started, &b.override); err != nil {
-		return fmt.Errorf("%s is for init's own use", secondStageArg)
-	}
-	domain, err := selinux.CurrentLabel()
-	if err == nil && domain != security.InitContext {
-		err = fmt.Errorf("init runs as %s, not as %s", domain, security.InitContext)
-	}
-	if err != nil {
-		return err
-	}
-	if _, err := b.readCmdline(); err != nil {
-		return err
-	}
-	return os.Unsetenv(handoverVar)
 }

@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/seinit/seinit/init/internal/security"
 	"github.com/seinit/seinit/init/internal/shutdown"
 	"github.com/seinit/seinit/init/internal/supervisor"
 	"github.com/seinit/seinit/internal/config/layout"
@@ -27,8 +28,7 @@ type boot struct {
 	debug     bool   // the image is of the debug variant
 	cmdline   string // the kernel's, or in a container init's own arguments
 	mode      mode
-	// override says that the files in /data/security are to be used, if there are any.
-	override bool
+	policy    security.Handover
 }
 
 // Main runs init and never returns. In any process but PID 1 it exits with status 2.

@@ -21,16 +21,19 @@ import (
 func (b *boot) secondStage() error {
 	unix.Umask(0)
 	secure := b.mode != disabled
-	policy, err := security.Open(security.Config{Log: b.log, SELinux: secure, Override: b.override, Go: shutdown.Go})
-	if err != nil {
-		return err
-	}
 	var access *avc.Cache
 	if secure {
 		log := b.log.Tag("avc")
+		var err error
 		if access, err = avc.New(func(line string) { log.Warnf("%s", line) }); err != nil {
 			return err
 		}
+	}
+	policy, err := security.Open(security.Config{
+		Handover: b.policy, Log: b.log, SELinux: secure, Access: access, Go: shutdown.Go,
+	})
+	if err != nil {
+		return err
 	}
 
 	loop := supervisor.New(supervisor.Config{
@@ -40,7 +43,7 @@ func (b *boot) secondStage() error {
 	props, err := server.New(server.Config{
 		Log:      &server.Logger{Print: func(priority int, line string) { b.log.Logf(klog.Level(priority), "%s", line) }},
 		Contexts: policy.PropertyContexts(), Access: access, Container: b.container, Cmdline: b.cmdline,
-		SingleArea: secure && selinux.CheckContext("u:object_r:properties_serial:s0") != nil,
+		SingleArea: secure && !policy.HasContext("u:object_r:properties_serial:s0"),
 		Changed: func(name, value string) {
 			if name == "sys.boot_completed" && value == "1" {
 				policy.BootCompleted()
@@ -70,6 +73,7 @@ func (b *boot) secondStage() error {
 	policy.Attach(props)
 	props.LoadBoot()
 
+	// Where the first stage has set the mode already, this needs no right.
 	if secure {
 		if err := selinux.SetEnforcing(b.mode == enforcing); err != nil {
 			return fmt.Errorf("cannot make SELinux %s: %w", b.mode, err)

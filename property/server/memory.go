@@ -64,29 +64,48 @@ func newMemory(cfg Config) (*memory, error) {
 	if err := m.writeInfo(path); err != nil {
 		return nil, err
 	}
-	create := func(name, label string) (w *area.Writer, err error) {
-		if cfg.Access == nil {
-			label = ""
-		}
-		err = selinux.WithFileLabel(label, func() (err error) {
-			w, err = area.Create(filepath.Join(path, name))
-			return err
-		})
-		if err != nil && label != "" {
-			return nil, fmt.Errorf("cannot make the area %s, whose label the policy must define and allow: %w", label, err)
-		}
-		return w, err
-	}
 	for _, context := range m.trie.Contexts() {
-		w, err := create(context, context)
+		w, err := m.createArea(filepath.Join(path, context), context)
 		if err != nil {
-			return nil, m.blame(context, err)
+			return nil, m.blame(context, areaError(context, err))
 		}
 		m.areas = append(m.areas, w)
 	}
 	// Readers take this file as the sign that the others are there.
-	m.serial, err = create(area.SerialFile, serialContext)
-	return m, err
+	serial := filepath.Join(path, area.SerialFile)
+	m.serial, err = m.createArea(serial, cfg.interimLabel())
+	if err == nil && cfg.Access != nil {
+		err = selinux.SetFileLabel(serial, serialContext)
+	}
+	if err != nil {
+		return nil, areaError(serialContext, err)
+	}
+	return m, nil
+}
+
+func (m *memory) createArea(path, label string) (w *area.Writer, err error) {
+	if m.cfg.Access == nil {
+		label = ""
+	}
+	err = selinux.WithFileLabel(label, func() (err error) {
+		w, err = area.Create(path)
+		return err
+	})
+	return w, err
+}
+
+func areaError(label string, err error) error {
+	return fmt.Errorf("cannot make the area %s, whose label the policy must define and allow: %w", label, err)
+}
+
+// interimLabel is the label of /dev. The serial area and property_info start with it, because
+// Android's policy lets init give those two their labels, but not create them so.
+func (cfg *Config) interimLabel() string {
+	if cfg.Access == nil || cfg.FileContext == nil {
+		return ""
+	}
+	label, _ := cfg.FileContext(cfg.path("/dev"), fs.ModeDir)
+	return label
 }
 
 // writeInfo makes the folder of the areas, and the file that tells readers which area holds a name.
@@ -98,8 +117,13 @@ func (m *memory) writeInfo(dir string) error {
 		return err
 	}
 	path := filepath.Join(dir, area.InfoFile)
-	err = m.cfg.create(path, 0, func() error { return os.WriteFile(path, m.trie, 0o444) })
-	return errors.Join(err, os.Chmod(path, 0o444), os.Chmod(dir, 0o711))
+	err = selinux.WithFileLabel(m.cfg.interimLabel(), func() error { return os.WriteFile(path, m.trie, 0o444) })
+	if err != nil {
+		return err
+	}
+	err = errors.Join(os.Chmod(path, 0o444), os.Chmod(dir, 0o711))
+	m.cfg.relabel(path)
+	return err
 }
 
 // create runs a function that makes the file at path, and sees to its label.

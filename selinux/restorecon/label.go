@@ -43,6 +43,9 @@ func (w *worker) relabel(f *folder, name string, dev uint64, rule filecon.Rule) 
 // check asks the policy about a context, once. The kernel would let a permissive or privileged
 // caller write one that is invalid, and then treat the file as unlabeled.
 func (r *run) check(context string) error {
+	if r.SkipContextCheck {
+		return nil
+	}
 	r.checking.Lock()
 	defer r.checking.Unlock()
 	err, known := r.verdicts[context]

@@ -23,6 +23,9 @@ type Options struct {
 	Force         bool     // also enter folders whose stored digest says that their rules have not changed
 	OneFilesystem bool     // leave out whatever is mounted beneath the given paths
 	Exclude       []string // paths to leave out, with all beneath them
+	// SkipContextCheck writes labels without asking the policy whether they are valid. It is for a caller
+	// that the policy does not let ask, as the question would be logged as a denial.
+	SkipContextCheck bool
 
 	// Changed hears of each label that was, or in a dry run would be, written.
 	Changed func(path, from, to string)

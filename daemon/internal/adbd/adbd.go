@@ -43,6 +43,7 @@ func Serve() error {
 }
 
 func serveLink(port io.ReadWriteCloser) error {
+	shellContext()       // a later setenforce or reload must not change the choice
 	syscall.Umask(0o022) // a service starts with 077, and a shell's files are often meant for others
 	session, err := link.Offer(port)
 	if err != nil {

@@ -8,8 +8,6 @@ import (
 	"io"
 	"os"
 	"os/exec"
-	"runtime"
-	"strings"
 	"sync"
 	"syscall"
 	"time"
@@ -22,11 +20,8 @@ import (
 	"github.com/seinit/seinit/selinux"
 )
 
-const (
-	shellContext = "u:r:shell:s0"
-	// scriptPath is in /dev because that is writable whatever state the root and /data are in.
-	scriptPath = "/dev/script"
-)
+// scriptPath is in /dev because that is writable whatever state the root and /data are in.
+const scriptPath = "/dev/script"
 
 // ends is adbd's side of a command's standard files.
 type ends struct {
@@ -42,7 +37,7 @@ func run(ctx context.Context, request link.Request, stream *link.Stream, input <
 	defer done()
 	cmd := exec.Command(layout.Bin+"/sh", request.Args...)
 	if request.Script != nil {
-		if err := os.WriteFile(scriptPath, request.Script, 0o600); err != nil {
+		if err := writeScript(request.Script); err != nil {
 			return 0, err
 		}
 		cmd.Args = append(cmd.Args[:1], scriptPath)
@@ -53,7 +48,7 @@ func run(ctx context.Context, request link.Request, stream *link.Stream, input <
 	if err == nil {
 		// The host must know before the command runs, since its first act may be to end the system.
 		_ = stream.Send(link.Started, nil) // a lost host ends ctx
-		err = startInShellDomain(cmd)
+		err = selinux.WithExecLabel(shellContext(), cmd.Start)
 	}
 	for _, f := range theirs {
 		f.Close()
@@ -91,6 +86,17 @@ func run(ctx context.Context, request link.Request, stream *link.Stream, input <
 		return 128 + int(status.Signal()), nil
 	}
 	return cmd.ProcessState.ExitCode(), nil
+}
+
+func writeScript(script []byte) error {
+	if err := os.WriteFile(scriptPath, script, 0o600); err != nil {
+		return err
+	}
+	if ownContext() == suContext {
+		// Android's shell may not read a file with the label of /dev. A policy without this type has no better one.
+		_ = selinux.SetFileLabel(scriptPath, "u:object_r:shell_data_file:s0")
+	}
+	return nil
 }
 
 func defaultEnvironment() []string {
@@ -143,22 +149,6 @@ func openTerminal() (master, slave *os.File, err error) {
 		return nil, nil, err
 	}
 	return os.NewFile(uintptr(fd), "terminal"), slave, nil
-}
-
-// startInShellDomain names the domain itself, because under a policy that cannot label the
-// initramfs no rule would lead there.
-func startInShellDomain(cmd *exec.Cmd) error {
-	current, _ := selinux.CurrentLabel() // unreadable without SELinux
-	if !strings.HasPrefix(current, "u:r:") {
-		return cmd.Start()
-	}
-	// The attribute may stay on the thread, since adbd starts nothing else.
-	runtime.LockOSThread()
-	defer runtime.UnlockOSThread()
-	if err := selinux.SetExecLabel(shellContext); err != nil {
-		return fmt.Errorf("cannot enter %s: %w", shellContext, err)
-	}
-	return cmd.Start()
 }
 
 func (e ends) close() {

@@ -112,7 +112,12 @@ func (s *system) build(ctx context.Context) (*image.Image, error) {
 	if s.Script == nil { // standard error is the script's
 		o.Warnings = s.System.Progress
 	}
-	return check.Build(ctx, s.System, o)
+	im, err := check.Build(ctx, s.System, o)
+	if err != nil {
+		return nil, err
+	}
+	im.Module.Announce(s.System.Progress)
+	return im, nil
 }
 
 // keep closes f when the system has ended.

@@ -16,6 +16,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/seinit/seinit/host/internal/fit"
 	"github.com/seinit/seinit/textfile"
 )
 
@@ -28,7 +29,10 @@ const (
 // Image is a root filesystem. Everything in it belongs to root, and no time is recorded,
 // so that what is written depends on nothing but names and contents.
 type Image struct {
-	Warnings textfile.Problems // what the build found and went on past: the policy's warnings, and programs that cannot run
+	// Warnings is what the build found and went on past: the policy's warnings, and programs that cannot run.
+	Warnings textfile.Problems
+	// Module is what was linked into a foreign policy. It is nil for any other.
+	Module *fit.Module
 
 	entries map[string]*entry // by absolute path; the root itself is left out
 	size    int64

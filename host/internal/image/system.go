@@ -112,6 +112,9 @@ func Build(ctx context.Context, o Options) (*Image, error) {
 			return nil, fmt.Errorf("--add: %w", err)
 		}
 	}
+	if err := im.fitForeignPolicy(ctx, o.Variant); err != nil {
+		return nil, err
+	}
 	if err := im.addModules(o); err != nil {
 		return nil, err
 	}

@@ -33,7 +33,7 @@ func (b *builder) link(ctx context.Context, conf *expansion, modules []source, f
 	if err != nil {
 		return "", err
 	}
-	if err := b.write(baseName, keepAttributes(string(base))); err != nil {
+	if err := b.write(baseName, KeepAttributes(string(base))); err != nil {
 		return "", err
 	}
 	args := slices.Concat(flags, []string{"--mls=true", "--expand-generated", baseName})
@@ -68,9 +68,9 @@ func (b *builder) link(ctx context.Context, conf *expansion, modules []source, f
 
 var cilAttribute = regexp.MustCompile(`(?m)^\((typeattribute|expandtypeattribute) \(?([^\s()]+)`)
 
-// keepAttributes stops secilc from dropping attributes that no rule uses. checkpolicy keeps them,
+// KeepAttributes stops secilc from dropping attributes that no rule uses. checkpolicy keeps them,
 // and the checks of context files go by them.
-func keepAttributes(base string) string {
+func KeepAttributes(base string) string {
 	var declared []string
 	decided := map[string]bool{"cil_gen_require": true}
 	for _, m := range cilAttribute.FindAllStringSubmatch(base, -1) {

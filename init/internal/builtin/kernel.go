@@ -8,7 +8,6 @@ import (
 	"strings"
 	"unsafe"
 
-	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 
 	"github.com/seinit/seinit/init/internal/confine"
@@ -34,15 +33,28 @@ func ifup(s *System, args []string) error {
 			return err
 		}
 	}
-	// One message that names the interface: the library's top layer asks for it first, and makes init much larger.
-	request, link := nl.NewNetlinkRequest(unix.RTM_SETLINK, unix.NLM_F_ACK), nl.NewIfInfomsg(unix.AF_UNSPEC)
-	link.Change, link.Flags = unix.IFF_UP, unix.IFF_UP
-	request.AddData(link)
-	request.AddData(nl.NewRtAttr(unix.IFLA_IFNAME, nl.ZeroTerminated(args[0])))
-	if _, err := request.Execute(unix.NETLINK_ROUTE, 0); err != nil {
+	if err := setInterfaceUp(args[0]); err != nil {
 		return fmt.Errorf("%s: %w", args[0], err)
 	}
 	return nil
+}
+
+// setInterfaceUp uses an ioctl, because Android's policy gives init no netlink socket.
+func setInterfaceUp(name string) error {
+	request, err := unix.NewIfreq(name)
+	if err != nil {
+		return err
+	}
+	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return err
+	}
+	defer unix.Close(fd)
+	if err := unix.IoctlIfreq(fd, unix.SIOCGIFFLAGS, request); err != nil {
+		return err
+	}
+	request.SetUint16(request.Uint16() | unix.IFF_UP)
+	return unix.IoctlIfreq(fd, unix.SIOCSIFFLAGS, request)
 }
 
 func insmod(_ *System, args []string) error {

@@ -1,14 +1,21 @@
 package mounts
 
 import (
+	"errors"
 	"os"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/seinit/seinit/internal/config/domain"
+	"github.com/seinit/seinit/selinux"
 )
 
 // watchDamage sets dir's property to corrupt when the kernel finds damage there. Most damage shows only
 // when a file is used, long after the mount. Linux reports it since 5.16, and only for some filesystems.
 func (m *Mounter) watchDamage(dir string) {
+	if !mayWatch(dir) {
+		return
+	}
 	fd, err := unix.FanotifyInit(unix.FAN_CLOEXEC|unix.FAN_NONBLOCK|unix.FAN_REPORT_FID, unix.O_RDONLY)
 	if err != nil {
 		return
@@ -36,6 +43,21 @@ func (m *Mounter) watchDamage(dir string) {
 			m.stopWatching(dir)
 		}
 	})
+}
+
+// mayWatch asks the policy first, since Android's refuses the watch and would log that.
+func mayWatch(dir string) bool {
+	if !selinux.Enabled() {
+		return true
+	}
+	class, classErr := selinux.LookupClass("dir")
+	perm, permErr := selinux.LookupPerm("dir", "watch_sb")
+	label, labelErr := selinux.FileLabel(dir)
+	if errors.Join(classErr, permErr, labelErr) != nil {
+		return false
+	}
+	decision, err := selinux.ComputeAccess(domain.Init, label, class)
+	return err == nil && decision.Allowed&perm != 0
 }
 
 func (m *Mounter) stopWatching(dir string) {

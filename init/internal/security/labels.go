@@ -3,23 +3,58 @@ package security
 import (
 	"context"
 	"io/fs"
+	"os"
+	"strings"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/seinit/seinit/internal/config/domain"
 	"github.com/seinit/seinit/internal/config/layout"
+	"github.com/seinit/seinit/internal/proto/initctl"
+	"github.com/seinit/seinit/internal/sys/klog"
+	"github.com/seinit/seinit/selinux"
+	"github.com/seinit/seinit/selinux/avc"
 	"github.com/seinit/seinit/selinux/filecon"
 	"github.com/seinit/seinit/selinux/restorecon"
 )
 
-// areas holds files that carry the labels of their properties, whatever file_contexts says.
-const areas = "/dev/__properties__"
+const (
+	// areas holds files that carry the labels of their properties, whatever file_contexts says.
+	areas     = "/dev/__properties__"
+	socketDir = "/dev/socket"
+)
 
 // FileContext returns the label that a file should have. There is none while SELinux is off.
 func (p *Policy) FileContext(path string, mode fs.FileMode) (string, bool) {
 	if !p.cfg.SELinux {
 		return "", false
 	}
-	return p.current.Load().files.Lookup(path, filecon.KindOf(mode))
+	files := p.current.Load().files
+	label, found := files.Lookup(path, filecon.KindOf(mode))
+	// A foreign policy has no types for init's other sockets, and may refuse a socket with its folder's.
+	if path == initctl.Socket || strings.HasPrefix(path, socketDir+"/notify.") {
+		if folder, _ := files.Lookup(socketDir, filecon.Dir); label == folder && !p.may(label, "sock_file", "create") {
+			return files.Lookup(socketDir+"/property_service", filecon.Socket)
+		}
+	}
+	return label, found
+}
+
+// may asks the policy about init, and logs nothing.
+func (p *Policy) may(target, class, perm string) bool {
+	return p.cfg.Access.Permits(avc.Request{Source: domain.Init, Target: target, Class: class, Perm: perm})
+}
+
+// HasContext reports whether a context is valid. Android's policy does not let init ask that directly.
+func (p *Policy) HasContext(context string) bool {
+	const anyClass = 1
+	_, err := selinux.ComputeAccess(domain.Init, context, anyClass)
+	return err == nil
+}
+
+func (p *Policy) mayCheckContexts() bool {
+	security, err := os.ReadFile(selinuxfs + "initial_contexts/security")
+	return err == nil && p.may(strings.TrimRight(string(security), "\x00"), "security", "check_context")
 }
 
 // Restorecon relabels a file or a tree. It does nothing while SELinux is off.
@@ -27,29 +62,49 @@ func (p *Policy) Restorecon(path string, opts restorecon.Options) error {
 	if !p.cfg.SELinux {
 		return nil
 	}
-	if opts.Recursive && path != areas {
+	if opts.Recursive && path != areas && path != areas+"/property_info" {
 		opts.Exclude = []string{areas}
 	}
+	opts.SkipContextCheck = !p.mayCheckContexts()
 	_, err := restorecon.Run(p.current.Load().files, opts, path)
 	return err
 }
 
-// labelAtBoot labels the filesystems that start out with no labels. A file that it fails on keeps
-// its filesystem's label, and the policy decides what that allows.
+// labelAtBoot labels the filesystems that start out with no labels, unless the first stage has.
 func (p *Policy) labelAtBoot() {
 	if !p.cfg.SELinux {
 		return
 	}
-	paths := []string{"/dev", "/dev/socket", "/sys"}
-	var root unix.Statfs_t
-	if unix.Statfs("/", &root) == nil && (uint32(root.Type) == unix.TMPFS_MAGIC || uint32(root.Type) == unix.RAMFS_MAGIC) {
-		paths = append(paths, "/")
+	paths := []string{"/sys"}
+	if !p.cfg.Labelled {
+		paths = append(rootAndDev(), paths...)
 	}
-	opts := restorecon.Options{Recursive: true, OneFilesystem: true, Problem: p.labelProblem}
+	opts := bootOptions(p.cfg.Log)
+	opts.SkipContextCheck = !p.mayCheckContexts()
 	_, _ = restorecon.Run(p.current.Load().files, opts, paths...) // Problem has heard of each failure
 }
 
-func (p *Policy) labelProblem(err error) { p.cfg.Log.Errorf("restorecon: %v", err) }
+// rootAndDev leaves out a root on a disk, which has its labels already.
+func rootAndDev() []string {
+	paths := []string{"/dev", socketDir}
+	var root unix.Statfs_t
+	if unix.Statfs("/", &root) != nil {
+		return paths
+	}
+	if kind := uint32(root.Type); kind == unix.TMPFS_MAGIC || kind == unix.RAMFS_MAGIC {
+		paths = append(paths, "/")
+	}
+	return paths
+}
+
+// bootOptions go on after a failure. The file keeps its filesystem's label, and the policy decides what that allows.
+func bootOptions(log *klog.Logger) restorecon.Options {
+	return restorecon.Options{Recursive: true, OneFilesystem: true, Problem: logLabelProblem(log)}
+}
+
+func logLabelProblem(log *klog.Logger) func(error) {
+	return func(err error) { log.Errorf("restorecon: %v", err) }
+}
 
 // relabel brings labels up to date with a new file_contexts. During boot it finishes first, since services
 // are about to start; it leaves /data to init.rc, whose restorecon can skip what an earlier boot has done.
@@ -57,9 +112,18 @@ func (p *Policy) relabel(old, next *bundle, booting bool) {
 	if !p.cfg.SELinux || old.texts[layout.FileContexts].Text == next.texts[layout.FileContexts].Text {
 		return
 	}
-	opts := restorecon.Options{Recursive: true, Exclude: []string{areas, "/proc"}, Problem: p.labelProblem}
+	opts := restorecon.Options{
+		Recursive: true, Exclude: []string{areas, "/proc"}, Problem: logLabelProblem(p.cfg.Log),
+		SkipContextCheck: !p.mayCheckContexts(),
+	}
+	paths := []string{"/"}
+	if p.cfg.Labelled {
+		paths = []string{"/data", "/sys"}
+		p.cfg.Log.Infof("this policy leaves the labels of the image and /dev to the first stage; " +
+			"'restorecon -R' in the root shell updates them")
+	}
 	update := func() string {
-		stats, err := restorecon.Update(context.Background(), old.files, next.files, opts, "/")
+		stats, err := restorecon.Update(context.Background(), old.files, next.files, opts, paths...)
 		p.cfg.Log.Infof("relabelled %d files for the new file_contexts; %d failed", stats.Changed, stats.Failed)
 		if err != nil {
 			return "failed"

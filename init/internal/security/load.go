@@ -1,41 +1,19 @@
 package security
 
 import (
+	"bytes"
+	"encoding/binary"
 	"fmt"
+	"os"
+	"strconv"
+	"strings"
 
 	"github.com/seinit/seinit/internal/sys/klog"
 	"github.com/seinit/seinit/selinux"
 	"github.com/seinit/seinit/selinux/policydb"
 )
 
-// LoadFirstPolicy loads the override if one is already there and sound, and else the image's policy.
-func LoadFirstPolicy(log *klog.Logger) (override bool, err error) {
-	// Usually /data is not mounted yet, and one system call settles it.
-	if found, err := haveOverrideFolder(); found || err != nil {
-		if override, err = loadFirstOverride(log); override {
-			return true, nil
-		} else if err != nil {
-			logRefusal(log, err, "the image's policy is used instead")
-		}
-	}
-	path, policy, err := readPolicy(false)
-	if err != nil {
-		return false, fmt.Errorf("no policy: %w", err)
-	}
-	return false, load(log, path, policy)
-}
-
-func loadFirstOverride(log *klog.Logger) (loaded bool, err error) {
-	b, err := readBundle(true, true)
-	if err != nil || !b.isOverride() {
-		return false, err
-	}
-	if err := b.admit(log, present{label: func(string) string { return "" }}, true); err != nil {
-		return false, err
-	}
-	err = load(log, b.policyPath, b.policy)
-	return err == nil, err
-}
+const selinuxfs = "/sys/fs/selinux/"
 
 // admit vets a bundle and, for an override, notes on disk that a boot is about to depend on it.
 func (b *bundle) admit(log *klog.Logger, now present, booting bool) error {
@@ -56,6 +34,9 @@ func (b *bundle) admit(log *klog.Logger, now present, booting bool) error {
 }
 
 func load(log *klog.Logger, path string, policy []byte) error {
+	if err := checkVersion(policy); err != nil {
+		return fmt.Errorf("%s: %w", path, err)
+	}
 	if err := selinux.Load(policy); err != nil {
 		// The kernel gives only an errno.
 		if _, why := policydb.Parse(policy); why != nil {
@@ -64,6 +45,22 @@ func load(log *klog.Logger, path string, policy []byte) error {
 		return fmt.Errorf("%s: %w", path, err)
 	}
 	log.Tag("SELinux").Infof("Loaded policy from %s", path)
+	return nil
+}
+
+// checkVersion refuses a policy that is newer than the kernel. What it cannot tell, it leaves to the kernel.
+func checkVersion(policy []byte) error {
+	const header = "\x8c\xff\x7c\xf9\x08\x00\x00\x00SE Linux"
+	rest, isPolicy := bytes.CutPrefix(policy, []byte(header))
+	text, _ := os.ReadFile(selinuxfs + "policyvers")
+	newest, _ := strconv.ParseUint(strings.TrimSpace(string(text)), 10, 32)
+	if !isPolicy || len(rest) < 4 || newest == 0 {
+		return nil
+	}
+	if version := binary.LittleEndian.Uint32(rest); uint64(version) > newest {
+		return fmt.Errorf("the policy has version %d, and this kernel reads only up to %d. "+
+			"Build it with --policy-version %[2]d, or boot a newer kernel", version, newest)
+	}
 	return nil
 }
 

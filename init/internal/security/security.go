@@ -16,20 +16,19 @@ import (
 	"github.com/seinit/seinit/internal/sys/klog"
 	"github.com/seinit/seinit/property/contexts"
 	"github.com/seinit/seinit/selinux"
+	"github.com/seinit/seinit/selinux/avc"
 )
-
-// InitContext is the domain in which init runs.
-const InitContext = "u:r:init:s0"
 
 // prefix starts the names of the properties that describe the policy. Only init may set them.
 const prefix = "selinux.policy."
 
 // Config says what the first stage has left.
 type Config struct {
-	Log      *klog.Logger
-	SELinux  bool // a policy is loaded; without one, only the context files are kept
-	Override bool // the files in /data/security count
-	Go       func(func())
+	Handover
+	Log     *klog.Logger
+	SELinux bool       // a policy is loaded; without one, only the context files are kept
+	Access  *avc.Cache // nil without SELinux
+	Go      func(func())
 }
 
 // Properties is the property service, as far as a reload needs it.

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/seinit/seinit/init/contextcheck"
+	"github.com/seinit/seinit/internal/config/domain"
 	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/selinux/filecon"
 	"github.com/seinit/seinit/selinux/policydb"
@@ -31,8 +32,8 @@ func (b *bundle) vet(now present) error {
 		if db, err = policydb.Parse(b.policy); err != nil {
 			return fmt.Errorf("%s: %w", b.policyPath, err)
 		}
-		if err := db.CheckContext(InitContext); err != nil {
-			return fmt.Errorf("%s: init would lose its domain %s: %w", b.policyPath, InitContext, err)
+		if err := db.CheckContext(domain.Init); err != nil {
+			return fmt.Errorf("%s: init would lose its domain %s: %w", b.policyPath, domain.Init, err)
 		}
 	}
 	problems := slices.Concat(
@@ -50,10 +51,16 @@ func (b *bundle) vet(now present) error {
 		return err
 	}
 	r := rights{db.WithBooleans(now.booleans), b.files, now.label}
-	if err := r.check(); err != nil {
+	err := r.check()
+	switch {
+	case err == nil:
+		return nil
+	case !db.HasPermission("initctl", "status"):
+		return fmt.Errorf("%s: %w. A foreign policy needs seinit's module: "+
+			"copy it with 'seinit push', or see 'seinit policy fit'", b.policyPath, err)
+	default:
 		return fmt.Errorf("%s: %w", b.policyPath, err)
 	}
-	return nil
 }
 
 // rights asks what init could do under a policy that is not loaded yet.
@@ -65,9 +72,11 @@ type rights struct {
 
 // check makes sure that init can carry on, and can undo the change.
 func (r rights) check() error {
-	const selinuxfs = "/sys/fs/selinux/"
 	kernel, _ := r.db.InitialContext("security")
-	read := []error{r.onFile(string(attemptsFile), "open read write create"), r.onFolder(layout.Security, "open read write add_name")}
+	read := []error{
+		r.onFile(string(attemptsFile), "open read write create"),
+		r.onFolder(layout.Security, "open read write add_name"),
+	}
 	for _, name := range layout.PolicyFiles {
 		for _, path := range layout.SearchPath(name) {
 			read = append(read, r.onFile(path, "open read getattr"))
@@ -77,7 +86,7 @@ func (r rights) check() error {
 		right string
 		errs  []error
 	}{
-		{"keep running", []error{r.on(InitContext, "process", "fork signal")}},
+		{"keep running", []error{r.on(domain.Init, "process", "fork signal")}},
 		{"read the next policy", read},
 		{"load the next policy", []error{
 			r.on(kernel, "security", "load_policy"),
@@ -86,7 +95,7 @@ func (r rights) check() error {
 			r.onFile(layout.InForce+"/"+layout.FileContexts, "create open write rename unlink"),
 		}},
 		{"serve properties", []error{
-			r.on(InitContext, "unix_stream_socket", "accept getopt read write"),
+			r.on(domain.Init, "unix_stream_socket", "accept getopt read write"),
 			r.on(kernel, "security", "compute_av"),
 			r.onFile(selinuxfs+"access", "open read write"),
 		}},
@@ -100,7 +109,7 @@ func (r rights) check() error {
 
 func (r rights) on(target, class, perms string) error {
 	for perm := range strings.FieldsSeq(perms) {
-		verdict, err := r.db.Check(InitContext, target, class, perm)
+		verdict, err := r.db.Check(domain.Init, target, class, perm)
 		if err != nil {
 			return err
 		} else if !verdict.Allowed && !verdict.Permissive {

@@ -1,0 +1,124 @@
+package fit
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/seinit/seinit/internal/config/domain"
+	"github.com/seinit/seinit/internal/config/layout"
+	"github.com/seinit/seinit/selinux/filecon"
+)
+
+// su is the domain of adbd and the root shell, as on Android after 'adb root'.
+const su = "su"
+
+const (
+	readFile   = "getattr open read"
+	readFolder = "getattr open read search"
+	// firstNodes are the devices that the first stage makes.
+	firstNodes = "/dev/console /dev/kmsg /dev/null /dev/ptmx /dev/random /dev/urandom"
+	// hugePageSize is read by the Go runtime before main starts.
+	hugePageSize = "/kernel/mm/transparent_hugepage/hpage_pmd_size"
+)
+
+// needs lists what seinit's programs do that some release of Android does not allow.
+func (p *foreign) needs(debug bool) []rule {
+	rules := slices.Concat(p.firstStageNeeds(), p.initNeeds(), p.ueventdNeeds())
+	pipeOwners := "init"
+	if debug {
+		rules = append(rules, p.suNeeds()...)
+		pipeOwners += " " + su
+	}
+	return append(rules, because("Programs ask whether such a pipe is a terminal.",
+		newRule(dontaudit, "domain", pipeOwners, "fifo_file", "ioctl"))...)
+}
+
+// because gives rules the comment that is printed above them.
+func because(why string, rules ...rule) []rule {
+	for i := range rules {
+		rules[i].why = why
+	}
+	return rules
+}
+
+func (p *foreign) firstStageNeeds() []rule {
+	root, image, program := p.kernelType("rootfs", "/"), p.imageTypes(), p.fileTypes(filecon.File, layout.Init)
+	devFolders := p.fileTypes(filecon.Dir, "/dev", "/dev/socket")
+	nodes := p.fileTypes(filecon.CharDevice, strings.Fields(firstNodes)...)
+	const kinds = "dir file lnk_file chr_file"
+	rules := because("The first stage labels the image and /dev, which start out with no labels.",
+		newRule(allow, "kernel", root+" tmpfs", kinds, "getattr relabelfrom"),
+		newRule(allow, "kernel", image+" "+devFolders+" "+nodes, kinds, "getattr relabelto"),
+		newRule(allow, "kernel", root+" tmpfs "+image+" "+devFolders, "dir", readFolder),
+		newRule(allow, image, root, "filesystem", "associate"),
+		newRule(allow, p.deviceTypes(), "tmpfs", "filesystem", "associate"))
+
+	rules = append(rules, because("The first stage logs, starts to enforce and enters init's domain.",
+		newRule(allow, "kernel", "tmpfs "+p.fileTypes(filecon.CharDevice, "/dev/kmsg"), "chr_file", "write"),
+		newRule(dontaudit, "kernel", p.initialType("security"), "security", "setenforce"),
+		newRule(allow, "kernel", program, "file", readFile+" execute map"),
+		newRule(allow, "kernel", "init", "process", "transition"),
+		newRule(allow, "init", program, "file", "entrypoint read execute map"),
+		newRule(allow, "init", "kernel", "fd", "use"))...)
+	next, _ := p.Create("u:r:kernel:s0", objectContext(program), "process", "") // "" if there is no such domain
+	if domain.Type(next) != "init" {
+		rules = append(rules, because("No rule leads from the kernel's domain to init's, so the first stage asks for it.",
+			newRule(allow, "kernel", "kernel", "process", "setexec"))...)
+	}
+	return append(rules, because("The kernel keeps a devtmpfs that is not mounted. Android's kernels have none.",
+		newRule(dontaudit, "kernel", "device", "dir chr_file blk_file", "getattr setattr write"))...)
+}
+
+func (p *foreign) initNeeds() []rule {
+	var policyFiles []string
+	for _, name := range layout.PolicyFiles {
+		policyFiles = append(policyFiles, layout.SearchPath(name)...)
+	}
+	overrideFolders := p.fileTypes(filecon.Dir, layout.Security, layout.Override, layout.InForce)
+	written := p.fileTypes(filecon.File, layout.Security+"/boot_attempts", layout.InForce+"/"+layout.FileContexts)
+	cgroup := p.kernelType("cgroup2", "/")
+	return slices.Concat(
+		because("Init reloads the policy.",
+			newRule(allow, "init", p.initialType("security"), "security", "load_policy compute_av compute_create"),
+			newRule(allow, "init", p.fileTypes(filecon.File, policyFiles...), "file", readFile),
+			newRule(allow, "init", overrideFolders, "dir", readFolder+" create write add_name remove_name"),
+			newRule(allow, "init", written, "file", readFile+" create write rename unlink")),
+		because("A service's output goes to init through a pipe, for 'initctl log'.",
+			newRule(allow, "domain", "init", "fifo_file", "getattr write")),
+		because("Each service gets a cgroup of version 2.",
+			newRule(allow, "init", cgroup, "dir", readFolder+" create rmdir write add_name remove_name"),
+			newRule(allow, "init", cgroup, "file", readFile+" write")),
+		because("The Go runtime looks at these, and can do without them.",
+			newRule(dontaudit, "init ueventd", p.kernelType("sysfs", hugePageSize), "file", "open read"),
+			newRule(dontaudit, "ueventd", cgroup, "dir", "search")))
+}
+
+func (p *foreign) ueventdNeeds() []rule {
+	contexts := p.fileTypes(filecon.File, layout.InForce+"/"+layout.FileContexts, "/ueventd.rc")
+	return because("Init starts ueventd, which creates nodes with their labels.",
+		newRule(allow, "init", p.ueventdProgram, "file", readFile+" execute"),
+		newRule(allow, "init", "ueventd", "process", "transition"),
+		newRule(allow, "ueventd", p.ueventdProgram, "file", "entrypoint read execute map"),
+		newRule(allow, "ueventd", contexts, "file", readFile),
+		newRule(allow, "ueventd", "ueventd", "process", "setfscreate"))
+}
+
+func (p *foreign) suNeeds() []rule {
+	var rules []rule
+	if !p.HasType(su) {
+		rules = append(rules, newRule(declare, su, "", "", ""))
+	}
+	if !slices.Contains(p.PermissiveTypes(), su) {
+		rules = append(rules, newRule(permissive, su, "", "", ""), newRule(dontaudit, su, all, all, all))
+	}
+	programs := p.fileTypes(filecon.File, layout.Bin+"/adbd", layout.Bin+"/sh")
+	rules = append(rules,
+		newRule(allow, "init", programs, "file", readFile+" execute"),
+		newRule(allow, "init", su, "process", "transition siginh rlimitinh signal sigkill"),
+		newRule(dontaudit, "init", su, "process", "noatsecure"))
+	return slices.Concat(
+		because("The root shell runs in su, as after 'adb root'. The user variant gets none of this.", rules...),
+		because("A program that the root shell starts in another domain keeps its pipes.",
+			newRule(allow, "domain", su, "fd", "use"),
+			newRule(allow, "domain", su, "fifo_file", "getattr read write")))
+}

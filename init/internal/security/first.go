@@ -1,0 +1,155 @@
+package security
+
+import (
+	"fmt"
+
+	"github.com/seinit/seinit/internal/config/domain"
+	"github.com/seinit/seinit/internal/sys/klog"
+	"github.com/seinit/seinit/selinux"
+	"github.com/seinit/seinit/selinux/policydb"
+	"github.com/seinit/seinit/selinux/restorecon"
+)
+
+const (
+	rootContext    = "u:object_r:rootfs:s0"
+	programContext = "u:object_r:init_exec:s0"
+)
+
+// Handover is what the second stage must know of the first stage's work.
+type Handover struct {
+	Override bool // the files in /data/security count
+	Labelled bool // the root and /dev have their labels
+}
+
+// First is the first policy, as seen from the kernel's domain. Policies differ in what they leave to that domain,
+// and Android's does not let it ask the kernel. So each step consults the policy's file, and causes no denial.
+type First struct {
+	Handover
+	log *klog.Logger
+	db  *policydb.Policy // nil if only the kernel can read it
+}
+
+// LoadFirstPolicy loads the override if one is already there and sound, and else the image's policy.
+func LoadFirstPolicy(log *klog.Logger) (*First, error) {
+	f := &First{log: log}
+	policy, err := loadFirstOverride(log)
+	if err != nil {
+		logRefusal(log, err, "the image's policy is used instead")
+	}
+	f.Override = policy != nil
+	if !f.Override {
+		var path string
+		if path, policy, err = readPolicy(false); err != nil {
+			return nil, fmt.Errorf("no policy: %w", err)
+		}
+		if err := load(log, path, policy); err != nil {
+			return nil, err
+		}
+	}
+	f.db, _ = policydb.Parse(policy) // the kernel has accepted it
+	return f, nil
+}
+
+// loadFirstOverride returns the policy that it has loaded, or nil if there is no override.
+func loadFirstOverride(log *klog.Logger) ([]byte, error) {
+	// Usually /data is not mounted yet, and one system call settles it.
+	if found, err := haveOverrideFolder(); !found {
+		return nil, err
+	}
+	b, err := readBundle(true, true)
+	if err != nil || !b.isOverride() {
+		return nil, err
+	}
+	if err := b.admit(log, present{label: func(string) string { return "" }}, true); err != nil {
+		return nil, err
+	}
+	if err := load(log, b.policyPath, b.policy); err != nil {
+		return nil, err
+	}
+	return b.policy, nil
+}
+
+// Prepare does all that the policy wants done before init is confined, and sees to it that this thread
+// will run program in init's domain. The caller must have locked its goroutine to the thread.
+func (f *First) Prepare(program string, enforce bool) error {
+	if err := f.checkContext(domain.Init); err != nil {
+		return fmt.Errorf("init has no domain to run in: %w", err)
+	}
+	// Android's policy does not let init label programs, so the module gives that right to the kernel's domain.
+	if f.verdict(rootContext, "dir", "relabelfrom").Allowed {
+		if err := f.labelRootAndDev(); err != nil {
+			return err
+		}
+	} else if f.checkContext(programContext) == nil {
+		// A read-only root has its labels already. Should the label be needed after all, the exec fails and says so.
+		_ = selinux.SetLinkLabel(program, programContext)
+	}
+	if !f.entersInitUnasked(program) {
+		if err := selinux.SetExecLabel(domain.Init); err != nil {
+			return fmt.Errorf("cannot ask for the domain %s: %w", domain.Init, err)
+		}
+	}
+	if enforce && f.mayEnforceUnlogged() {
+		return selinux.SetEnforcing(true)
+	}
+	return nil
+}
+
+func (f *First) checkContext(context string) error {
+	if f.db == nil {
+		return selinux.CheckContext(context)
+	}
+	if f.db.CheckContext(context) != nil {
+		return fmt.Errorf("the policy has no context %s", context)
+	}
+	return nil
+}
+
+// verdict answers for the kernel's domain. Where there is no answer, it is a logged denial.
+func (f *First) verdict(target, class, perm string) policydb.Verdict {
+	if f.db != nil {
+		if verdict, err := f.db.Check(f.initial("kernel"), target, class, perm); err == nil {
+			return verdict
+		}
+	}
+	return policydb.Verdict{Audited: true}
+}
+
+func (f *First) initial(name string) string {
+	if f.db == nil {
+		return ""
+	}
+	context, _ := f.db.InitialContext(name)
+	return context
+}
+
+// mayEnforceUnlogged reports whether the switch would leave no denial. A permissive kernel makes it either way.
+func (f *First) mayEnforceUnlogged() bool {
+	verdict := f.verdict(f.initial("security"), "security", "setenforce")
+	return verdict.Allowed || !verdict.Audited
+}
+
+// entersInitUnasked reports whether a type_transition leads to init's domain.
+func (f *First) entersInitUnasked(program string) bool {
+	label, err := selinux.FileLabel(program)
+	if err != nil || f.db == nil {
+		return false
+	}
+	next, _ := f.db.Create(f.initial("kernel"), label, "process", "")
+	return next == domain.Init
+}
+
+func (f *First) labelRootAndDev() error {
+	b, err := readBundle(false, f.Override)
+	if err != nil {
+		return err
+	}
+	if err := b.parse(); err != nil {
+		return err
+	}
+	opts := bootOptions(f.log)
+	opts.SkipContextCheck = true
+	_, _ = restorecon.Run(b.files, opts, rootAndDev()...) // Problem has heard of each failure
+	f.Labelled = true
+	return nil
+}
