@@ -38,7 +38,7 @@ func TestCommands(t *testing.T) {
 		{"why --policy GOOD EMPTY", 0, "", "there is no denial in"},
 		{"why --policy GOOD --json", 0, "[]\n", "there is no denial in stdin"},
 		{"why --policy GOOD OUT/nosuch", 1, "", "no such file"},
-		{"policy build OUT -o OUT/out --policy-version 25", 2, "", "from 26 to 33"},
+		{"policy build OUT -o OUT/out --policy-version 25", 2, "", "from 26 to 35"},
 		{"policy build OUT -o OUT/out --handle-unknown maybe", 2, "", "allow, deny or reject"},
 		{"policy build OUT -o OUT/out -D a-b=c", 2, "", "letters, digits and _"},
 	} {

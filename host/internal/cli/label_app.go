@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/seinit/seinit/internal/config/ids"
+	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/selinux/filecon"
 	"github.com/seinit/seinit/selinux/seapp"
 	"github.com/seinit/seinit/textfile"
@@ -22,12 +23,13 @@ type appLabel struct {
 
 func init() {
 	var (
-		contexts, booleans []string
-		app                seapp.App
-		explain, asJSON    bool
+		source          labelRules
+		booleans        []string
+		app             seapp.App
+		explain, asJSON bool
 	)
 	cmd := &cobra.Command{
-		Use:   "app --contexts FILE --uid N [--seinfo S] [--name PKG]",
+		Use:   "app {--contexts FILE | --policy P} --uid N [--seinfo S] [--name PKG]",
 		Short: "Print the labels that seapp_contexts gives an app",
 		Long: `Prints the context of the app's process after "domain" and a tab, and that of its
 data folder after "data" and a tab, or <<none>> if no rule gives it a type.
@@ -41,7 +43,7 @@ ephemeralapp, fromRunAs, isolatedComputeApp, isSdkSandboxAudit and isSdkSandboxN
 		Args:    cobra.NoArgs,
 	}
 	flags := cmd.Flags()
-	flags.StringArrayVar(&contexts, "contexts", nil, "a seapp_contexts `FILE`; repeat it for several")
+	source.define(cmd, layout.SeappContexts)
 	flags.Uint32Var(&app.UID, "uid", 0, "the app's uid `N`")
 	flags.StringVar(&app.Seinfo, "seinfo", "default", "the seinfo `S` that mac_permissions.xml gives it")
 	flags.StringVar(&app.Name, "name", "", "its package name `PKG`")
@@ -50,9 +52,9 @@ ephemeralapp, fromRunAs, isolatedComputeApp, isSdkSandboxAudit and isSdkSandboxN
 	flags.StringArrayVar(&booleans, "bool", nil, "take the policy boolean `NAME` to be on; repeatable")
 	flags.BoolVar(&explain, "explain", false, "add the line that wins, or why none does")
 	flags.BoolVar(&asJSON, "json", false, "print JSON")
-	cobra.CheckErr(errors.Join(cmd.MarkFlagRequired("contexts"), cmd.MarkFlagRequired("uid")))
+	cobra.CheckErr(cmd.MarkFlagRequired("uid"))
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		rules, err := seapp.Load(contexts...)
+		rules, err := loadRules(cmd, &source, seapp.Load, seapp.Parse)
 		if err != nil {
 			return err
 		}
@@ -60,9 +62,9 @@ ephemeralapp, fromRunAs, isolatedComputeApp, isSdkSandboxAudit and isSdkSandboxN
 		app.Boolean = func(name string) bool { return slices.Contains(booleans, name) }
 		label, err := rules.Domain(app)
 		if err != nil {
-			return err
+			return errors.New(source.locateIn(err.Error()))
 		}
-		domain, data := newAppLabel(label, nil), newAppLabel(rules.Data(app))
+		domain, data := source.appLabel(label, nil), source.appLabel(rules.Data(app))
 		if asJSON {
 			return printJSON(cmd, map[string]appLabel{"domain": domain, "data": data})
 		}
@@ -72,11 +74,12 @@ ephemeralapp, fromRunAs, isolatedComputeApp, isSdkSandboxAudit and isSdkSandboxN
 	labelCmd.AddCommand(cmd)
 }
 
-func newAppLabel(label seapp.Label, err error) appLabel {
+func (r *labelRules) appLabel(label seapp.Label, err error) appLabel {
 	if err != nil {
-		return appLabel{Context: filecon.None, Reason: err.Error()}
+		return appLabel{Context: filecon.None, Reason: r.locateIn(err.Error())}
 	}
-	return appLabel{Context: label.Context, Rule: &textfile.Pos{File: label.Rule.File, Line: label.Rule.Line}}
+	pos := r.locate(textfile.Pos{File: label.Rule.File, Line: label.Rule.Line})
+	return appLabel{Context: label.Context, Rule: &pos}
 }
 
 func (l appLabel) text(explain bool) string {

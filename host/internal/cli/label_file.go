@@ -14,6 +14,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/selinux/filecon"
 	"github.com/seinit/seinit/textfile"
 )
@@ -31,11 +32,11 @@ var fileKinds = map[string]filecon.Kind{
 }
 
 func init() {
-	var contexts []string
+	var source labelRules
 	var kindName string
 	var explain, null, asJSON bool
 	cmd := &cobra.Command{
-		Use:   "file --contexts FILE PATH...",
+		Use:   "file {--contexts FILE | --policy P} PATH...",
 		Short: "Print the label that file_contexts gives each path",
 		Long: `Prints PATH, a tab, and the context or <<none>>, as libselinux would answer.
 The paths need not exist. A PATH of - stands for the lines of standard input.
@@ -46,18 +47,18 @@ FILE.homedirs, FILE.local, FILE.subs and FILE.subs_dist are read too, if they ex
 		Args: cobra.MinimumNArgs(1),
 	}
 	flags := cmd.Flags()
-	flags.StringArrayVar(&contexts, "contexts", nil, "a file_contexts `FILE`; repeat it for several, in order")
-	flags.StringVar(&kindName, "kind", "", "the `KIND` of file: f, d, l, c, b, p or s (default: rules of every kind apply)")
+	source.define(cmd, layout.FileContexts)
+	flags.StringVar(&kindName, "kind", "",
+		"the `KIND` of file: f, d, l, c, b, p or s (default: rules of every kind apply)")
 	flags.BoolVar(&explain, "explain", false, "add the line that wins")
 	flags.BoolVarP(&null, "null", "0", false, "paths on standard input end in NUL, not in a newline")
 	flags.BoolVar(&asJSON, "json", false, "print JSON")
-	cobra.CheckErr(cmd.MarkFlagRequired("contexts"))
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		kind, known := fileKinds[kindName]
 		if !known {
 			return usagef("--kind is one of f, d, l, c, b, p and s, not %q", kindName)
 		}
-		rules, err := filecon.Load(contexts...)
+		rules, err := loadRules(cmd, &source, filecon.Load, filecon.Parse)
 		if err != nil {
 			return err
 		}
@@ -66,7 +67,7 @@ FILE.homedirs, FILE.local, FILE.subs and FILE.subs_dist are read too, if they ex
 			rule, matched := rules.Match(path, kind)
 			label := fileLabel{Path: path, Context: cmp.Or(rule.Context, filecon.None), Pattern: rule.Pattern}
 			if matched {
-				label.Rule = new(rule.Pos)
+				label.Rule = new(source.locate(rule.Pos))
 			}
 			switch {
 			case asJSON:
@@ -74,7 +75,8 @@ FILE.homedirs, FILE.local, FILE.subs and FILE.subs_dist are read too, if they ex
 			case !explain:
 				fmt.Fprintf(out, "%s\t%s\n", path, label.Context)
 			case matched:
-				fmt.Fprintf(out, "%s\t%s\t%s: %s\n", path, label.Context, rule.Pos, strings.TrimSpace(rule.Pattern+" "+rule.Kind.String()))
+				written := strings.TrimSpace(rule.Pattern + " " + rule.Kind.String())
+				fmt.Fprintf(out, "%s\t%s\t%s: %s\n", path, label.Context, label.Rule, written)
 			default:
 				fmt.Fprintf(out, "%s\t%s\tno rule matches\n", path, label.Context)
 			}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/property/contexts"
 	"github.com/seinit/seinit/textfile"
 )
@@ -18,10 +19,10 @@ type propLabel struct {
 }
 
 func init() {
-	var files []string
+	var source labelRules
 	var explain, asJSON bool
 	cmd := &cobra.Command{
-		Use:   "prop --contexts FILE NAME...",
+		Use:   "prop {--contexts FILE | --policy P} NAME...",
 		Short: "Print the label that property_contexts gives each name",
 		Long: `Prints NAME, a tab, and its context: that of the exact rule, else of the longest prefix,
 else of *, else u:object_r:default_prop:s0. A NAME of - stands for the lines of standard input.`,
@@ -29,18 +30,19 @@ else of *, else u:object_r:default_prop:s0. A NAME of - stands for the lines of 
 		Args:    cobra.MinimumNArgs(1),
 	}
 	flags := cmd.Flags()
-	flags.StringArrayVar(&files, "contexts", nil, "a property_contexts `FILE`; repeat it for several")
+	source.define(cmd, layout.PropertyContexts)
 	flags.BoolVar(&explain, "explain", false, "add the line that wins, and the type")
 	flags.BoolVar(&asJSON, "json", false, "print JSON")
-	cobra.CheckErr(cmd.MarkFlagRequired("contexts"))
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		table, err := contexts.Load(files...)
+		table, err := loadRules(cmd, &source, contexts.Load, contexts.Parse)
 		if err != nil {
 			return err
 		}
 		out, report := bufio.NewWriter(cmd.OutOrStdout()), []propLabel{}
 		answer := func(name string) {
-			switch m := table.Lookup(name); {
+			m := table.Lookup(name)
+			m.Pos = source.locate(m.Pos)
+			switch {
 			case asJSON:
 				report = append(report, propLabel{name, m.Context, m.Type, m.Pos})
 			case explain:

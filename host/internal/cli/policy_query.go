@@ -6,27 +6,33 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/seinit/seinit/host/internal/policy"
 	"github.com/seinit/seinit/selinux/policydb"
 )
 
-// policyFlags are the flags of the commands that ask a binary policy.
+// policyFlags are the flags of the commands that ask a policy.
 type policyFlags struct {
-	path     string
+	input    policy.Input
 	booleans []string
 	json     bool
 }
 
 func (f *policyFlags) register(cmd *cobra.Command) {
-	cmd.Flags().StringVar(&f.path, "policy", "", "the binary policy `file`")
-	cmd.Flags().StringArrayVar(&f.booleans, "bool", nil, "take a boolean to be `name=on|off` instead of its default; repeatable")
+	cmd.Long += policyForms
+	definePolicyInput(cmd, &f.input)
+	cmd.Flags().StringArrayVar(&f.booleans, "bool", nil,
+		"take a boolean to be `name=on|off` instead of its default; repeatable")
 	cmd.Flags().BoolVar(&f.json, "json", false, "print JSON")
-	cobra.CheckErr(cmd.MarkFlagRequired("policy"))
 }
 
-func (f *policyFlags) load() (*policydb.Policy, error) {
-	p, err := policydb.Load(f.path)
-	if err != nil || len(f.booleans) == 0 {
-		return p, err
+func (f *policyFlags) load(cmd *cobra.Command) (*policydb.Policy, error) {
+	built, err := loadForQuestions(cmd, f.input, false)
+	if err != nil {
+		return nil, err
+	}
+	p := built.Policy
+	if len(f.booleans) == 0 {
+		return p, nil
 	}
 	values := p.Booleans()
 	for _, setting := range f.booleans {
@@ -49,17 +55,17 @@ func (f *policyFlags) load() (*policydb.Policy, error) {
 func init() {
 	var flags policyFlags
 	cmd := &cobra.Command{
-		Use:   "query --policy FILE SCON TCON CLASS PERM",
+		Use:   "query --policy P SCON TCON CLASS PERM",
 		Short: "Ask a policy whether an access is allowed, and why",
 		Long: `Compute what the kernel would answer if a process with the context SCON asked for the
 permission PERM on an object of class CLASS with the context TCON.
 
 Prints "allowed" (exit 0) or "denied" (exit 1), then the rules that allow the access, or
 everything that forbids it.`,
-		Example: "  seinit policy query --policy out/sepolicy u:r:shell:s0 u:object_r:system_prop:s0 property_service set",
+		Example: "  seinit policy query --policy out u:r:shell:s0 u:object_r:system_prop:s0 property_service set",
 		Args:    cobra.ExactArgs(4),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			p, err := flags.load()
+			p, err := flags.load(cmd)
 			if err != nil {
 				return err
 			}

@@ -14,7 +14,7 @@ import (
 func init() {
 	var flags policyFlags
 	cmd := &cobra.Command{
-		Use:   "why --policy FILE [LOG]",
+		Use:   "why --policy P [LOG]",
 		Short: "Explain the denials in a log",
 		Long: `Read the "avc: denied" lines of dmesg, logcat or an audit log, from LOG or standard input.
 
@@ -24,7 +24,7 @@ label where that is the likelier fix.`,
 		Example: "  seinit shell dmesg | seinit why --policy out/sepolicy",
 		Args:    cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			p, err := flags.load()
+			p, err := flags.load(cmd)
 			if err != nil {
 				return err
 			}

@@ -18,7 +18,9 @@ type Options struct {
 	// Dir is the key folder. If it is empty, made-up certificates stand in and no file is touched.
 	Dir string
 	// Variant is eng, user or userdebug; the default is eng.
-	Variant   string
+	Variant string
+	// Checkouts are the folders from which a certificate outside the key folder may be named.
+	Checkouts []string
 	Conf      []textfile.File // keys.conf files
 	Documents []textfile.File // mac_permissions.xml files
 }
@@ -29,7 +31,8 @@ func Insert(o Options) ([]byte, textfile.Problems) {
 	var problems textfile.Problems
 	entries := parseConf(o.Conf, strings.ToUpper(cmp.Or(o.Variant, "eng")), &problems)
 	signers, err := seapp.ParseSigners(o.Documents...)
-	if problems.Add(textfile.Pos{}, err); problems.Err() != nil {
+	problems.Add(textfile.Pos{}, err)
+	if problems.Err() != nil {
 		return nil, problems
 	}
 	problems = append(problems, signers.Warnings()...)
@@ -39,7 +42,7 @@ func Insert(o Options) ([]byte, textfile.Problems) {
 		if _, done := resolved[signature]; !done {
 			resolved[signature] = signature
 			if e, ok := entries[signature]; ok {
-				der, err := certificate(o.Dir, os.Expand(e.path, func(name string) string {
+				der, err := o.certificate(os.Expand(e.path, func(name string) string {
 					value := os.Getenv(name)
 					if value == "" && !noted[name] {
 						noted[name] = true
@@ -57,7 +60,7 @@ func Insert(o Options) ([]byte, textfile.Problems) {
 	}
 	var out strings.Builder
 	out.WriteString("<?xml version=\"1.0\" encoding=\"utf-8\"?>\n<policy>\n")
-	first := map[string]textfile.Pos{}
+	first := map[string]seapp.Grant{}
 	for _, g := range signers.All() {
 		pos := textfile.Pos{File: g.File, Line: g.Line}
 		var certificates []string
@@ -71,11 +74,17 @@ func Insert(o Options) ([]byte, textfile.Problems) {
 		certificates = slices.Compact(certificates)
 		key := strings.Join(certificates, " ") + "/" + g.Package
 		if earlier, ok := first[key]; ok {
-			problems.Errorf(pos, "keys.conf gives this signer the same certificate as the one at %s", earlier)
+			if earlier.Seinfo != g.Seinfo {
+				problems.Errorf(pos, "keys.conf gives this signer the same certificate as the one at %s:%d",
+					earlier.File, earlier.Line)
+			}
+			continue
 		}
-		first[key] = pos
-		if out.WriteString(stanza(certificates, g)); out.Len() > textfile.MaxSize {
-			problems.Errorf(pos, "with its certificates the file is larger than the limit of %d MiB", textfile.MaxSize>>20)
+		first[key] = g
+		out.WriteString(stanza(certificates, g))
+		if out.Len() > textfile.MaxSize {
+			problems.Errorf(pos, "with its certificates the file is larger than the limit of %d MiB",
+				textfile.MaxSize>>20)
 		}
 	}
 	if problems.Err() != nil {
@@ -95,7 +104,8 @@ func stanza(certificates []string, g seapp.Grant) string {
 	case 1:
 		return `<signer signature="` + certificates[0] + `">` + body + "</signer>\n"
 	}
-	return `<signer><cert signature="` + strings.Join(certificates, "\"/>\n"+`<cert signature="`) + `"/>` + body + "</signer>\n"
+	certs := `<cert signature="` + strings.Join(certificates, "\"/>\n"+`<cert signature="`) + `"/>`
+	return "<signer>" + certs + body + "</signer>\n"
 }
 
 // An entry is the line of keys.conf that applies to a tag.
@@ -130,36 +140,49 @@ func parseConf(files []textfile.File, variant string, problems *textfile.Problem
 				continue
 			}
 			name := strings.ToUpper(strings.TrimSpace(line[:split]))
+			path := strings.TrimSpace(line[split+1:])
 			switch earlier, taken := entries[tag]; {
 			case !slices.Contains([]string{"ALL", "ENG", "USER", "USERDEBUG"}, name):
 				problems.Errorf(pos, "unknown variant %.40q; the variants are ALL, ENG, USER and USERDEBUG", name)
 			case name != "ALL" && name != variant:
+			case taken && earlier.path == path: // Android's vendor folder repeats entries of the platform
 			case taken:
 				problems.Errorf(pos, "%s already has a certificate in this variant, at %s", tag, earlier.pos)
 			default:
-				entries[tag] = entry{pos, strings.TrimSpace(line[split+1:])}
+				entries[tag] = entry{pos, path}
 			}
 		}
 	}
 	return entries
 }
 
-func certificate(dir, path string) ([]byte, error) {
-	if path = filepath.Clean(path); dir == "" {
+func (o Options) certificate(path string) ([]byte, error) {
+	path = filepath.Clean(path)
+	if o.Dir == "" {
 		return []byte(path), nil
 	}
 	// Only the key folder is ours to fill. A certificate missing elsewhere is a mistake.
 	if name, ok := strings.CutSuffix(path, CertificateSuffix); ok && filepath.Dir(path) == "." {
-		if err := Ensure(dir, name); err != nil {
+		if err := Ensure(o.Dir, name); err != nil {
 			return nil, fmt.Errorf("cannot make the key %s: %w", name, err)
 		}
 	}
 	if !filepath.IsAbs(path) {
-		path = filepath.Join(dir, path)
+		path = o.find(path)
 	}
 	parsed, err := readCertificate(path)
 	if err != nil {
 		return nil, err
 	}
 	return parsed.Raw, nil
+}
+
+// find returns where a certificate with a relative path lies. If it is nowhere, that is the key folder.
+func (o Options) find(path string) string {
+	for _, dir := range append([]string{o.Dir}, o.Checkouts...) {
+		if _, err := os.Stat(filepath.Join(dir, path)); err == nil {
+			return filepath.Join(dir, path)
+		}
+	}
+	return filepath.Join(o.Dir, path)
 }

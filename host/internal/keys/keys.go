@@ -94,7 +94,8 @@ func Ensure(dir, name string) error {
 	if err != nil {
 		return err
 	}
-	if err := create(filepath.Join(dir, ".gitignore"), []byte("*"+PrivateSuffix+"\n"), 0o644); err != nil && !errors.Is(err, fs.ErrExist) {
+	err = create(filepath.Join(dir, ".gitignore"), []byte("*"+PrivateSuffix+"\n"), 0o644)
+	if err != nil && !errors.Is(err, fs.ErrExist) {
 		return err
 	}
 	if err := create(base+PrivateSuffix, private, 0o600); err != nil {

@@ -24,7 +24,8 @@ func insert(dir, variant, conf string) ([]byte, textfile.Problems) {
 	if err != nil {
 		return nil, nil
 	}
-	return Insert(Options{dir, variant, []textfile.File{file}, []textfile.File{{Name: "m.xml", Text: document}}})
+	documents := []textfile.File{{Name: "m.xml", Text: document}}
+	return Insert(Options{Dir: dir, Variant: variant, Conf: []textfile.File{file}, Documents: documents})
 }
 
 func TestInsert(t *testing.T) {

@@ -1,10 +1,11 @@
-// Package policy builds a binary policy and its context files from source in Android's layout.
+// Package policy turns a policy in any form into one binary policy and its context files. The forms are
+// source in Android's layout, a device's makefiles, a built folder, a binary, a firmware and an image.
 package policy
 
 import (
 	"cmp"
 	"context"
-	"fmt"
+	"errors"
 	"os"
 
 	"github.com/seinit/seinit/textfile"
@@ -19,9 +20,11 @@ const (
 // DefaultVersion is the binary format that Android uses. Linux has read it since 4.3.
 const DefaultVersion = 30
 
-// Options says what to build. Only Sources and Out are required.
+// Options says what to build. Either Input or Sources is required, and Build needs Out.
 type Options struct {
-	// Sources are laid over each other in this order: files of the same name are joined.
+	Input
+	// Sources are the folders of a system's own policy. They are built unless the input names another platform,
+	// and they lend their context files to a binary policy that comes with none.
 	Sources []string
 	// Replace names files of which only the last folder's copy counts.
 	Replace []string
@@ -39,6 +42,11 @@ type Options struct {
 	Unknown string
 	// ImageOnly leaves out policy.conf and sepolicy.dontaudit, which saves a second compilation.
 	ImageOnly bool
+	// ForQuestions leaves out the neverallow check and Android's tests, which change no answer and take
+	// most of the time. It makes no keys.
+	ForQuestions bool
+	// NoContexts leaves out the context files.
+	NoContexts bool
 	// Warn, if set, gets the warnings and notes of a build that succeeds.
 	Warn func(textfile.Problem)
 }
@@ -47,43 +55,91 @@ type Options struct {
 type builder struct {
 	Options
 	work     string
+	plan     *plan
 	sources  *sources
-	outputs  map[string][]byte
+	built    *Built
 	problems textfile.Problems
 }
 
 // Build writes the policy and its context files to o.Out. If it fails, o.Out is as it was.
-// Mistakes in the source come as textfile.Problems, with the user's own files and lines.
 func Build(ctx context.Context, o Options) error {
-	o.Version = cmp.Or(o.Version, DefaultVersion)
-	o.Defines = withDefaults(o.Defines)
-	sources, err := findSources(o)
+	built, err := Load(ctx, o)
 	if err != nil {
 		return err
+	}
+	return built.Write(o.Out)
+}
+
+// Load reads a policy in any form, and compiles it if that form needs it.
+// Mistakes in the input come as textfile.Problems, with the user's own files and lines.
+func Load(ctx context.Context, o Options) (*Built, error) {
+	form, err := o.form()
+	if err != nil {
+		return nil, err
+	}
+	o.Version = cmp.Or(o.Version, DefaultVersion)
+	if o.ForQuestions {
+		o.DryKeys, o.ImageOnly = true, true
 	}
 	work, err := os.MkdirTemp("", "seinit-policy-")
 	if err != nil {
-		return err
+		return nil, err
 	}
 	defer os.RemoveAll(work) //nolint:errcheck // scratch files
-	b := &builder{Options: o, work: work, sources: sources, outputs: map[string][]byte{}}
-	compiled, err := b.compile(ctx)
-	if err != nil {
-		return err
+	b := &builder{Options: o, work: work, built: newBuilt(form)}
+	switch form {
+	case Source:
+		err = b.fromSource(ctx)
+	case Folder:
+		err = b.fromFolder(o.Paths[0])
+	case Firmware:
+		err = b.fromFirmware(ctx, o.Paths[0])
+	default:
+		err = b.fromFile(ctx, o.Paths[0])
 	}
-	if err := b.buildContexts(ctx, compiled); err != nil {
-		return err
+	if err != nil {
+		return nil, b.withWarnings(err)
 	}
 	if err := b.problems.Err(); err != nil {
-		return err
+		return nil, err
 	}
-	if err := publish(o.Out, b.outputs); err != nil {
-		return fmt.Errorf("write the policy: %w", err)
-	}
+	b.built.Warnings = b.problems
 	if o.Warn != nil {
 		for _, p := range b.problems {
 			o.Warn(p)
 		}
 	}
-	return nil
+	return b.built, nil
+}
+
+// withWarnings puts what was noticed earlier in front of a mistake in the input, which it often explains.
+func (b *builder) withWarnings(err error) error {
+	if len(b.problems) == 0 || !errors.As(err, new(textfile.Problems)) && !errors.As(err, new(textfile.Problem)) {
+		return err
+	}
+	b.problems.Add(textfile.Pos{}, err)
+	return b.problems
+}
+
+func (b *builder) fromSource(ctx context.Context) error {
+	if err := b.findSources(ctx, b.Options); err != nil {
+		return err
+	}
+	b.problems = append(b.problems, b.plan.warnings...)
+	conf, err := b.expand(ctx, b.sources.named(confOrder...))
+	if err != nil {
+		return err
+	}
+	moduleLabels, err := b.compile(ctx, conf)
+	if err != nil {
+		return err
+	}
+	if !b.ForQuestions {
+		b.checkPrivateNames(conf)
+		b.checkGenfs(conf)
+	}
+	if b.NoContexts {
+		return nil
+	}
+	return b.buildContexts(ctx, moduleLabels)
 }

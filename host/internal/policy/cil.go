@@ -26,6 +26,9 @@ func (b *builder) link(ctx context.Context, conf *expansion, modules []source, f
 	if err != nil {
 		return "", err
 	}
+	if err := b.adaptCIL(ctx, staged); err != nil {
+		return "", err
+	}
 	if err := b.checkpolicy(ctx, conf, "-C", "-o", baseName); err != nil {
 		return "", err
 	}
@@ -44,15 +47,10 @@ func (b *builder) link(ctx context.Context, conf *expansion, modules []source, f
 			args = append(args, "--multiple-decls")
 		}
 	}
-	run := func(more ...string) func() error {
-		return func() error {
-			_, _, err := secilc.run(ctx, b.work, append(more, args...)...)
-			return err
-		}
+	if b.ForQuestions || b.plan.ignoreNeverallows {
+		args = append(args, "--disable-neverallow")
 	}
-	err = b.both(
-		run("-o", layout.Policy, "-f", labelsName),
-		run("-o", dontauditName, "-f", os.DevNull, "--disable-dontaudit", "--disable-neverallow"))
+	err = b.secilc(ctx, args, conf)
 	if r, ok := errors.AsType[refusal](err); ok {
 		// If the fault lies in the base, checkpolicy can say where, which secilc cannot.
 		if err := b.checkpolicy(ctx, conf, append([]string{"-o", layout.Policy}, flags...)...); err != nil {
@@ -64,6 +62,23 @@ func (b *builder) link(ctx context.Context, conf *expansion, modules []source, f
 	}
 	labels, err := os.ReadFile(filepath.Join(b.work, labelsName))
 	return string(labels), err
+}
+
+// secilc compiles CIL files into the policy and its twin. Conf, which may be empty, is what they were made from.
+func (b *builder) secilc(ctx context.Context, args []string, conf *expansion) error {
+	policy := func() error {
+		_, messages, err := secilc.run(ctx, b.work, append([]string{"-o", layout.Policy, "-f", labelsName}, args...)...)
+		if err == nil {
+			b.passOnWarnings(secilc, messages, conf)
+		}
+		return err
+	}
+	twin := func() error {
+		flags := []string{"-o", dontauditName, "-f", os.DevNull, "--disable-dontaudit", "--disable-neverallow"}
+		_, _, err := secilc.run(ctx, b.work, append(flags, args...)...)
+		return err
+	}
+	return b.both(policy, twin)
 }
 
 var cilAttribute = regexp.MustCompile(`(?m)^\((typeattribute|expandtypeattribute) \(?([^\s()]+)`)
@@ -80,7 +95,9 @@ func KeepAttributes(base string) string {
 			decided[m[2]] = true
 		}
 	}
-	declared = slices.DeleteFunc(declared, func(name string) bool { return decided[name] || strings.HasPrefix(name, "base_typeattr_") })
+	declared = slices.DeleteFunc(declared, func(name string) bool {
+		return decided[name] || strings.HasPrefix(name, "base_typeattr_")
+	})
 	if len(declared) == 0 {
 		return base
 	}
@@ -101,7 +118,8 @@ func explainSecilc(r refusal, modules stagedFiles, conf *expansion) error {
 	for line := range strings.Lines(r.messages) {
 		line = strings.TrimSpace(line)
 		if m := cilViolation.FindStringSubmatch(line); m != nil {
-			if broken = modules.pos(m[1], atoi(m[2])); m[3] != "" {
+			broken = modules.pos(m[1], atoi(m[2]))
+			if m[3] != "" {
 				broken = conf.files.pos(m[3], atoi(m[4]))
 			}
 			continue
@@ -119,18 +137,19 @@ func explainSecilc(r refusal, modules stagedFiles, conf *expansion) error {
 		switch {
 		case strings.HasPrefix(line, "Previous declaration"):
 		case broken.File == "":
-			if causes = append(causes, strings.Replace(line, m[0], "", 1)); !inModule {
+			causes = append(causes, strings.Replace(line, m[0], "", 1))
+			if !inModule {
 				continue
 			}
 			if len(causes) == 1 && strings.HasPrefix(line, "Failed to resolve") {
-				causes = append(causes, "it uses a name that nothing declares")
+				causes = append(causes, modules.undeclared(file, number))
 			}
 			return modules.pos(file, number).Errorf("%s", strings.Join(causes, ": "))
 		case !strings.HasPrefix(line, "allow"):
 		case inModule:
 			problems.Errorf(modules.pos(file, number), "the neverallow at %s forbids this rule", broken)
 		default:
-			problems.Errorf(broken, "this neverallow is broken by a rule of the base policy, once the modules are linked in")
+			problems.Errorf(broken, "a rule of the base policy breaks this neverallow, once the modules are linked in")
 		}
 	}
 	if len(problems) == 0 {
@@ -151,4 +170,36 @@ func (s stagedFiles) find(text string) textfile.Pos {
 		}
 	}
 	return s.pos(names[0], 0)
+}
+
+var cilDeclaration = regexp.MustCompile(`\((?:type|typeattribute|typealias) ([^\s()]+)\)`)
+
+// cilTypeUse matches the part of a statement that names only types: all of a typeattributeset,
+// and the source and target of a rule.
+var cilTypeUse = regexp.MustCompile(`^\s*\((?:typeattributeset (.*)|\w*(?:allow|audit|typetransition)x? (\S+ \S+))`)
+
+// undeclared says which name a line uses that nothing declares, which secilc does not. It can tell only where
+// the staged files are the whole policy.
+func (s stagedFiles) undeclared(file string, number int) string {
+	declared := map[string]bool{"self": true, "and": true, "or": true, "xor": true, "not": true, "all": true}
+	whole := false
+	for _, f := range s {
+		whole = whole || strings.Contains(f.Text, "(classorder ")
+		for _, m := range cilDeclaration.FindAllStringSubmatch(f.Text, -1) {
+			declared[m[1]] = true
+		}
+	}
+	for pos, line := range s[file].Lines() {
+		if pos.Line != number || !whole {
+			continue
+		}
+		if m := cilTypeUse.FindStringSubmatch(line); m != nil {
+			for _, name := range strings.FieldsFunc(m[1]+m[2], func(r rune) bool { return strings.ContainsRune("() ", r) }) {
+				if !declared[name] {
+					return "no file declares " + name
+				}
+			}
+		}
+	}
+	return "it uses a name that nothing declares"
 }

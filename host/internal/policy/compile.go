@@ -1,8 +1,8 @@
 package policy
 
 import (
+	"cmp"
 	"context"
-	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
@@ -11,34 +11,26 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/seinit/seinit/internal/config/layout"
-	"github.com/seinit/seinit/selinux/policydb"
 	"github.com/seinit/seinit/textfile"
 )
 
-// compiled is a binary policy, with the file labels that its CIL modules declare.
-type compiled struct {
-	*policydb.Policy
-	moduleLabels string
-}
-
-// compile makes the binary policies.
-func (b *builder) compile(ctx context.Context) (compiled, error) {
-	conf, err := b.expand(ctx, b.sources.named(confOrder...))
-	if err != nil {
-		return compiled{}, err
-	}
-	if err := b.write(confName, conf.text); err != nil {
-		return compiled{}, err
+// compile makes the binary policies. It returns the file labels that CIL modules declare.
+func (b *builder) compile(ctx context.Context, conf *expansion) (string, error) {
+	if err := b.adaptConf(ctx, conf); err != nil {
+		return "", err
 	}
 	if !b.ImageOnly {
-		b.outputs[confName] = []byte(conf.text)
+		b.built.Files[confName] = []byte(conf.text)
 	}
-	if b.Unknown != "" {
-		return b.compileWith(ctx, conf, b.Unknown)
+	if b.ForQuestions || b.plan.ignoreNeverallows {
+		conf = &expansion{text: withoutRules(conf.text, neverallowKeywords...), files: conf.files, trace: conf.trace}
 	}
-	c, err := b.compileWith(ctx, conf, "deny")
-	if err != nil || c.HasPermission("file", "map") {
-		return c, err
+	if err := b.write(confName, conf.text); err != nil {
+		return "", err
+	}
+	labels, err := b.compileWith(ctx, conf, cmp.Or(b.Unknown, "deny"))
+	if err != nil || b.Unknown != "" || b.built.Policy.HasPermission("file", "map") {
+		return labels, err
 	}
 	// Since 4.13 Linux checks map at every exec. A policy older than that could start no program.
 	pos := textfile.Pos{File: b.sources.named("security_classes")[0].path}
@@ -47,31 +39,37 @@ func (b *builder) compile(ctx context.Context) (compiled, error) {
 	return b.compileWith(ctx, conf, "allow")
 }
 
-func (b *builder) compileWith(ctx context.Context, conf *expansion, unknown string) (c compiled, err error) {
+var neverallowKeywords = []string{"neverallow", "neverallowxperm"}
+
+func (b *builder) compileWith(ctx context.Context, conf *expansion, unknown string) (labels string, err error) {
 	flags := []string{"-U", unknown, "-c", strconv.Itoa(b.Version)}
 	if modules := b.sources.named("*.cil", "modules/*.cil"); len(modules) > 0 {
-		c.moduleLabels, err = b.link(ctx, conf, modules, flags)
+		labels, err = b.link(ctx, conf, modules, flags)
 	} else {
 		err = b.both(
 			func() error { return b.checkpolicy(ctx, conf, append([]string{"-o", layout.Policy}, flags...)...) },
 			func() error { return b.compileAudited(ctx, conf, flags) })
 	}
 	if err != nil {
-		return c, err
+		return "", err
 	}
-	names := []string{layout.Policy, dontauditName}
-	if b.ImageOnly {
-		names = names[:1]
-	}
-	for _, name := range names {
-		if b.outputs[name], err = os.ReadFile(filepath.Join(b.work, name)); err != nil {
-			return c, err
+	return labels, b.collect()
+}
+
+// collect takes the compiler's binaries from the work folder.
+func (b *builder) collect() error {
+	if !b.ImageOnly {
+		twin, err := os.ReadFile(filepath.Join(b.work, dontauditName))
+		if err != nil {
+			return err
 		}
+		b.built.Files[dontauditName] = twin
 	}
-	if c.Policy, err = policydb.Parse(b.outputs[layout.Policy]); err != nil {
-		return c, fmt.Errorf("the compiler's output: %w", err)
+	binary, err := os.ReadFile(filepath.Join(b.work, layout.Policy))
+	if err != nil {
+		return err
 	}
-	return c, nil
+	return b.built.setBinary("the compiler's output", binary)
 }
 
 // both makes the policy and its twin without dontaudit rules side by side.
@@ -90,14 +88,18 @@ func (b *builder) both(policy, twin func() error) error {
 
 // checkpolicy compiles policy.conf, and traces what it refuses back to the user's files.
 func (b *builder) checkpolicy(ctx context.Context, conf *expansion, flags ...string) error {
-	_, _, err := checkpolicy.run(ctx, b.work, slices.Concat(flags, []string{"-M", confName})...)
+	_, messages, err := checkpolicy.run(ctx, b.work, slices.Concat(flags, []string{"-M", confName})...)
+	if err == nil {
+		b.passOnWarnings(checkpolicy, messages, conf)
+	}
 	return explainCheckpolicy(err, conf)
 }
 
 func (b *builder) compileAudited(ctx context.Context, conf *expansion, flags []string) error {
 	// Most of a compilation goes into neverallow rules, and once is enough.
 	const name = confName + ".dontaudit"
-	if err := b.write(name, withoutRules(conf.text, "dontaudit", "dontauditxperm", "neverallow", "neverallowxperm")); err != nil {
+	text := withoutRules(conf.text, append([]string{"dontaudit", "dontauditxperm"}, neverallowKeywords...)...)
+	if err := b.write(name, text); err != nil {
 		return err
 	}
 	_, _, err := checkpolicy.run(ctx, b.work, slices.Concat(flags, []string{"-M", "-o", dontauditName, name})...)

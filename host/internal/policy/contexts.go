@@ -2,82 +2,97 @@ package policy
 
 import (
 	"context"
-	"regexp"
+	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/seinit/seinit/host/internal/keys"
+	"github.com/seinit/seinit/host/internal/treble"
 	"github.com/seinit/seinit/init/contextcheck"
 	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/selinux/policydb"
 	"github.com/seinit/seinit/textfile"
 )
 
-// joinedName stands for the output of m4 until adopt puts the user's files in its place.
-const joinedName = "<joined>"
+// lineContexts are the context files of init that have one rule a line.
+var lineContexts = []string{layout.FileContexts, layout.PropertyContexts, layout.SeappContexts}
 
-var joinedPlace = regexp.MustCompile(joinedName + `:\d+`)
+// checks holds what init itself requires of each of the lineContexts.
+var checks = map[string]func(*policydb.Policy, ...textfile.File) textfile.Problems{
+	layout.FileContexts:     contextcheck.Files,
+	layout.PropertyContexts: contextcheck.Properties,
+	layout.SeappContexts:    contextcheck.Apps,
+}
 
-// buildContexts makes the context files. What is wrong in them goes to b.problems.
-func (b *builder) buildContexts(ctx context.Context, c compiled) error {
-	for _, kind := range []struct {
-		name  string
-		check func(*policydb.Policy, ...textfile.File) textfile.Problems
-		extra string
-	}{
-		{layout.FileContexts, contextcheck.Files, c.moduleLabels},
-		{layout.PropertyContexts, contextcheck.Properties, ""},
-		{layout.SeappContexts, contextcheck.Apps, ""},
-	} {
-		if len(b.sources.named(kind.name)) == 0 && kind.extra == "" {
-			continue
-		}
-		e, joined, err := b.join(ctx, kind.name, kind.extra)
+// buildContexts makes the context files from source. What is wrong in them goes to b.problems.
+func (b *builder) buildContexts(ctx context.Context, moduleLabels string) error {
+	for _, name := range slices.Concat(lineContexts, treble.ServiceFiles) {
+		lines, err := b.join(ctx, name)
 		if err != nil {
 			return err
 		}
-		if b.Warn != nil {
-			b.adopt(e, contextcheck.Review(c.Policy, kind.name, joined))
-		} else {
-			b.adopt(e, kind.check(c.Policy, joined))
+		if name == layout.FileContexts {
+			lines = append(lines.sortDevice(), linesOf(textfile.File{Name: "filecon in modules", Text: moduleLabels})...)
 		}
-		b.outputs[kind.name] = []byte(joined.Text)
+		if len(lines) == 0 && len(b.sources.named(name)) == 0 {
+			continue
+		}
+		file, err := lines.file(name)
+		if err != nil {
+			return err
+		}
+		b.built.setJoined(name, lines)
+		switch check, forInit := checks[name]; {
+		case !forInit:
+		case b.Warn != nil && !b.ForQuestions:
+			b.adopt(lines, contextcheck.Review(b.built.Policy, name, file))
+		default:
+			b.adopt(lines, check(b.built.Policy, file))
+		}
+		if !b.ForQuestions {
+			b.testAsAndroid(name, lines, file)
+		}
 	}
 	return b.buildSigners(ctx)
 }
 
-// join runs m4 over all files of one name, and adds the lines that CIL modules gave.
-func (b *builder) join(ctx context.Context, name, extra string) (*expansion, textfile.File, error) {
-	e := &expansion{}
-	if files := b.sources.named(name); len(files) > 0 {
-		var err error
-		if e, err = b.expand(ctx, files, wordBuiltins...); err != nil {
-			return nil, textfile.File{}, err
+// join runs m4 over all files of one name.
+func (b *builder) join(ctx context.Context, name string) (joined, error) {
+	debuggable := b.plan.defines[variantMacro] != "user"
+	var files []source
+	for _, f := range b.sources.files {
+		// Android labels the folders of adb remount only where that command works.
+		if f.name == name || name == layout.FileContexts && f.name == "file_contexts_overlayfs" && debuggable {
+			files = append(files, f)
 		}
 	}
-	if extra != "" {
-		e.text += "#line 1 \"filecon in modules\"\n" + extra
+	if len(files) == 0 {
+		return nil, nil
 	}
-	// Init will read the result within the limits of any text file.
-	joined, err := textfile.Decode(name, []byte(e.plain()))
-	joined.Name = joinedName
-	return e, joined, err
+	e, err := b.expand(ctx, files, wordBuiltins...)
+	if err != nil {
+		return nil, err
+	}
+	roles := b.sources.roles()
+	var lines joined
+	role := treble.Plain
+	for i, l := range e.all() {
+		if strings.HasPrefix(l.file, flaggingDir) {
+			continue // it only defines macros
+		}
+		// An included file has the role of the one that includes it.
+		if own, known := roles[l.file]; known {
+			role = own
+		}
+		lines = append(lines, joinedLine{strings.TrimSuffix(l.text, "\n"), e.origin(i), role})
+	}
+	return lines, nil
 }
 
-// adopt records problems, with every place in the joined text changed to the user's own.
-func (b *builder) adopt(e *expansion, problems textfile.Problems) {
-	origin := func(line int) textfile.Pos {
-		if len(e.all()) == 0 {
-			return textfile.Pos{File: b.Sources[0]}
-		}
-		return e.origin(min(max(line, 1), len(e.all())) - 1)
-	}
+// adopt records the problems of a joined file, each once and at the user's own line.
+func (b *builder) adopt(lines joined, problems textfile.Problems) {
 	for _, p := range problems {
-		if p.File == joinedName {
-			p.Pos = origin(p.Line)
-		}
-		p.Message = joinedPlace.ReplaceAllStringFunc(p.Message, func(place string) string {
-			return origin(atoi(place[len(joinedName)+1:])).String()
-		})
+		p = lines.locate(p)
 		if !slices.Contains(b.problems, p) {
 			b.problems = append(b.problems, p)
 		}
@@ -86,7 +101,7 @@ func (b *builder) adopt(e *expansion, problems textfile.Problems) {
 
 // buildSigners makes mac_permissions.xml.
 func (b *builder) buildSigners(ctx context.Context) error {
-	o := keys.Options{Dir: b.Keys, Variant: b.Defines[variantMacro]}
+	o := keys.Options{Dir: b.Keys, Variant: b.plan.defines[variantMacro], Checkouts: b.checkouts()}
 	for _, f := range b.sources.named(layout.MacPermissions) {
 		document, err := readRegular(f.path)
 		b.problems.Add(textfile.Pos{File: f.path}, err)
@@ -96,7 +111,11 @@ func (b *builder) buildSigners(ctx context.Context) error {
 	if len(o.Documents) == 0 || b.problems.Err() != nil {
 		return nil
 	}
-	e, conf, err := b.join(ctx, "keys.conf", "")
+	lines, err := b.join(ctx, "keys.conf")
+	if err != nil {
+		return err
+	}
+	conf, err := lines.file("keys.conf")
 	if err != nil {
 		return err
 	}
@@ -104,12 +123,30 @@ func (b *builder) buildSigners(ctx context.Context) error {
 	if b.DryKeys {
 		o.Dir = ""
 	} else if o.Dir == "" {
-		if o.Dir, err = keys.DirFor(b.Sources[0]); err != nil {
+		o.Dir, err = keys.DirFor(b.plan.folders[0].Dir)
+		if err != nil {
 			return err
 		}
 	}
 	document, problems := keys.Insert(o)
-	b.adopt(e, problems)
-	b.outputs[layout.MacPermissions] = document
+	b.adopt(lines, problems)
+	b.built.Files[layout.MacPermissions] = document
 	return nil
+}
+
+// checkouts lists where the top of Android's source may be, from which a device names its certificates:
+// the top that was given, or any folder above a keys.conf.
+func (b *builder) checkouts() []string {
+	if b.plan.top != "" {
+		return []string{b.plan.top}
+	}
+	var dirs []string
+	for _, f := range b.sources.named("keys.conf") {
+		dir, _ := filepath.Abs(f.path) // without a working folder, the file could not have been read
+		for dir != filepath.Dir(dir) {
+			dir = filepath.Dir(dir)
+			dirs = append(dirs, dir)
+		}
+	}
+	return dirs
 }

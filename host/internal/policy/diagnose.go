@@ -12,8 +12,8 @@ import (
 
 var (
 	parseError = regexp.MustCompile(`(?m)ERROR '(.*)' at token '(.*)' on line (\d+):$`)
-	violation  = regexp.MustCompile(`(neverallow\w*) on line (?:\d+ of \S+ \(or line )?(\d+)(?: of policy.conf\))? violated by\s+` +
-		`((allow\w*) (\S+) (\S+):(\S+) (.*?);?)(?m:$)`)
+	violation  = regexp.MustCompile(`(neverallow\w*) on line (?:\d+ of \S+ \(or line )?(\d+)(?: of policy.conf\))?` +
+		` violated by\s+((allow\w*) (\S+) (\S+):(\S+) (.*?);?)(?m:$)`)
 	conflict    = regexp.MustCompile(`conflicting TE rules? for \((\S+), (\S+):(\S+)\):\s+old was (\S+), new is (\S+)`)
 	excess      = regexp.MustCompile(`(?m)exceeds bounds of parent (\S+)|bounds_report: +(\S+) (\S+) : (\S+) \{(.*)\}`)
 	unknownName = regexp.MustCompile(`(?:unknown \w+|type|attribute|permission|class) (\S+)`)
@@ -30,6 +30,9 @@ func explainCheckpolicy(err error, conf *expansion) error {
 	var problems textfile.Problems
 	// What follows the first error is mostly its echo.
 	if m := parseError.FindStringSubmatch(r.messages); m != nil {
+		if repeated := explainRepeat(conf, m[1]); repeated != nil {
+			return repeated
+		}
 		pos, message := explainParseError(conf, m[1], m[2], conf.index(atoi(m[3])))
 		problems.Errorf(pos, "%s", message)
 		return problems
@@ -38,7 +41,8 @@ func explainCheckpolicy(err error, conf *expansion) error {
 	explainViolations(&problems, r.messages, conf, rules)
 	if m := conflict.FindStringSubmatch(r.messages); m != nil {
 		for _, line := range rules.find(expandedRule{"type_transition", m[1], m[2], m[3], m[4:]}) {
-			problems.Errorf(conf.origin(conf.index(line)), "the transitions for %s %s:%s conflict: one gives %s, another %s", m[1], m[2], m[3], m[4], m[5])
+			problems.Errorf(conf.at(line), "the transitions for %s %s:%s conflict: one gives %s, another %s",
+				m[1], m[2], m[3], m[4], m[5])
 		}
 	}
 	explainExcess(&problems, r.messages, conf, rules)
@@ -84,7 +88,8 @@ func explainParseError(conf *expansion, message, token string, index int) (textf
 		previous--
 	}
 	if previous >= 0 && strings.HasPrefix(code, token) && startsStatement(token) {
-		if before := codeOf(lines[previous]); !strings.HasSuffix(before, ";") && !strings.HasSuffix(before, "{") {
+		before := codeOf(lines[previous])
+		if !strings.HasSuffix(before, ";") && !strings.HasSuffix(before, "{") {
 			return conf.origin(previous), "syntax error: this statement lacks its closing ;"
 		}
 	}
@@ -144,7 +149,7 @@ func explainViolations(problems *textfile.Problems, messages string, conf *expan
 		for _, culprit := range culprits {
 			if key := [2]int{line, culprit}; !seen[key] {
 				seen[key] = true
-				problems.Errorf(conf.origin(conf.index(culprit)), "the %s at %s forbids: %s", keyword, conf.origin(conf.index(line)), example)
+				problems.Errorf(conf.at(culprit), "the %s at %s forbids: %s", keyword, conf.at(line), example)
 			}
 		}
 	}
@@ -163,7 +168,8 @@ func explainExcess(problems *textfile.Problems, messages string, conf *expansion
 		for _, line := range rules.find(expandedRule{"allow", m[2], m[3], m[4], perms}) {
 			if !seen[line] {
 				seen[line] = true
-				problems.Errorf(conf.origin(conf.index(line)), "typebounds limits %s to what %s may do, which forbids: allow %s %s:%s { %s };",
+				problems.Errorf(conf.at(line),
+					"typebounds limits %s to what %s may do, which forbids: allow %s %s:%s { %s };",
 					m[2], parent, m[2], m[3], m[4], strings.Join(perms, " "))
 			}
 		}

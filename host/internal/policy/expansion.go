@@ -13,6 +13,8 @@ import (
 type expansion struct {
 	text  string
 	files stagedFiles
+	// trace, if set, returns the same lines with the comments of withPlaces.
+	trace func() []outputLine
 
 	// Filled in when first needed, which a build without mistakes never does.
 	output []outputLine
@@ -36,27 +38,20 @@ func (e *expansion) lines() iter.Seq[outputLine] {
 			if mark, ok := strings.CutPrefix(text, "#line "); ok {
 				digits, file, named := strings.Cut(strings.TrimSuffix(mark, "\n"), " ")
 				if n, err := strconv.Atoi(digits); err == nil && (!named || strings.HasPrefix(file, `"`)) {
-					if at.line = n; named {
+					at.line = n
+					if named {
 						at.file = strings.Trim(file, `"`)
 					}
 					continue
 				}
 			}
-			if at.text = text; !yield(at) {
+			at.text = text
+			if !yield(at) {
 				return
 			}
 			at.line++
 		}
 	}
-}
-
-// plain returns the text without marks, so that a lone file without macros keeps its line numbers.
-func (e *expansion) plain() string {
-	var b strings.Builder
-	for l := range e.lines() {
-		b.WriteString(l.text)
-	}
-	return b.String()
 }
 
 // all returns every line that is not a mark.
@@ -73,41 +68,65 @@ func (e *expansion) index(number int) int {
 	return min(i, len(e.output)-1)
 }
 
+// at returns the user's line behind the line of the expansion that has the given number.
+func (e *expansion) at(number int) textfile.Pos { return e.origin(e.index(number)) }
+
 // origin returns the user's line that a line of the output came from.
 func (e *expansion) origin(index int) textfile.Pos {
-	output := e.all()
-	at := output[index]
+	at := e.all()[index]
+	if e.trace == nil || e.copied(at) {
+		return e.files.pos(at.file, at.line)
+	}
+	// m4 gives all that a macro call makes the line where the call starts. For rules that are passed as an
+	// argument, as to userdebug_or_eng, the next comment of the traced run says which line has just ended.
+	traced := e.trace()
+	if len(traced) != len(e.all()) {
+		return e.files.pos(at.file, at.line)
+	}
+	for _, l := range traced[index:min(index+maxExpansion, len(traced))] {
+		for _, place := range strings.Split(l.text, placeMark)[1:] {
+			file, digits, _ := strings.Cut(strings.TrimSpace(place), " ")
+			// An earlier line is that of a macro's definition.
+			if line := atoi(digits); file == at.file && line >= at.line {
+				return e.files.pos(file, line)
+			}
+		}
+	}
+	return e.files.pos(at.file, at.line)
+}
+
+// copied reports whether m4 left a line as it was written.
+func (e *expansion) copied(l outputLine) bool {
 	if e.input == nil {
 		e.input = map[string][]string{}
 	}
-	if e.input[at.file] == nil {
-		e.input[at.file] = strings.Split(e.files[at.file].Text, "\n")
+	if e.input[l.file] == nil {
+		e.input[l.file] = strings.Split(e.files[l.file].Text, "\n")
 	}
-	// m4 gives all that a macro call makes the line where the call starts. Rules passed as
-	// an argument, as to userdebug_or_eng, are found again in the lines that the call covers.
-	input := e.input[at.file]
-	end := len(input)
-	if i := slices.IndexFunc(output[index:], func(l outputLine) bool { return l.file != at.file || l.line != at.line }); i >= 0 {
-		if next := output[index+i]; next.file == at.file {
-			end = min(end, next.line-1)
-		}
-	}
-	best, longest := at.line, 0
-	for n := max(at.line, 1); n <= end; n++ {
-		if shared := sharedStart(strings.TrimSpace(input[n-1]), strings.TrimSpace(at.text)); shared > longest && shared >= minShared {
-			best, longest = n, shared
-		}
-	}
-	return e.files.pos(at.file, best)
+	input := e.input[l.file]
+	return l.line >= 1 && l.line <= len(input) && input[l.line-1] == strings.TrimSuffix(l.text, "\n")
 }
 
-// minShared is more than the word "allow", which too many lines start with.
-const minShared = len("allow x")
+const (
+	placeMark = " #@place "
+	// maxExpansion bounds the search through the lines that one line of source expands to.
+	maxExpansion = 1000
+)
 
-func sharedStart(a, b string) int {
-	n := 0
-	for n < len(a) && n < len(b) && a[n] == b[n] {
-		n++
+// withPlaces ends the lines of a file in comments that give their places. It spares the lines after which
+// m4 skips white space, because a comment there would become the start of an argument.
+func withPlaces(staged string, file textfile.File) string {
+	var b strings.Builder
+	for pos, line := range file.Lines() {
+		b.WriteString(line)
+		code := strings.TrimSpace(line)
+		if code != "" && !strings.HasSuffix(code, "(") && !strings.HasSuffix(code, ",") {
+			b.WriteString(placeMark + staged + " " + strconv.Itoa(pos.Line))
+		}
+		b.WriteByte('\n')
 	}
-	return n
+	return b.String()
 }
+
+// fileAt returns the staged name of the file behind the line of the expansion that has the given number.
+func (e *expansion) fileAt(number int) string { return e.all()[e.index(number)].file }

@@ -5,32 +5,14 @@ import (
 	"errors"
 	"maps"
 	"os"
+	"path/filepath"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
+	"sync"
 
 	"github.com/seinit/seinit/textfile"
 )
-
-const variantMacro = "target_build_variant"
-
-// withDefaults adds the macros that Android's build defines, with the values of an ordinary device.
-func withDefaults(defines map[string]string) map[string]string {
-	all := map[string]string{
-		"mls_num_sens":                       "1",
-		"mls_num_cats":                       "1024",
-		variantMacro:                         "userdebug",
-		"target_board_api_level":             "1000000",
-		"target_compatible_property":         "true",
-		"target_enforce_debugfs_restriction": "true",
-		"target_enforce_sysprop_owner":       "true",
-		"target_full_treble":                 "true",
-		"target_treble_sysprop_neverallow":   "true",
-	}
-	maps.Copy(all, defines)
-	return all
-}
 
 var (
 	// Building a policy runs no command and writes no file of its author's choosing.
@@ -98,8 +80,8 @@ func (b *builder) expand(ctx context.Context, files []source, without ...string)
 	for _, name := range slices.Concat(unsafeBuiltins, without) {
 		args = append(args, "--undefine="+name)
 	}
-	for _, name := range slices.Sorted(maps.Keys(b.Defines)) {
-		args = append(args, "--define="+name+"="+b.Defines[name])
+	for _, name := range slices.Sorted(maps.Keys(b.plan.defines)) {
+		args = append(args, "--define="+name+"="+b.plan.defines[name])
 	}
 	for _, dir := range b.sources.dirs {
 		args = append(args, "--include="+dir)
@@ -108,21 +90,48 @@ func (b *builder) expand(ctx context.Context, files []source, without ...string)
 		args = append(args, f.staged)
 	}
 	text, messages, err := m4.run(ctx, b.work, args...)
-	if err == nil {
-		return &expansion{text: text, files: staged}, nil
+	if err != nil {
+		return nil, explainM4Failure(err, messages, staged)
 	}
+	// All that m4 says besides is what the source has it print.
+	for line := range strings.Lines(messages) {
+		if !strings.HasPrefix(line, "m4debug: ") && strings.TrimSpace(line) != "" {
+			b.warnOnce(textfile.Pos{File: b.plan.folders[0].Dir}, "m4: "+strings.TrimSpace(line))
+		}
+	}
+	trace := sync.OnceValue(func() []outputLine { return b.trace(ctx, staged, args) })
+	return &expansion{text: text, files: staged, trace: trace}, nil
+}
+
+// trace runs m4 again, on copies of the files whose lines end in comments that say where they are.
+// It returns nil if that fails, which costs only the precision of a line number.
+func (b *builder) trace(ctx context.Context, staged stagedFiles, args []string) []outputLine {
+	const dir = "traced"
+	for name, file := range staged {
+		if b.write(filepath.Join(dir, name), withPlaces(name, file)) != nil {
+			return nil
+		}
+	}
+	text, _, err := m4.run(ctx, filepath.Join(b.work, dir), args...)
+	if err != nil {
+		return nil
+	}
+	return (&expansion{text: text}).all()
+}
+
+func explainM4Failure(err error, messages string, staged stagedFiles) error {
 	var problems textfile.Problems
 	for _, m := range m4Message.FindAllStringSubmatch(messages, textfile.MaxProblems) {
-		line, _ := strconv.Atoi(m[2]) // digits
-		problems.Errorf(staged.pos(m[1], line), "m4: %s", explainM4(m[3]))
+		problems.Errorf(staged.pos(m[1], atoi(m[2])), "m4: %s", explainM4(m[3]))
 	}
 	if len(problems) > 0 {
-		return nil, problems
+		return problems
 	}
-	if read := m4Input.FindAllStringSubmatch(messages, -1); errors.Is(err, errLimit) && read != nil {
-		return nil, staged.pos(read[len(read)-1][1], 0).Errorf("%v; a macro used here may call itself without end", err)
+	read := m4Input.FindAllStringSubmatch(messages, -1)
+	if errors.Is(err, errLimit) && read != nil {
+		return staged.pos(read[len(read)-1][1], 0).Errorf("%v; a macro used here may call itself without end", err)
 	}
-	return nil, err
+	return err
 }
 
 func explainM4(message string) string {

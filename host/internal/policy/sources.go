@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -8,13 +9,15 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+
+	"github.com/seinit/seinit/host/internal/treble"
 )
 
 // confOrder is the order that checkpolicy's grammar needs. It covers the files of Android 4.4 and of today.
 var confOrder = []string{
 	"security_classes", "initial_sids", "access_vectors",
 	"global_macros", "neverallow_macros", "mls_macros", "mls_decl", "mls", "policy_capabilities",
-	"te_macros", "ioctl_defines", "ioctl_macros", "attributes", "*.te",
+	"te_macros", "ioctl_defines", "ioctl_macros", "nlmsg_defines", "nlmsg_macros", "attributes", "*.te",
 	"roles_decl", "roles", "users", "initial_sid_contexts", "fs_use", "genfs_contexts", "port_contexts",
 }
 
@@ -28,6 +31,7 @@ type source struct {
 	// staged names the decoded copy that the tools read. It does not depend on where
 	// the folder lies, so neither does policy.conf.
 	staged string
+	role   treble.Role
 }
 
 type sources struct {
@@ -37,64 +41,107 @@ type sources struct {
 	flagMacros []source
 }
 
-func findSources(o Options) (*sources, error) {
-	if len(o.Sources) == 0 {
-		return nil, errors.New("no policy folder was given")
+// findSources fills in b.plan and b.sources.
+func (b *builder) findSources(ctx context.Context, o Options) (err error) {
+	b.plan, err = planBuild(ctx, o)
+	if err != nil {
+		return err
+	}
+	if len(b.plan.folders) == 0 {
+		return errors.New("no policy folder was given")
 	}
 	s := &sources{}
-	out, _ := os.Stat(o.Out) // nil before the first build
-	for _, dir := range o.Sources {
-		info, err := os.Stat(dir)
-		switch {
-		case err != nil:
-			return nil, err
-		case !info.IsDir():
-			return nil, fmt.Errorf("%s is not a folder of policy source", dir)
-		case os.SameFile(info, out):
-			return nil, fmt.Errorf("the output would overwrite the context files in %s; choose another folder", dir)
+	var names []string
+	for _, folder := range b.plan.folders {
+		if err := refuseAsOutput(folder.Dir, o.Out); err != nil {
+			return err
 		}
-		if err := s.add(dir); err != nil {
-			return nil, err
+		if err := s.add(folder); err != nil {
+			return err
 		}
+		names = append(names, folder.Dir)
 	}
-	if entries, _ := os.ReadDir(o.Out); slices.ContainsFunc(entries, func(e fs.DirEntry) bool { return filepath.Ext(e.Name()) == ".te" }) {
-		return nil, fmt.Errorf("%s holds policy source, whose context files the output would replace; choose another folder", o.Out)
+	if holdsSource(o.Out) {
+		return fmt.Errorf("%s holds policy source, whose context files the output would replace; choose another folder",
+			o.Out)
 	}
-	for _, name := range o.Replace {
+	if len(s.named("security_classes")) == 0 {
+		return fmt.Errorf("there is no security_classes in %s, nor a built policy or a firmware: "+
+			"name every folder of the policy's source, such as both public and private", strings.Join(names, " or "))
+	}
+	b.sources = s
+	return s.choose(b.plan.replace, b.plan.defines[variantMacro])
+}
+
+// refuseAsOutput fails if out is the folder dir, which is being read.
+func refuseAsOutput(dir, out string) error {
+	info, err := os.Stat(dir)
+	if err != nil {
+		return err
+	}
+	if !info.IsDir() {
+		return fmt.Errorf("%s is not a folder of policy source", dir)
+	}
+	outInfo, _ := os.Stat(out) // nil before the first build
+	if os.SameFile(info, outInfo) {
+		return fmt.Errorf("the output would overwrite the context files in %s; choose another folder", dir)
+	}
+	return nil
+}
+
+// choose drops the files that are replaced, and those of another variant.
+func (s *sources) choose(replace []string, variant string) error {
+	for _, name := range replace {
 		copies := s.named(name)
 		if len(copies) < 2 {
-			return nil, fmt.Errorf("cannot replace %s: it must be in two of the folders, and is in %d", name, len(copies))
+			return fmt.Errorf("cannot replace %s: it must be in two of the folders, and is in %d", name, len(copies))
 		}
-		s.files = slices.DeleteFunc(s.files, func(f source) bool { return f.name == name && f != copies[len(copies)-1] })
+		last := copies[len(copies)-1]
+		s.files = slices.DeleteFunc(s.files, func(f source) bool { return f.name == name && f != last })
 	}
 	// Android 4.4 holds two versions of su, and its makefile picks one.
 	if len(s.named("su.te")) > 0 && len(s.named("su_user.te")) > 0 {
 		unwanted := "su_user.te"
-		if o.Defines[variantMacro] == "user" {
+		if variant == "user" {
 			unwanted = "su.te"
 		}
 		s.files = slices.DeleteFunc(s.files, func(f source) bool { return f.name == unwanted })
 	}
-	if len(s.named("security_classes")) == 0 {
-		return nil, fmt.Errorf("there is no security_classes in %s: name every folder of the policy, such as both public and private",
-			strings.Join(o.Sources, " or "))
-	}
-	return s, nil
+	return nil
 }
 
-func (s *sources) add(dir string) error {
+const flaggingDir = "flagging/"
+
+// flagMacrosFor finds the macros that Android keeps beside its public and private folders.
+// Their file was named te_macros until July 2024.
+func flagMacrosFor(dir string) (source, bool) {
+	absolute, _ := filepath.Abs(dir) // without a working folder, dir cannot be read either
+	if !slices.Contains([]string{"public", "private", "flagging"}, filepath.Base(absolute)) {
+		return source{}, false
+	}
+	for _, name := range []string{"flagging_macros", "te_macros"} {
+		path := filepath.Join(dir, "..", "flagging", name)
+		if _, err := os.Stat(path); err == nil {
+			return source{name: name, path: path, staged: flaggingDir + name}, true
+		}
+	}
+	return source{}, false
+}
+
+func (s *sources) add(folder treble.Folder) error {
+	dir := folder.Dir
 	abs, err := filepath.Abs(dir)
 	if err != nil {
 		return err
 	}
 	s.dirs = append(s.dirs, abs)
-	if base := filepath.Base(abs); base == "public" || base == "private" || base == "flagging" {
-		path := filepath.Join(dir, "..", "flagging", "te_macros")
-		if _, err := os.Stat(path); err == nil {
-			s.flagMacros = []source{{"te_macros", path, "flagging/te_macros"}}
-			if base == "flagging" {
-				return nil
-			}
+	flags, flagged := flagMacrosFor(dir)
+	if flagged {
+		if s.flagMacros == nil {
+			s.flagMacros = []source{flags}
+		}
+		if filepath.Base(abs) == "flagging" {
+			return nil
 		}
 	}
 	for _, sub := range []string{"", "modules"} {
@@ -109,7 +156,7 @@ func (s *sources) add(dir string) error {
 			}
 			name := filepath.Join(sub, entry.Name())
 			staged := fmt.Sprintf("%d/%s", len(s.dirs), escapeName(name))
-			s.files = append(s.files, source{name, filepath.Join(dir, name), staged})
+			s.files = append(s.files, source{name, filepath.Join(dir, name), staged, folder.Role})
 		}
 	}
 	if len(s.files) > maxFiles {
@@ -132,7 +179,8 @@ func escapeName(name string) string {
 }
 
 func isWordByte(c byte) bool {
-	return 'a' <= c && c <= 'z' || 'A' <= c && c <= 'Z' || '0' <= c && c <= '9' || c == '_' || c == '-' || c == '.'
+	letter := 'a' <= c && c <= 'z' || 'A' <= c && c <= 'Z'
+	return letter || '0' <= c && c <= '9' || c == '_' || c == '-' || c == '.'
 }
 
 // named returns the files that match each pattern in turn.
@@ -146,4 +194,18 @@ func (s *sources) named(patterns ...string) []source {
 		}
 	}
 	return found
+}
+
+// roles returns the role of each file by its staged name.
+func (s *sources) roles() map[string]treble.Role {
+	roles := make(map[string]treble.Role, len(s.files))
+	for _, f := range s.files {
+		roles[f.staged] = f.role
+	}
+	return roles
+}
+
+// split reports whether the platform is divided into public and private folders, as Android's is since 8.
+func (s *sources) split() bool {
+	return slices.ContainsFunc(s.files, func(f source) bool { return f.role == treble.Private })
 }

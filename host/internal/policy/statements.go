@@ -53,10 +53,11 @@ func statements(conf string, keywords ...string) iter.Seq[[]token] {
 	return func(yield func([]token) bool) {
 		var statement []token
 		for t := range tokens(conf) {
-			if statement == nil && !slices.ContainsFunc(keywords, func(k string) bool { return isKeyword(t.text, k) }) {
+			if statement == nil && !t.is(keywords...) {
 				continue
 			}
-			if statement = append(statement, t); t.text == ";" {
+			statement = append(statement, t)
+			if t.text == ";" {
 				if !yield(statement) {
 					return
 				}
@@ -66,20 +67,27 @@ func statements(conf string, keywords ...string) iter.Seq[[]token] {
 	}
 }
 
-// isKeyword knows that checkpolicy takes a keyword in lower or in upper case, but not mixed.
-func isKeyword(word, keyword string) bool {
-	return strings.EqualFold(word, keyword) && (word == keyword || word == strings.ToUpper(keyword))
+// is reports whether the token is one of the keywords, which checkpolicy takes in lower or in upper case.
+func (t token) is(keywords ...string) bool {
+	return slices.ContainsFunc(keywords, func(keyword string) bool {
+		return strings.EqualFold(t.text, keyword) && (t.text == keyword || t.text == strings.ToUpper(keyword))
+	})
 }
 
 // withoutRules removes whole statements, however many lines they have or share.
 func withoutRules(conf string, keywords ...string) string {
-	var kept strings.Builder
-	from := 0
+	text := []byte(conf)
 	for s := range statements(conf, keywords...) {
-		kept.WriteString(conf[from:s[0].offset])
-		from = s[len(s)-1].offset + 1
+		blank(text, s...)
 	}
-	return kept.String() + conf[from:]
+	return string(text)
+}
+
+// blank overwrites tokens with spaces, so that all else keeps its line, and comments and marks stay.
+func blank(text []byte, words ...token) {
+	for _, t := range words {
+		copy(text[t.offset:], strings.Repeat(" ", len(t.text)))
+	}
 }
 
 // nameSet is a set as the policy language writes it: a name, { a b -c }, * or ~{ a b }.

@@ -46,7 +46,8 @@ type boundedBuffer struct {
 }
 
 func (b *boundedBuffer) Write(p []byte) (int, error) {
-	if b.overflow = b.data.Len()+len(p) > maxOutput; b.overflow {
+	b.overflow = b.data.Len()+len(p) > maxOutput
+	if b.overflow {
 		return 0, errLimit
 	}
 	return b.data.Write(p)
@@ -66,7 +67,8 @@ func (t tool) run(ctx context.Context, dir string, args ...string) (stdout, stde
 	}
 	// These fail only if the tool has ended or its limits are lower already.
 	_ = unix.Prlimit(cmd.Process.Pid, unix.RLIMIT_CPU, &unix.Rlimit{Cur: t.cpuSeconds, Max: t.cpuSeconds + 1}, nil)
-	_ = unix.Prlimit(cmd.Process.Pid, unix.RLIMIT_DATA, &unix.Rlimit{Cur: t.memoryMiB << 20, Max: t.memoryMiB << 20}, nil)
+	memory := t.memoryMiB << 20
+	_ = unix.Prlimit(cmd.Process.Pid, unix.RLIMIT_DATA, &unix.Rlimit{Cur: memory, Max: memory}, nil)
 	err = cmd.Wait()
 	stdout, stderr = out.data.String(), messages.data.String()
 	switch {

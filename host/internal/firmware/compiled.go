@@ -1,0 +1,104 @@
+package firmware
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/seinit/seinit/textfile"
+)
+
+// ReadCompiledContexts turns a file_contexts.bin, as Android 7 and 8 ship it, back into text.
+func ReadCompiledContexts(path string) (textfile.File, error) {
+	f, err := os.OpenFile(path, os.O_RDONLY|unix.O_NONBLOCK, 0) // a FIFO must not hang
+	if err != nil {
+		return textfile.File{}, err
+	}
+	defer f.Close()
+	data, err := io.ReadAll(io.LimitReader(f, textfile.MaxSize))
+	if err != nil {
+		return textfile.File{}, err
+	}
+	text, err := decompileContexts(data)
+	if err != nil {
+		return textfile.File{}, err
+	}
+	return textfile.Decode(path, []byte(text))
+}
+
+const compiledMagic = 0xf97cff8a
+
+// The versions of libselinux's compiled format that added a field.
+const (
+	withMode         = 3
+	withPrefixLength = 4
+	withRegexArch    = 5
+)
+
+var kindOfMode = map[uint32]string{
+	unix.S_IFREG: "--", unix.S_IFDIR: "-d", unix.S_IFLNK: "-l", unix.S_IFCHR: "-c",
+	unix.S_IFBLK: "-b", unix.S_IFIFO: "-p", unix.S_IFSOCK: "-s",
+}
+
+// fields reads little-endian fields. After the end of the data they are all zero, and short is set.
+type fields struct {
+	data  []byte
+	short bool
+}
+
+func (f *fields) take(n uint32) []byte {
+	if uint64(n) > uint64(len(f.data)) {
+		f.data, f.short = nil, true
+		return make([]byte, 4)
+	}
+	taken := f.data[:n]
+	f.data = f.data[n:]
+	return taken
+}
+
+func (f *fields) number() uint32 { return binary.LittleEndian.Uint32(f.take(4)) }
+
+func (f *fields) text() string { return strings.TrimSuffix(string(f.take(f.number())), "\x00") }
+
+// decompileContexts keeps each rule's pattern, kind and context, and skips its compiled regular expression.
+func decompileContexts(data []byte) (string, error) {
+	f := &fields{data: data}
+	if f.number() != compiledMagic {
+		return "", errors.New("this is not a compiled file_contexts")
+	}
+	version := f.number()
+	if version < withMode || version > withRegexArch {
+		return "", fmt.Errorf("compiled file_contexts of version %d cannot be read, only versions 3 to 5", version)
+	}
+	// PCRE 8 follows each expression with the result of studying it, and PCRE2, whose versions start at 10, does not.
+	studied := !strings.HasPrefix(f.text(), "1")
+	if version >= withRegexArch {
+		f.text()
+	}
+	for stems := f.number(); stems > 0 && !f.short; stems-- {
+		f.take(f.number())
+		f.take(1)
+	}
+	var text strings.Builder
+	for rules := f.number(); rules > 0 && !f.short; rules-- {
+		context, pattern, mode := f.text(), f.text(), f.number()
+		f.take(8) // the stem, and whether the pattern has metacharacters
+		if version >= withPrefixLength {
+			f.number()
+		}
+		f.take(f.number())
+		if studied {
+			f.take(f.number())
+		}
+		fmt.Fprintln(&text, pattern, kindOfMode[mode], context)
+	}
+	if f.short {
+		return "", errors.New("this compiled file_contexts is truncated or corrupt")
+	}
+	return text.String(), nil
+}

@@ -1,0 +1,154 @@
+// Package imagefile reads files back out of an image that seinit wrote.
+package imagefile
+
+import (
+	"archive/tar"
+	"bufio"
+	"compress/gzip"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/cavaliergopher/cpio"
+
+	"github.com/seinit/seinit/host/internal/disk"
+	"github.com/seinit/seinit/host/internal/tools"
+)
+
+// maxFile bounds each file that is read.
+const maxFile = 64 << 20
+
+// Files holds the contents of files by name.
+type Files map[string][]byte
+
+// ErrNotImage says that a file has none of the formats that seinit writes.
+var ErrNotImage = errors.New("not an image")
+
+// Read returns those of the named files that lie at the root of an initramfs, ext4 image or OCI archive.
+func Read(ctx context.Context, image string, names []string) (Files, error) {
+	f, err := os.Open(image)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	files, err := readArchive(f, names)
+	if errors.Is(err, ErrNotImage) && disk.IsExt4(f) {
+		files, err = readExt4(ctx, f, names)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s: cannot read the image: %w", image, err)
+	}
+	return files, nil
+}
+
+func readArchive(r io.Reader, names []string) (Files, error) {
+	in := bufio.NewReader(r)
+	if hasMagic(in, 0, "\x1f\x8b\x08") {
+		unpacked, err := gzip.NewReader(in)
+		if err != nil {
+			return nil, err
+		}
+		in = bufio.NewReader(unpacked)
+	}
+	switch {
+	case hasMagic(in, 0, "070701"):
+		return readInitramfs(in, names)
+	case isTar(in):
+		return readOCI(in, names)
+	}
+	return nil, ErrNotImage
+}
+
+func hasMagic(in *bufio.Reader, offset int, magic string) bool {
+	start, err := in.Peek(offset + len(magic))
+	return err == nil && string(start[offset:]) == magic
+}
+
+func isTar(in *bufio.Reader) bool { return hasMagic(in, 257, "ustar") }
+
+// keep reads one member of an archive, if it is wanted.
+func (files Files) keep(names []string, member string, content io.Reader) error {
+	name := path.Clean("/" + member)[1:]
+	if !slices.Contains(names, name) {
+		return nil
+	}
+	data, err := io.ReadAll(io.LimitReader(content, maxFile+1))
+	if len(data) > maxFile {
+		return fmt.Errorf("its %s is larger than the limit of %d MiB", name, maxFile>>20)
+	}
+	files[name] = data
+	return err
+}
+
+func readInitramfs(r io.Reader, names []string) (Files, error) {
+	files := Files{}
+	archive := cpio.NewReader(r)
+	for {
+		header, err := archive.Next()
+		if errors.Is(err, io.EOF) {
+			return files, nil
+		}
+		if err == nil {
+			err = files.keep(names, header.Name, archive)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+}
+
+// readOCI looks into each blob that is a tar archive. An image from seinit has one such layer.
+func readOCI(r io.Reader, names []string) (Files, error) {
+	files := Files{}
+	err := eachMember(r, func(blob string, content io.Reader) error {
+		layer := bufio.NewReader(content)
+		if !strings.HasPrefix(blob, "blobs/") || !isTar(layer) {
+			return nil
+		}
+		return eachMember(layer, func(name string, content io.Reader) error { return files.keep(names, name, content) })
+	})
+	return files, err
+}
+
+func eachMember(r io.Reader, visit func(name string, content io.Reader) error) error {
+	archive := tar.NewReader(r)
+	for {
+		header, err := archive.Next()
+		if errors.Is(err, io.EOF) {
+			return nil
+		}
+		if err == nil {
+			err = visit(header.Name, archive)
+		}
+		if err != nil {
+			return err
+		}
+	}
+}
+
+func readExt4(ctx context.Context, image *os.File, names []string) (Files, error) {
+	files := Files{}
+	for _, name := range names {
+		// debugfs would take a ? in the image's name for the start of options, and it exits with 0 after an error.
+		var said strings.Builder
+		prepare := func(cmd *exec.Cmd) { cmd.ExtraFiles, cmd.Stderr = []*os.File{image}, &said }
+		data, err := tools.Output(ctx, prepare, "debugfs", "-R", "cat /"+name, "/dev/fd/3")
+		if err != nil {
+			return nil, err
+		}
+		_, complaint, _ := strings.Cut(strings.TrimSpace(said.String()), "\n") // the first line is its version
+		switch {
+		case complaint == "":
+			files[name] = data
+		case !strings.Contains(complaint, "File not found"):
+			return nil, errors.New(complaint)
+		}
+	}
+	return files, nil
+}

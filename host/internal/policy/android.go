@@ -1,0 +1,103 @@
+package policy
+
+import (
+	"slices"
+
+	"github.com/seinit/seinit/host/internal/treble"
+	"github.com/seinit/seinit/internal/config/layout"
+	"github.com/seinit/seinit/property/contexts"
+	"github.com/seinit/seinit/selinux/filecon"
+	"github.com/seinit/seinit/textfile"
+)
+
+// This file applies the tests of Android's build to source, so that what passes here passes there.
+
+// tested reports whether Android's tests apply to the files of a role. They apply to the whole of
+// a split policy, and in any other only to what the user has called a vendor's.
+func (b *builder) tested(role treble.Role) bool { return role.OfDevice() || b.sources.split() }
+
+// testAsAndroid tests one context file. Its syntax has been checked.
+func (b *builder) testAsAndroid(name string, lines joined, file textfile.File) {
+	if !b.sources.split() && !slices.ContainsFunc(lines, func(l joinedLine) bool { return l.role.OfDevice() }) &&
+		!slices.Contains(treble.ServiceFiles, name) {
+		return
+	}
+	switch name {
+	case layout.FileContexts:
+		rules, err := filecon.Parse(file)
+		if err != nil {
+			return
+		}
+		untested := func(p textfile.Problem) bool { return !b.tested(lines.line(p.Line).role) }
+		b.adopt(lines, slices.DeleteFunc(treble.CheckPaths(b.built.Policy, rules.All()), untested))
+	case layout.PropertyContexts:
+		table, err := contexts.Parse(file)
+		if err != nil {
+			return
+		}
+		ofPlatform := func(r contexts.Rule) bool { return !lines.line(r.Pos.Line).role.OfDevice() }
+		rules := slices.DeleteFunc(slices.Clone(table.Rules()), ofPlatform)
+		b.adopt(lines, treble.CheckNamespace(b.built.Policy, rules, b.plan.defines))
+	case layout.SeappContexts:
+	default:
+		b.adopt(lines, treble.CheckServices(b.built.Policy, name, file))
+	}
+}
+
+// checkGenfs reports the types that label a part of /proc, /sys or their kin without its attribute.
+func (b *builder) checkGenfs(conf *expansion) {
+	if !slices.ContainsFunc(b.sources.files, func(f source) bool { return f.role > treble.Public }) {
+		return
+	}
+	roles, split := b.sources.roles(), b.sources.split()
+	for _, g := range genfsStatements(conf.text) {
+		if !split && !roles[conf.fileAt(g.label.line)].OfDevice() {
+			continue
+		}
+		if attribute := treble.LackedByGenfs(b.built.Policy, g.filesystem, g.label.text); attribute != "" {
+			b.problems.Errorf(conf.at(g.label.line), "type %s labels files of %s, so it needs the attribute %s",
+				g.label.text, g.filesystem, attribute)
+		}
+	}
+}
+
+// checkPrivateNames reports where a public or a vendor's folder names what a private one declares.
+// Android compiles those folders without the private ones.
+func (b *builder) checkPrivateNames(conf *expansion) {
+	if !b.sources.split() {
+		return
+	}
+	roles := b.sources.roles()
+	private := map[string]token{}
+	for _, name := range declarations(conf.text) {
+		if roles[conf.fileAt(name.line)] == treble.Private {
+			private[name.text] = name
+		}
+	}
+	type report struct {
+		pos  textfile.Pos
+		name string
+	}
+	reported := map[report]bool{}
+	for _, use := range typeUses(conf.text) {
+		declaration, isPrivate := private[use.text]
+		if !isPrivate {
+			continue
+		}
+		role := roles[conf.fileAt(use.line)]
+		if !role.OfDevice() && role != treble.Public {
+			continue
+		}
+		r := report{conf.at(use.line), use.text}
+		if reported[r] {
+			continue
+		}
+		reported[r] = true
+		whose := "a vendor's"
+		if role == treble.Public {
+			whose = "the public"
+		}
+		b.problems.Errorf(r.pos, "%s is private to the platform (%s), so %s policy may not name it",
+			use.text, conf.at(declaration.line), whose)
+	}
+}

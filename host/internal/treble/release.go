@@ -1,0 +1,34 @@
+package treble
+
+import "github.com/seinit/seinit/selinux/policydb"
+
+// release is a version of Android, such as 11.
+type release int
+
+// newest stands for today's Android, whose tests also apply to a policy that is not Android's own.
+const newest release = 16
+
+// firstAttributes gives, for each release that changed the tests, an attribute that it was the first to declare.
+var firstAttributes = []struct {
+	release   release
+	attribute string
+}{
+	{15, "hal_macsec_server"},
+	{13, "bpffs_type"},
+	{12, "dmabuf_heap_device_type"},
+	{10, "system_file_type"},
+	{9, "proc_type"},
+}
+
+// releaseOf says which release's tests a policy must pass. The source does not state its release.
+func releaseOf(p *policydb.Policy) release {
+	if !p.HasType("hwservicemanager") {
+		return newest
+	}
+	for _, first := range firstAttributes {
+		if p.IsAttribute(first.attribute) {
+			return first.release
+		}
+	}
+	return 8
+}
