@@ -4,8 +4,9 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
-	"strings"
 	"time"
+
+	"github.com/seinit/seinit/internal/command"
 )
 
 const usage = `usage: getprop [-Z|-T] [--json] [NAME [DEFAULT]]
@@ -31,36 +32,41 @@ type options struct {
 	args    []string
 }
 
-// parse takes flags from anywhere, as Android's getprop does; but a negative number is an argument.
+// parse takes flags from anywhere, as Android's getprop does.
 func parse(args []string) (options, error) {
 	o := options{timeout: -1}
-	for len(args) > 0 {
-		arg := args[0]
-		args = args[1:]
-		switch flag, value, joined := strings.Cut(arg, "="); {
-		case arg == "--":
-			o.args, args = append(o.args, args...), nil
-		case arg == "-h", arg == "--help":
-			return options{mode: "--help"}, nil
-		case arg == "-Z", arg == "-T", arg == "--wait", arg == "--why":
-			if o.mode != "" {
-				return o, fmt.Errorf("only one of %s and %s may be given", o.mode, arg)
-			}
-			o.mode = arg
-		case arg == "--json":
-			o.json = true
-		case flag == "--timeout":
-			if !joined && len(args) > 0 {
-				value, args = args[0], args[1:]
-			}
-			var err error
-			if o.timeout, err = parseDuration(value); err != nil {
-				return o, err
-			}
-		case len(arg) > 1 && arg[0] == '-' && (arg[1] < '0' || arg[1] > '9'):
-			return o, fmt.Errorf("unknown option %s", arg)
-		default:
-			o.args = append(o.args, arg)
+	flags := command.NewFlags()
+	flags.BoolVar(&o.json, "json", false, "")
+	timeout := flags.String("timeout", "", "")
+	modes := []struct {
+		name  string
+		given *bool
+	}{
+		{"-Z", flags.BoolP("Z", "Z", false, "")},
+		{"-T", flags.BoolP("T", "T", false, "")},
+		{"--wait", flags.Bool("wait", false, "")},
+		{"--why", flags.Bool("why", false, "")},
+	}
+	var err error
+	o.args, err = flags.Anywhere(args)
+	if errors.Is(err, command.ErrHelp) {
+		return options{mode: "--help"}, nil
+	} else if err != nil {
+		return o, err
+	}
+	for _, mode := range modes {
+		if !*mode.given {
+			continue
+		}
+		if o.mode != "" {
+			return o, fmt.Errorf("only one of %s and %s may be given", o.mode, mode.name)
+		}
+		o.mode = mode.name
+	}
+	if flags.Changed("timeout") {
+		o.timeout, err = parseDuration(*timeout)
+		if err != nil {
+			return o, err
 		}
 	}
 	return o, o.check()

@@ -2,7 +2,6 @@ package main
 
 import (
 	"errors"
-	"flag"
 	"fmt"
 	"io/fs"
 	"os"
@@ -27,11 +26,11 @@ Gives files the label CONTEXT, such as u:object_r:shell_data_file:s0.
 
 func changeContexts(args []string) error {
 	var noFollow, recursive, verbose bool
-	args, err := command.ParseFlags(unbundle(args, "hRv", ""), func(set *flag.FlagSet) {
-		set.BoolVar(&noFollow, "h", false, "")
-		set.BoolVar(&recursive, "R", false, "")
-		set.BoolVar(&verbose, "v", false, "")
-	})
+	flags := command.NewFlags()
+	flags.Letter(&noFollow, "h")
+	flags.Letter(&recursive, "R")
+	flags.Letter(&verbose, "v")
+	args, err := flags.Leading(args)
 	if err != nil {
 		return err
 	}
@@ -42,12 +41,12 @@ func changeContexts(args []string) error {
 	if err := checkContext(c.context); err != nil {
 		return err
 	}
-	flags := 0
+	openFlags := 0
 	if noFollow || recursive {
-		flags = unix.O_NOFOLLOW
+		openFlags = unix.O_NOFOLLOW
 	}
 	for _, path := range args[1:] {
-		c.change(unix.AT_FDCWD, path, path, flags)
+		c.change(unix.AT_FDCWD, path, path, openFlags)
 	}
 	if c.failed {
 		return command.ExitStatus(1)

@@ -3,7 +3,6 @@ package main
 import (
 	"cmp"
 	"encoding/json"
-	"flag"
 	"fmt"
 	"os"
 	"slices"
@@ -56,14 +55,14 @@ func pm(args []string) error {
 	}
 	var asJSON, isolated bool
 	verb := args[0]
-	args, err := command.ParseFlags(args[1:], func(set *flag.FlagSet) {
-		switch verb {
-		case "list":
-			set.BoolVar(&asJSON, "json", false, "")
-		case "start":
-			set.BoolVar(&isolated, "isolated", false, "")
-		}
-	})
+	flags := command.NewFlags()
+	switch verb {
+	case "list":
+		flags.BoolVar(&asJSON, "json", false, "")
+	case "start":
+		flags.BoolVar(&isolated, "isolated", false, "")
+	}
+	args, err := flags.Leading(args[1:])
 	switch {
 	case err != nil:
 		return err
@@ -113,7 +112,7 @@ func pmList(asJSON bool) error {
 }
 
 func runAs(args []string) error {
-	args, err := command.ParseFlags(args, func(*flag.FlagSet) {})
+	args, err := command.NewFlags().Leading(args)
 	switch {
 	case err != nil:
 		return err

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"flag"
 	"fmt"
 	"os"
 	"time"
@@ -35,16 +34,16 @@ func restoreContexts(args []string) error {
 	var opts restorecon.Options
 	var verbose bool
 	var files []string
-	paths, err := command.ParseFlags(unbundle(args, "RrnvFx", "e"), func(set *flag.FlagSet) {
-		set.BoolVar(&opts.Recursive, "R", false, "")
-		set.BoolVar(&opts.Recursive, "r", false, "")
-		set.BoolVar(&opts.DryRun, "n", false, "")
-		set.BoolVar(&verbose, "v", false, "")
-		set.BoolVar(&opts.Force, "F", false, "")
-		set.BoolVar(&opts.OneFilesystem, "x", false, "")
-		set.Func("e", "", func(path string) error { opts.Exclude = append(opts.Exclude, path); return nil })
-		set.Func("contexts", "", func(path string) error { files = append(files, path); return nil })
-	})
+	flags := command.NewFlags()
+	flags.Letter(&opts.Recursive, "R")
+	flags.Letter(&opts.Recursive, "r")
+	flags.Letter(&opts.DryRun, "n")
+	flags.Letter(&verbose, "v")
+	flags.Letter(&opts.Force, "F")
+	flags.Letter(&opts.OneFilesystem, "x")
+	flags.StringArrayVarP(&opts.Exclude, "e", "e", nil, "")
+	flags.StringArrayVar(&files, "contexts", nil, "")
+	paths, err := flags.Leading(args)
 	if err != nil {
 		return err
 	}

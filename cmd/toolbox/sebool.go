@@ -1,7 +1,6 @@
 package main
 
 import (
-	"flag"
 	"fmt"
 	"strings"
 
@@ -24,7 +23,9 @@ changed, none is. VALUE is 1, on or true, or else 0, off or false.`}.Main
 
 func getBooleans(args []string) error {
 	var all bool
-	names, err := command.ParseFlags(args, func(set *flag.FlagSet) { set.BoolVar(&all, "a", false, "") })
+	flags := command.NewFlags()
+	flags.Letter(&all, "a")
+	names, err := flags.Leading(args)
 	switch {
 	case err != nil:
 		return err

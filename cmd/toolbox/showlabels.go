@@ -8,6 +8,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"github.com/spf13/pflag"
 	"golang.org/x/sys/unix"
 
 	"github.com/seinit/seinit/internal/command"
@@ -23,34 +24,38 @@ usage: id -Z
 Prints the SELinux context of the caller. Without -Z this is busybox's id.`}.Main
 }
 
-// withZ returns an applet that adds -Z to a command of busybox, whose Debian build lacks it. With -Z,
-// show gets the other options, which must be among the given letters, and the other arguments.
+// withZ adds -Z to a command of busybox, whose Debian build lacks it. With -Z, show gets the
+// other options, which must be among the given letters, and the other arguments.
 func withZ(name, letters string, show func(options string, args []string) error) func([]string) error {
 	return func(args []string) error {
-		var options string
-		var rest []string
-		for i, arg := range args {
-			if arg == "--" {
-				rest = append(rest, args[i+1:]...)
-				break
-			}
-			if len(arg) > 1 && arg[0] == '-' {
-				options += arg[1:]
-			} else {
-				rest = append(rest, arg)
-			}
-		}
-		if !strings.Contains(options, "Z") {
+		if !hasZ(args) {
 			const busybox = layout.Bin + "/busybox"
 			return fmt.Errorf("%s: %w", busybox, unix.Exec(busybox, append([]string{name}, args...), os.Environ()))
 		}
-		for _, letter := range options {
-			if !strings.ContainsRune(letters+"Z", letter) {
-				return command.UsageError(fmt.Sprintf("-%c does not go with -Z", letter))
-			}
+		flags := command.NewFlags()
+		for _, letter := range letters + "Z" {
+			flags.Letter(new(bool), string(letter))
 		}
+		rest, err := flags.Anywhere(args)
+		if err != nil {
+			return err
+		}
+		var options string
+		flags.Visit(func(given *pflag.Flag) { options += given.Name })
 		return show(options, rest)
 	}
+}
+
+func hasZ(args []string) bool {
+	for _, arg := range args {
+		if arg == "--" {
+			break
+		}
+		if strings.HasPrefix(arg, "-") && strings.Contains(arg, "Z") {
+			return true
+		}
+	}
+	return false
 }
 
 func showOwnLabel(_ string, args []string) error {

@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"flag"
 	"fmt"
 	"os"
 	"time"
@@ -22,7 +21,7 @@ TIME is in Unix seconds. With PREFIX, only names that start with it are shown.`,
 }
 
 func watchprops(args []string) error {
-	args, err := command.ParseFlags(args, func(*flag.FlagSet) {})
+	args, err := command.NewFlags().Leading(args)
 	if err != nil {
 		return err
 	} else if len(args) > 1 {

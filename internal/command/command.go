@@ -33,7 +33,7 @@ func ParseFlags(args []string, define func(*flag.FlagSet)) ([]string, error) {
 	set.SetOutput(io.Discard)
 	define(set)
 	if err := set.Parse(args); errors.Is(err, flag.ErrHelp) {
-		return nil, err
+		return nil, ErrHelp
 	} else if err != nil {
 		return nil, UsageError(err.Error())
 	}
@@ -42,14 +42,14 @@ func ParseFlags(args []string, define func(*flag.FlagSet)) ([]string, error) {
 
 // Main runs the command as a main function does, and returns its exit status. args[0] is its name.
 func (c Command) Main(args []string) int {
-	err := flag.ErrHelp
+	err := ErrHelp
 	if len(args) != 2 || args[1] != "--help" {
 		err = c.Run(args[1:])
 	}
 	if err == nil {
 		return 0
 	}
-	if errors.Is(err, flag.ErrHelp) {
+	if errors.Is(err, ErrHelp) {
 		fmt.Println(strings.TrimSpace(c.Help))
 		return 0
 	}

@@ -25,7 +25,7 @@ func (w *worker) upToDate(f *folder) bool {
 		return false
 	}
 	if !errors.Is(err, unix.ENODATA) {
-		w.digestTrouble(f, unix.Fremovexattr(f.fd, digestAttr))
+		w.digestFailed(f, unix.Fremovexattr(f.fd, digestAttr))
 	}
 	// An update looks at only some files, so it vouches for the rest only if an earlier walk did.
 	if w.old == nil || stored == f.old.Digest() {
@@ -36,11 +36,11 @@ func (w *worker) upToDate(f *folder) bool {
 
 func (w *worker) storeDigest(f *folder) {
 	if f.digest != nil {
-		w.digestTrouble(f, unix.Fsetxattr(f.fd, digestAttr, f.digest[:], 0))
+		w.digestFailed(f, unix.Fsetxattr(f.fd, digestAttr, f.digest[:], 0))
 	}
 }
 
-func (w *worker) digestTrouble(f *folder, err error) {
+func (w *worker) digestFailed(f *folder, err error) {
 	if err != nil && !errors.Is(err, unix.EROFS) && !errors.Is(err, unix.ENODATA) {
 		w.warn(digestAttr, f.prefix, fmt.Errorf("cannot write %s, which spares later walks: %w", digestAttr, err))
 	}
@@ -59,7 +59,7 @@ func (w *worker) dropStaleDigestsAbove(parent *folder, path string) {
 		}
 		var stored filecon.Digest
 		if _, err := unix.Lgetxattr(here, digestAttr, stored[:]); err == nil && stored != f.rules.Digest() {
-			w.digestTrouble(f, unix.Lremovexattr(here, digestAttr))
+			w.digestFailed(f, unix.Lremovexattr(here, digestAttr))
 		}
 	})
 	if err == nil {

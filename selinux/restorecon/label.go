@@ -73,6 +73,6 @@ func (w *worker) refused(f *folder, name string, dev uint64, doing string, err e
 			w.warn(dev, f.path(name), err)
 		}
 	default:
-		w.trouble(f, name, doing, err)
+		w.callFailed(f, name, doing, err)
 	}
 }

@@ -30,13 +30,13 @@ type linkedFile struct {
 
 func (w *worker) visitLink(f *folder, name string, info fileInfo, rule filecon.Rule, due bool) {
 	f.linked.Store(true)
-	if file := w.meet(f.path(name), info, rule, due); file != nil && file.due {
+	if file := w.recordName(f.path(name), info, rule, due); file != nil && file.due {
 		w.relabel(f, name, info.dev, file.rule)
 	}
 }
 
-// meet records one name of a file, and returns the file if that was its last.
-func (w *worker) meet(path string, info fileInfo, rule filecon.Rule, due bool) *linkedFile {
+// recordName records one name of a file, and returns the file if that was its last.
+func (w *worker) recordName(path string, info fileInfo, rule filecon.Rule, due bool) *linkedFile {
 	l, id := &w.links, info.inode
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -57,7 +57,8 @@ func (w *worker) meet(path string, info fileInfo, rule filecon.Rule, due bool) *
 			rule.Context, rule.Pos, printable(file.path), file.rule.Context, file.rule.Pos))
 	}
 	file.due = file.due || due
-	if file.unseen--; file.unseen > 0 {
+	file.unseen--
+	if file.unseen > 0 {
 		return nil
 	}
 	delete(l.files, id)

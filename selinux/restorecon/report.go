@@ -42,12 +42,12 @@ func (w *worker) pass(cause any, err error) {
 		}
 		w.reported[cause] = true
 	}
-	w.goHome()
+	w.restoreCwd()
 	w.Problem(err)
 }
 
-// trouble reports a failed system call on an entry of f.
-func (w *worker) trouble(f *folder, name, doing string, err error) {
+// callFailed reports a failed system call on an entry of f.
+func (w *worker) callFailed(f *folder, name, doing string, err error) {
 	if !f.top && (errors.Is(err, unix.ENOENT) || errors.Is(err, unix.ESTALE)) {
 		w.warn(nil, f.path(name), errVanished)
 	} else {
@@ -62,7 +62,7 @@ func (w *worker) countChange(f *folder, name string, from []byte, to string) {
 	if w.Changed != nil {
 		w.reporting.Lock()
 		defer w.reporting.Unlock()
-		w.goHome()
+		w.restoreCwd()
 		w.Changed(f.path(name), string(from), to)
 	}
 }
@@ -70,13 +70,13 @@ func (w *worker) countChange(f *folder, name string, from []byte, to string) {
 func (w *worker) countCheck() {
 	const batch = 1024
 	n := w.checked.Add(1)
-	if n == worthHiring {
-		w.hire()
+	if n == parallelAfter {
+		w.startWorkers()
 	}
 	if n%batch == 0 && w.Progress != nil {
 		w.reporting.Lock()
 		defer w.reporting.Unlock()
-		w.goHome()
+		w.restoreCwd()
 		w.Progress(w.stats())
 	}
 }

@@ -104,7 +104,7 @@ type run struct {
 	old, rules *filecon.Rules
 	excluded   map[string]bool
 
-	crew
+	workers
 	links links
 
 	filesystems sync.Map // device number to *filesystem

@@ -71,10 +71,10 @@ func (w *worker) matters(f *folder, name string, kind filecon.Kind) bool {
 	if _, found, _ := w.rule(&f.view, name, kind); found {
 		return true
 	}
-	return kind == filecon.Dir && fertile(w.viewInside(f.view, name))
+	return kind == filecon.Dir && canMatch(w.viewInside(f.view, name))
 }
 
-func fertile(v view) bool { return !v.rules.Barren() && !appData(v.prefix) }
+func canMatch(v view) bool { return !v.rules.Barren() && !appData(v.prefix) }
 
 func (w *worker) visit(f *folder, name string) {
 	if len(w.excluded) > 0 && w.excluded[f.path(name)] {
@@ -82,12 +82,12 @@ func (w *worker) visit(f *folder, name string) {
 		return
 	}
 	if len(f.prefix)+len(name) >= unix.PathMax {
-		w.trouble(f, name, "label it or anything beneath it", errTooDeep)
+		w.callFailed(f, name, "label it or anything beneath it", errTooDeep)
 		return
 	}
 	file, err := w.lstat(f, name)
 	if err != nil {
-		w.trouble(f, name, "examine it", err)
+		w.callFailed(f, name, "examine it", err)
 		return
 	}
 	kind := kindOf(file.mode)
@@ -120,7 +120,7 @@ func (w *worker) mayCross(f *folder, dev uint64) bool {
 
 func (w *worker) descend(parent *folder, name string) {
 	v := w.viewInside(parent.view, name)
-	if !fertile(v) {
+	if !canMatch(v) {
 		return
 	}
 	if w.old != nil && v.old.Digest() == v.rules.Digest() {
@@ -132,7 +132,7 @@ func (w *worker) descend(parent *folder, name string) {
 		err = unix.ENOENT // something else has taken its place
 	}
 	if err != nil {
-		w.trouble(parent, name, "open it", err)
+		w.callFailed(parent, name, "open it", err)
 		return
 	}
 	f := &folder{view: v, fd: fd, parent: parent, depth: parent.depth + 1}
@@ -142,7 +142,7 @@ func (w *worker) descend(parent *folder, name string) {
 
 	var st unix.Stat_t
 	if err := unix.Fstat(fd, &st); err != nil {
-		w.trouble(parent, name, "examine it", err)
+		w.callFailed(parent, name, "examine it", err)
 		return
 	}
 	f.fs = w.filesystemOf(fd, st.Dev)
@@ -174,7 +174,7 @@ func (w *worker) list(f *folder, name string) {
 		room := w.dirents[base : base+direntsSize]
 		n, err := unix.Getdents(f.fd, room)
 		if err != nil {
-			w.trouble(f.parent, name, "list it", err)
+			w.callFailed(f.parent, name, "list it", err)
 			return
 		}
 		w.dirents = w.dirents[:base+n]

@@ -2,6 +2,7 @@ package restorecon
 
 import (
 	"fmt"
+	"os"
 	"runtime"
 	"strconv"
 	"strings"
@@ -13,21 +14,21 @@ import (
 	"github.com/seinit/seinit/selinux/internal/xattr"
 )
 
-// worthHiring is the number of files after which more threads repay their start.
-const worthHiring = 1000
+// parallelAfter is the number of files after which more threads repay their start.
+const parallelAfter = 1000
 
-// A crew shares tasks among workers. It starts with one.
-type crew struct {
+// workers are the goroutines that share the tasks of a run. There is one at first.
+type workers struct {
 	tasks      chan func(*worker)
 	unfinished sync.WaitGroup
 	working    sync.WaitGroup
-	hired      atomic.Bool
-	home       int        // the caller's working directory
+	parallel   atomic.Bool
+	callerCwd  int        // the caller's working directory
 	deep       sync.Mutex // see deepLevel
 }
 
-// A worker owns a thread with a working directory of its own. Before Linux 6.13 no call reads or
-// writes an attribute relative to a descriptor, and opening each file would be slower.
+// A worker is one of them. Before Linux 6.13 no call reads or writes an attribute relative to a descriptor,
+// so it changes into each folder, on a thread whose working directory is its own, or else goes through /proc.
 type worker struct {
 	*run
 	private bool    // the thread's working directory is its own
@@ -40,25 +41,25 @@ type worker struct {
 
 func (r *run) begin() {
 	r.tasks = make(chan func(*worker), 2*runtime.GOMAXPROCS(0))
-	r.home = -1
+	r.callerCwd = -1
 	if r.Changed != nil || r.Problem != nil || r.Progress != nil {
-		r.home, _ = unix.Open(".", unix.O_PATH|unix.O_CLOEXEC, 0)
+		r.callerCwd, _ = unix.Open(".", unix.O_PATH|unix.O_CLOEXEC, 0)
 	}
 	r.working.Go(r.work)
 }
 
-func (r *run) hire() {
+func (r *run) startWorkers() {
 	for range runtime.GOMAXPROCS(0) - 1 {
 		r.working.Go(r.work)
-		r.hired.Store(true)
+		r.parallel.Store(true)
 	}
 }
 
 func (r *run) end() {
 	close(r.tasks)
 	r.working.Wait()
-	if r.home >= 0 {
-		unix.Close(r.home)
+	if r.callerCwd >= 0 {
+		unix.Close(r.callerCwd)
 	}
 }
 
@@ -71,7 +72,7 @@ func (r *run) await(task func(*worker)) {
 
 // offer gives away some entries of a folder, if the others are short of work.
 func (r *run) offer(f *folder, dirents string) bool {
-	if !r.hired.Load() || f.depth >= deepLevel || len(r.tasks) == cap(r.tasks) {
+	if !r.parallel.Load() || f.depth >= deepLevel || len(r.tasks) == cap(r.tasks) {
 		return false
 	}
 	given := strings.Clone(dirents)
@@ -88,6 +89,12 @@ func (r *run) offer(f *folder, dirents string) bool {
 }
 
 func (r *run) work() {
+	// A thread with its own working directory must end after the run. PID 1 cannot afford that:
+	// it makes its threads in advance, since the Go runtime dies if the process table is full.
+	if os.Getpid() == 1 {
+		(&worker{run: r}).serve()
+		return
+	}
 	// The thread is never unlocked, so it ends with the goroutine. The main thread cannot end:
 	// it is held out of reach while another is found.
 	runtime.LockOSThread()
@@ -99,12 +106,16 @@ func (r *run) work() {
 		return
 	}
 	w := &worker{run: r, private: unix.Unshare(unix.CLONE_FS) == nil}
-	for task := range r.tasks {
-		w.do(task)
-	}
+	w.serve()
 	if w.private {
 		// The thread outlives the call by a moment, in which it must not keep a filesystem busy.
 		_ = unix.Chdir("/")
+	}
+}
+
+func (w *worker) serve() {
+	for task := range w.tasks {
+		w.do(task)
 	}
 }
 
@@ -121,7 +132,7 @@ func (w *worker) do(task func(*worker)) {
 
 // reach returns a path to an entry of f that passes through no other folder by name.
 func (w *worker) reach(f *folder, name string) (string, error) {
-	if !w.private { // a seccomp filter forbids unshare
+	if !w.private { // this is PID 1, or a seccomp filter forbids unshare
 		return "/proc/self/fd/" + strconv.Itoa(f.fd) + "/" + name, nil
 	}
 	if w.cwd != f {
@@ -133,9 +144,9 @@ func (w *worker) reach(f *folder, name string) (string, error) {
 	return name, nil
 }
 
-// goHome prepares for a call to one of the caller's functions, which may use relative paths.
-func (w *worker) goHome() {
-	if w.cwd != nil && unix.Fchdir(w.home) != nil {
+// restoreCwd prepares for a call to one of the caller's functions, which may use relative paths.
+func (w *worker) restoreCwd() {
+	if w.cwd != nil && unix.Fchdir(w.callerCwd) != nil {
 		_ = unix.Chdir("/") // the caller may not search its own folder, and so cannot be using it
 	}
 	w.cwd = nil

@@ -1,7 +1,6 @@
 package adbd
 
 import (
-	"flag"
 	"os"
 
 	"github.com/seinit/seinit/internal/command"
@@ -18,7 +17,9 @@ Init starts it in the debug variant.
 
 func serveOrReceive(args []string) error {
 	var dest string
-	rest, err := command.ParseFlags(args, func(f *flag.FlagSet) { f.StringVar(&dest, "receive", "", "") })
+	flags := command.NewFlags()
+	flags.StringVar(&dest, "receive", "", "")
+	rest, err := flags.Leading(args)
 	switch {
 	case err != nil:
 		return err

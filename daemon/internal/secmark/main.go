@@ -2,7 +2,6 @@ package secmark
 
 import (
 	"errors"
-	"flag"
 
 	"github.com/seinit/seinit/internal/command"
 	"github.com/seinit/seinit/selinux"
@@ -21,7 +20,7 @@ and covers packets to and from those ports. A domain then needs the permissions
 packet { send recv } on CONTEXT. 'secmark /dev/null' removes all the rules.`}
 
 func run(args []string) error {
-	args, err := command.ParseFlags(args, func(*flag.FlagSet) {})
+	args, err := command.NewFlags().Leading(args)
 	if err != nil {
 		return err
 	} else if len(args) != 1 {
