@@ -20,11 +20,13 @@ import (
 func init() {
 	applets["initctl"] = command.Command{Run: runInitctl, Help: `usage: initctl [--json] COMMAND
 
-  status [NAME]  list the services, or show one with its recent events
-  log NAME       print the end of a service's output
-  reload         read the rc files again; if one has an error, nothing changes
-  blame          list the parts of the boot, slowest first
-  chart          draw the boot as an SVG timeline, on stdout
+  status [NAME]       list the services, or show one with its recent events
+  log NAME            print the end of a service's output
+  signal NAME SIGNAL  send a signal, such as HUP, to a service's main process
+  actions             say which actions have run, and why each of the others has not
+  reload              read the rc files again; if one has an error, nothing changes
+  blame               list the parts of the boot, slowest first
+  chart               draw the boot as an SVG timeline, on stdout
 
 To control a service, use start, stop and restart.`}.Main
 }
@@ -39,11 +41,13 @@ type initctlCommand struct {
 }
 
 var initctlCommands = map[string]initctlCommand{
-	"status": {initctl.VerbStatus, 0, 1, presentStatus},
-	"log":    {initctl.VerbLog, 1, 1, presentLog},
-	"reload": {initctl.VerbReload, 0, 0, presentReload},
-	"blame":  {initctl.VerbTimeline, 0, 0, presentBlame},
-	"chart":  {initctl.VerbTimeline, 0, 0, presentChart},
+	"status":  {initctl.VerbStatus, 0, 1, presentStatus},
+	"log":     {initctl.VerbLog, 1, 1, presentLog},
+	"signal":  {initctl.VerbSignal, 2, 2, presentSignal},
+	"actions": {initctl.VerbActions, 0, 0, presentActions},
+	"reload":  {initctl.VerbReload, 0, 0, presentReload},
+	"blame":   {initctl.VerbTimeline, 0, 0, presentBlame},
+	"chart":   {initctl.VerbTimeline, 0, 0, presentChart},
 }
 
 func runInitctl(args []string) error {
@@ -66,8 +70,10 @@ func runInitctl(args []string) error {
 	} else if n := len(words) - 1; n < sub.minArgs || n > sub.maxArgs {
 		return command.UsageError("wrong number of arguments for " + words[0])
 	}
-	name := strings.Join(words[1:], "")
-	reply, err := initctl.Ask(sub.verb, name, initctlWait)
+	var operands [2]string
+	copy(operands[:], words[1:])
+	name := operands[0]
+	reply, err := initctl.Ask(initctl.Request{Verb: sub.verb, Service: name, Signal: operands[1]}, initctlWait)
 	if err != nil {
 		return err
 	}
@@ -112,8 +118,12 @@ func presentStatus(reply initctl.Reply, name string) (any, func()) {
 		for i, field := range fields(s) {
 			rows = append(rows, []string{strings.ToLower(header[i]) + ":", field})
 		}
-		if rows = append(rows, []string{"defined:", s.Defined}); s.Error != "" {
+		rows = append(rows, []string{"defined:", s.Defined})
+		if s.Error != "" {
 			rows = append(rows, []string{"cannot start:", s.Error})
+		}
+		if s.Warning != "" {
+			rows = append(rows, []string{"warning:", s.Warning})
 		}
 		printColumns(rows)
 		if len(s.Events) > 0 {
@@ -127,6 +137,24 @@ func presentStatus(reply initctl.Reply, name string) (any, func()) {
 
 func presentLog(reply initctl.Reply, name string) (any, func()) {
 	return map[string]string{"name": name, "output": string(reply.Log)}, func() { fmt.Printf("%s", reply.Log) }
+}
+
+func presentSignal(_ initctl.Reply, name string) (any, func()) {
+	return map[string]string{"name": name}, func() {}
+}
+
+func presentActions(reply initctl.Reply, _ string) (any, func()) {
+	return append([]initctl.Action{}, reply.Actions...), func() {
+		rows := [][]string{{"WHERE", "TRIGGER", "RUNS", "STATE"}}
+		for _, a := range reply.Actions {
+			state := a.State
+			if a.Why != "" {
+				state += ": " + a.Why
+			}
+			rows = append(rows, []string{a.Where, a.Trigger, strconv.Itoa(a.Runs), state})
+		}
+		printColumns(rows)
+	}
 }
 
 func presentReload(reply initctl.Reply, _ string) (any, func()) {

@@ -5,6 +5,8 @@ import (
 	"flag"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/seinit/seinit/internal/command"
 	"github.com/seinit/seinit/property"
 )
@@ -16,6 +18,15 @@ Asks init to stop the services, unmount the disks and reboot, by setting sys.pow
 TARGET, such as bootloader, is passed to the firmware.
 
   -p  power off instead`}.Main
+	for _, name := range []string{"poweroff", "halt"} {
+		applets[name] = command.Command{Run: poweroff, Help: "usage: " + name + ` [-f [-n]]
+
+Asks init to stop the services, unmount the disks and power off, by setting sys.powerctl.
+
+  -f  sync and power off at once, without init
+  -n  with -f, do not sync
+  -p  has no effect`}.Main
+	}
 }
 
 func reboot(args []string) error {
@@ -33,6 +44,31 @@ func reboot(args []string) error {
 	if len(args) == 1 {
 		request += "," + args[0]
 	}
+	return requestPower(request)
+}
+
+func poweroff(args []string) error {
+	var force, noSync bool
+	args, err := command.ParseFlags(args, func(set *flag.FlagSet) {
+		set.BoolVar(&force, "f", false, "")
+		set.BoolVar(&noSync, "n", false, "")
+		set.Bool("p", false, "")
+	})
+	switch {
+	case err != nil:
+		return err
+	case len(args) > 0:
+		return command.UsageError("too many arguments")
+	case !force:
+		return requestPower("shutdown")
+	case !noSync:
+		unix.Sync()
+	}
+	return unix.Reboot(unix.LINUX_REBOOT_CMD_POWER_OFF)
+}
+
+// requestPower returns only if init refuses.
+func requestPower(request string) error {
 	if err := property.Set(context.Background(), "sys.powerctl", request); err != nil {
 		return err
 	}

@@ -23,7 +23,7 @@ service polite /trap polite
 service last /trap last
     shutdown critical
 service deaf /bin/sh -c "trap '' TERM; touch /dev/armed.deaf; exec sleep 1000"
-service parent /bin/sh -c "setsid /trap stray & exec sleep 1000"
+service parent /bin/sh -c "setsid /trap polite & exec sleep 1000"
 on boot
     setprop ro.build.shutdown_timeout 2
 on property:t.stuck=1
@@ -32,8 +32,8 @@ on shutdown
     trigger farewell
 on farewell
     exec -- /bin/sh -c "sleep 0.1; echo action >>/data/order"
-`, "/trap", "#!/bin/sh\ntrap 'echo $1 >>/data/order; exit' TERM; touch /dev/armed.$1; sleep 1000 & wait\n"), "--data", data)).OK(t)
-	if got := rig.Read(t, filepath.Join(data, "order")); got != "action\npolite\nlast\nstray\n" {
+`, "/trap", "#!/bin/sh\ntrap 'echo $1 >>/data/order; exit' TERM; touch /dev/armed.$$; sleep 1000 & wait\n"), "--data", data)).OK(t)
+	if got := rig.Read(t, filepath.Join(data, "order")); got != "action\npolite\npolite\nlast\n" {
 		t.Errorf("the order was:\n%s%s", got, r)
 	}
 	rig.Contains(t, r.Console, "shutting down: SIGTERM", "service deaf (pid", "killed by SIGKILL", "service last", "powering off")

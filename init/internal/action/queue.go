@@ -3,7 +3,6 @@ package action
 
 import (
 	"fmt"
-	"slices"
 	"sync"
 
 	"github.com/seinit/seinit/internal/config/rc"
@@ -38,7 +37,8 @@ type Work struct {
 	Step   func()
 }
 
-// Queue holds events, first in and first out. Any goroutine may add to it, but only one may call Next.
+// Queue holds events, first in and first out. Any goroutine may call Trigger, PropertyChanged
+// and Step. The other methods are for one goroutine alone.
 type Queue struct {
 	get rc.Properties
 
@@ -48,10 +48,18 @@ type Queue struct {
 	last       map[key]*Event
 	properties bool
 	selected   []Work
+
+	// These explain why an action has or has not run.
+	all     []*rc.Action
+	records map[*rc.Action]*record
+	raised  map[string]bool // the named events that have reached the front, up to maxWaiting of them
+	cleared bool
 }
 
 // New returns an empty queue with no actions.
-func New(get rc.Properties) *Queue { return &Queue{get: get, last: map[key]*Event{}} }
+func New(get rc.Properties) *Queue {
+	return &Queue{get: get, last: map[key]*Event{}, raised: map[string]bool{}}
+}
 
 // SetActions replaces the actions that events select from now on.
 func (q *Queue) SetActions(actions []*rc.Action) {
@@ -67,6 +75,7 @@ func (q *Queue) SetActions(actions []*rc.Action) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	q.actions = index
+	q.keepRecords(actions)
 }
 
 // Trigger adds a named event. Cause is the event whose action raises it, or nil.
@@ -84,7 +93,11 @@ func (q *Queue) PropertyChanged(name, value string, cause *Event) (bool, error) 
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	k := key{name, true}
-	if !q.properties || q.actions[k] == nil {
+	if q.actions[k] == nil {
+		return false, nil
+	}
+	if !q.properties {
+		q.noteEarlyValue(name, value)
 		return false, nil
 	}
 	return true, q.add(&Event{key: k, value: value, cause: cause})
@@ -98,27 +111,32 @@ func (q *Queue) Step(step func()) {
 }
 
 // EnableProperties turns property triggers on, and adds the event that tests them all against current values.
-func (q *Queue) EnableProperties() {
+// It returns the actions that miss their turn, because a value that they wait for has come and gone.
+func (q *Queue) EnableProperties() []Report {
 	q.mu.Lock()
-	defer q.mu.Unlock()
 	q.properties = true
 	q.waiting = append(q.waiting, &Event{repeats: new(int)})
+	q.mu.Unlock()
+	return q.missed()
 }
 
-// Clear drops all that waits, and turns property triggers off. It is for the caller of Next.
+// Clear drops all that waits, and turns property triggers off.
 func (q *Queue) Clear() {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	q.waiting, q.selected, q.properties = nil, nil, false
+	q.cleared = true
 	clear(q.last)
 }
 
 func (q *Queue) add(e *Event) error {
-	if e.repeats = new(int); e.cause != nil {
+	e.repeats = new(int)
+	if e.cause != nil {
 		e.repeats = e.cause.repeats
 	}
 	if e.causesItself() {
-		if *e.repeats++; *e.repeats == maxRepeats+1 {
+		*e.repeats++
+		if *e.repeats == maxRepeats+1 {
 			return fmt.Errorf("%s keeps triggering itself, and is cut off after %d rounds", e.name, maxRepeats)
 		} else if *e.repeats > maxRepeats {
 			return nil
@@ -152,13 +170,18 @@ func (q *Queue) Next() (Work, bool) {
 		}
 		// The lock is not held here: the property service may hold its own while it adds an event.
 		for _, a := range candidates {
-			if !slices.ContainsFunc(a.Conditions, func(c rc.Condition) bool { return !q.holds(c, e) }) {
+			if unmet := q.firstUnmet(a, e); unmet != nil {
+				q.records[a].unmet = unmet
+			} else {
 				q.selected = append(q.selected, Work{Action: a, Event: e})
 			}
 		}
 	}
 	work := q.selected[0]
 	q.selected = q.selected[1:]
+	if r := q.records[work.Action]; r != nil { // a reload may have removed the action since it was selected
+		r.runs++
+	}
 	return work, true
 }
 
@@ -173,7 +196,20 @@ func (q *Queue) pop() (*Event, []*rc.Action) {
 	if q.last[e.key] == e {
 		delete(q.last, e.key)
 	}
+	if !e.property && len(q.raised) < maxWaiting {
+		q.raised[e.name] = true
+	}
 	return e, q.actions[e.key]
+}
+
+// firstUnmet returns a condition that keeps the event from selecting the action, or nil.
+func (q *Queue) firstUnmet(a *rc.Action, e *Event) *rc.Condition {
+	for i, c := range a.Conditions {
+		if !q.holds(c, e) {
+			return &a.Conditions[i]
+		}
+	}
+	return nil
 }
 
 func (q *Queue) holds(c rc.Condition, e *Event) bool {

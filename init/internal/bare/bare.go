@@ -76,8 +76,8 @@ func (e *StepError) Unwrap() error { return e.Errno }
 
 // Fork makes the clone or clone3 call given, and runs the script in the child with all signals blocked.
 // With CLONE_VM and CLONE_VFORK it returns after the child's exec, or with the step that failed.
-// The child must be reaped either way.
-func (s *Script) Fork(trap uintptr, args ...uintptr) (pid int, err error) {
+// The child must be reaped either way. CLONE_PARENT_SETTID gives its pid.
+func (s *Script) Fork(trap uintptr, args ...uintptr) error {
 	clone := &call{trap: trap}
 	copy(clone.args[:], args)
 	var all, old unix.Sigset_t
@@ -90,14 +90,14 @@ func (s *Script) Fork(trap uintptr, args ...uintptr) (pid int, err error) {
 	_ = unix.PthreadSigmask(unix.SIG_SETMASK, &old, nil)
 	runtime.UnlockOSThread()
 	if clone.result < 0 {
-		return 0, &StepError{"fork", syscall.Errno(-clone.result)}
+		return &StepError{"fork", syscall.Errno(-clone.result)}
 	}
 	for i, c := range s.calls {
 		if c.result < 0 && c.mayFail == 0 {
-			return clone.result, &StepError{s.steps[i], syscall.Errno(-c.result)}
+			return &StepError{s.steps[i], syscall.Errno(-c.result)}
 		}
 	}
-	return clone.result, nil
+	return nil
 }
 
 // fork does not touch the stack in the child, which shares it with the parent.

@@ -13,6 +13,10 @@ const (
 	sigIgnore  = 1
 )
 
+var faultSignals = []syscall.Signal{
+	unix.SIGILL, unix.SIGTRAP, unix.SIGBUS, unix.SIGFPE, unix.SIGSEGV, unix.SIGSTKFLT, unix.SIGSYS,
+}
+
 // sigaction is the kernel's structure.
 type sigaction struct {
 	handler, flags, restorer uintptr
@@ -30,7 +34,8 @@ func handlers() (fault, abort uintptr)
 
 func swapAction(sig syscall.Signal, action *sigaction) (old sigaction) {
 	// This fails only for a signal that does not exist.
-	_, _, _ = unix.RawSyscall6(unix.SYS_RT_SIGACTION, uintptr(sig), uintptr(unsafe.Pointer(action)), uintptr(unsafe.Pointer(&old)), sigsetSize, 0, 0)
+	_, _, _ = unix.RawSyscall6(unix.SYS_RT_SIGACTION, uintptr(sig),
+		uintptr(unsafe.Pointer(action)), uintptr(unsafe.Pointer(&old)), sigsetSize, 0, 0)
 	return old
 }
 
@@ -41,7 +46,7 @@ func DropSentFaults() {
 	action := swapAction(unix.SIGSEGV, nil)
 	goHandler = action.handler
 	action.handler, _ = handlers()
-	for _, sig := range []syscall.Signal{unix.SIGILL, unix.SIGTRAP, unix.SIGBUS, unix.SIGFPE, unix.SIGSEGV, unix.SIGSTKFLT, unix.SIGSYS} {
+	for _, sig := range faultSignals {
 		swapAction(sig, &action)
 	}
 }

@@ -33,10 +33,14 @@ const (
 	systemUID = 1000
 )
 
+var errNoLine = fmt.Errorf("a request is one line of at most %d bytes, sent within %s", initctl.MaxRequest, clientWait)
+
 // permissions gives each verb its permission in the class initctl. Anyone who can connect may ping.
 var permissions = map[string]string{
 	initctl.VerbStatus:   "status",
 	initctl.VerbTimeline: "status",
+	initctl.VerbActions:  "status",
+	initctl.VerbSignal:   "signal",
 	initctl.VerbLog:      "log",
 	initctl.VerbReload:   "reload",
 }
@@ -48,7 +52,7 @@ type Server struct {
 	Access      *avc.Cache
 	Domain      string
 	FileContext func(path string, mode fs.FileMode) string
-	Answer      func(verb, service string) initctl.Reply
+	Answer      func(initctl.Request) initctl.Reply
 
 	denials ratelimit.Limiter
 	clients peer.Quota
@@ -95,45 +99,64 @@ func (s *Server) accept(conn *net.UnixConn) {
 
 func (s *Server) handle(conn net.Conn, who peer.Identity) initctl.Reply {
 	_ = conn.SetReadDeadline(time.Now().Add(clientWait)) // fails only on a closed connection
-	verb, service, err := readRequest(conn)
-	if err == nil && verb != initctl.VerbPing {
-		if err = s.authorize(who, permissions[verb]); err != nil {
-			if ok, _ := s.denials.Allow(time.Now()); ok {
-				s.Log.Warnf("initctl: permission denied uid:%d pid:%d request:%s", who.UID, who.PID, verb)
-			}
-		}
-	}
+	request, err := readRequest(conn)
 	if err != nil {
 		return initctl.Reply{Error: err.Error()}
 	}
-	return s.Answer(verb, service)
+	if request.Verb == initctl.VerbPing {
+		return s.Answer(request)
+	}
+	if err := s.authorize(who, permissions[request.Verb]); err != nil {
+		if ok, _ := s.denials.Allow(time.Now()); ok {
+			s.Log.Warnf("initctl: permission denied uid:%d pid:%d request:%s", who.UID, who.PID, request.Verb)
+		}
+		return initctl.Reply{Error: err.Error()}
+	}
+	return s.Answer(request)
 }
 
-func readRequest(r io.Reader) (verb, service string, err error) {
-	line, err := bufio.NewReaderSize(io.LimitReader(r, initctl.MaxRequest), initctl.MaxRequest).ReadString('\n')
+func readRequest(r io.Reader) (initctl.Request, error) {
+	const limit = initctl.MaxRequest
+	line, err := bufio.NewReaderSize(io.LimitReader(r, limit), limit).ReadString('\n')
 	if err != nil {
-		return "", "", fmt.Errorf("a request is one line of at most %d bytes, sent within %s", initctl.MaxRequest, clientWait)
+		return initctl.Request{}, errNoLine
 	}
-	verb, service, _ = strings.Cut(strings.TrimSuffix(line, "\n"), " ")
-	if permissions[verb] == "" && verb != initctl.VerbPing {
-		return "", "", fmt.Errorf("unknown request %q", verb)
+	request := initctl.ParseRequest(strings.TrimSuffix(line, "\n"))
+	if permissions[request.Verb] == "" && request.Verb != initctl.VerbPing {
+		return initctl.Request{}, fmt.Errorf("unknown request %q", request.Verb)
 	}
-	return verb, service, nil
+	return request, nil
 }
 
 func (s *Server) authorize(who peer.Identity, perm string) error {
-	if s.Access != nil {
-		// A policy that has never heard of initctl, such as Android's own, would let everybody in.
-		if _, err := selinux.LookupPerm(class, perm); !errors.Is(err, selinux.ErrUnknown) {
-			request := avc.Request{Source: who.Label, Target: s.Domain, Class: class, Perm: perm, Detail: who.Audit()}
-			if s.Access.Check(request) != nil {
-				return fmt.Errorf("permission denied: %s lacks %s { %s } on %s", who.Label, class, perm, s.Domain)
-			}
-			return nil
+	if s.policyKnows(perm) {
+		return s.askPolicy(who, perm)
+	}
+	// A policy from before the permission signal must at least give the caller the strongest one that it has.
+	if s.policyKnows("reload") {
+		if err := s.askPolicy(who, "reload"); err != nil {
+			return err
 		}
 	}
 	if who.UID != 0 && who.UID != systemUID {
 		return fmt.Errorf("permission denied: uid %d is neither root nor system", who.UID)
+	}
+	return nil
+}
+
+// policyKnows is false for a policy that has never heard of initctl, such as Android's own. That would let all in.
+func (s *Server) policyKnows(perm string) bool {
+	if s.Access == nil {
+		return false
+	}
+	_, err := selinux.LookupPerm(class, perm)
+	return !errors.Is(err, selinux.ErrUnknown)
+}
+
+func (s *Server) askPolicy(who peer.Identity, perm string) error {
+	request := avc.Request{Source: who.Label, Target: s.Domain, Class: class, Perm: perm, Detail: who.Audit()}
+	if s.Access.Check(request) != nil {
+		return fmt.Errorf("permission denied: %s lacks %s { %s } on %s", who.Label, class, perm, s.Domain)
 	}
 	return nil
 }

@@ -9,11 +9,13 @@ import (
 
 func FuzzRequest(f *testing.F) {
 	f.Add("log adbd\n")
+	f.Add("signal adbd HUP\n")
 	f.Add("status " + strings.Repeat("x", initctl.MaxRequest) + "\n")
 	f.Fuzz(func(t *testing.T, request string) {
-		verb, service, err := readRequest(strings.NewReader(request))
-		if err == nil && (verb != initctl.VerbPing && permissions[verb] == "" || len(verb+service) >= initctl.MaxRequest) {
-			t.Errorf("%q %q was accepted", verb, service)
+		r, err := readRequest(strings.NewReader(request))
+		known := r.Verb == initctl.VerbPing || permissions[r.Verb] != ""
+		if err == nil && (!known || len(r.Verb+r.Service+r.Signal) >= initctl.MaxRequest) {
+			t.Errorf("%q was accepted", r)
 		}
 	})
 }

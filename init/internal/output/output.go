@@ -15,6 +15,12 @@ import (
 // Size is how many bytes a Ring keeps.
 const Size = 16 << 10
 
+// The limits of LastLines.
+const (
+	lastLines    = 10
+	lastLineSize = 240
+)
+
 const (
 	readSize = 64 << 10
 	// pause follows a large read, so that a flood slows its writer and not init.
@@ -28,12 +34,14 @@ type Ring struct {
 	data    []byte
 	oldest  int
 	wrapped bool
+	fresh   int // how many of the bytes came after the last Mark
 }
 
 // Add appends p.
 func (r *Ring) Add(p []byte) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	r.fresh = min(r.fresh+len(p), Size)
 	n := min(len(p), Size-len(r.data))
 	if len(r.data)+n > Size/2 && cap(r.data) < Size {
 		r.data = append(make([]byte, 0, Size), r.data...)
@@ -56,21 +64,42 @@ func (r *Ring) Bytes() []byte {
 	return kept
 }
 
+// Mark sets the point that LastLines does not look beyond.
+func (r *Ring) Mark() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.fresh = 0
+}
+
+// LastLines returns the last few lines since Mark that are not blank, each cut to a length that suits a console.
+func (r *Ring) LastLines() []string {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	kept := slices.Concat(r.data[r.oldest:], r.data[:r.oldest])
+	var lines []string
+	for _, line := range slices.Backward(bytes.Split(kept[len(kept)-r.fresh:], []byte("\n"))) {
+		line = bytes.TrimRight(line, " \t\r")
+		if len(line) > 0 && len(lines) < lastLines {
+			lines = append(lines, string(line[:min(len(line), lastLineSize)]))
+		}
+	}
+	slices.Reverse(lines)
+	return lines
+}
+
 // One buffer serves all readers, since one each would cost more than everything else about a service.
 var shared struct {
 	sync.Mutex
 	buffer [readSize]byte
 }
 
-// Reader hands what can be read from a non-blocking pipe or socket to Use, which must not block or keep it.
+// Reader hands what can be read from a non-blocking pipe to Use, which must not block or keep it.
 type Reader struct {
 	File *os.File
 	Use  func([]byte)
-	// Datagrams says that an empty read is not the end.
-	Datagrams bool
 }
 
-// Follow reads until the end of a pipe, or until the file is closed.
+// Follow reads until the end of the pipe.
 func (r Reader) Follow() {
 	defer r.File.Close()
 	raw, err := r.File.SyscallConn()
@@ -81,7 +110,7 @@ func (r Reader) Follow() {
 			n, readErr = r.read(fd)
 			return !errors.Is(readErr, unix.EAGAIN)
 		})
-		if readErr != nil || n == 0 && !r.Datagrams {
+		if readErr != nil || n == 0 {
 			return
 		}
 		if n >= largeRead {

@@ -29,7 +29,7 @@ const (
 // Go runtime into an orderly reboot. It is called once, before anything else in this package.
 func Protect(logger *klog.Logger, inContainer bool) {
 	log, container = logger, inContainer
-	signal.Notify(signals, unix.SIGINT, unix.SIGTERM)
+	signal.Notify(signals, unix.SIGINT, unix.SIGTERM, unix.SIGUSR1, unix.SIGUSR2, unix.SIGPWR)
 	// The runtime ignores the remaining signals by itself. signal.Ignore would be inherited by services.
 	signal.Notify(make(chan os.Signal, 1), unix.SIGHUP, unix.SIGQUIT, unix.SIGPIPE)
 	bare.DropSentFaults()
@@ -48,7 +48,7 @@ func Protect(logger *klog.Logger, inContainer bool) {
 	debug.SetTraceback("crash")
 }
 
-// Signals delivers SIGINT and SIGTERM, those that came since Protect included.
+// Signals delivers the signals that may ask for a shutdown, those that came since Protect included.
 func Signals() <-chan os.Signal { return signals }
 
 // AfterCrash finishes the system if this process is the copy that took over after a crash, and otherwise returns.

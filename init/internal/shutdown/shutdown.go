@@ -65,6 +65,7 @@ func Finish(r Request) {
 	if finishing.Swap(true) {
 		sleepForEver()
 	}
+	stopFeeding := takeOverWatchdog()
 	if !endAll(unix.SIGTERM, termWait) && !endAll(unix.SIGKILL, killWait) {
 		log.Warnf("some processes outlived SIGKILL")
 	}
@@ -80,6 +81,7 @@ func Finish(r Request) {
 	within(syncWait, "sync", unix.Sync)
 	log.Infof("%s", r)
 	log.Flush()
+	stopFeeding()
 	log.Errorf("%s failed: %v; the disks are synced and the power can be cut", r, reboot(r))
 	sleepForEver()
 }

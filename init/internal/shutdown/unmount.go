@@ -33,7 +33,8 @@ func unmountAll() {
 	// One mount can hold another busy in any order, through a loop device or a move.
 	for before := -1; len(dirs) != before; {
 		before = len(dirs)
-		if dirs = slices.DeleteFunc(dirs, unmounted); len(dirs) > 0 || rootOnDisk {
+		dirs = slices.DeleteFunc(dirs, unmounted)
+		if len(dirs) > 0 || rootOnDisk {
 			releaseFiles()
 			dirs = slices.DeleteFunc(dirs, unmounted)
 		}

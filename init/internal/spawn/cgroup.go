@@ -4,11 +4,10 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"slices"
 	"strconv"
-	"strings"
+	"sync"
 
 	"golang.org/x/sys/unix"
 
@@ -19,9 +18,11 @@ const cgroupRoot = "/sys/fs/cgroup"
 
 // cgroups makes a version 2 cgroup for each start of a service.
 type cgroups struct {
-	root   int // a descriptor, since an rc file may mount something over the folder
+	root int // a descriptor, since an rc file may mount something over the folder
+
+	mu     sync.Mutex
 	serial int
-	dying  []string
+	dying  []string // released, but not yet empty
 }
 
 func openCgroups() *cgroups {
@@ -47,10 +48,10 @@ func (l *launch) makeCgroup() error {
 	}
 	name, err := l.cgroups.create(cmp.Or(l.def.Name, "exec"))
 	if err != nil && !limited {
-		l.Log.Warnf("%s: %s gets a process group, not a cgroup: %v", l.def.Pos, l.args[0], err)
+		l.Log.Warnf("%s: %s gets no cgroup: %v", l.def.Pos, l.args[0], err)
 		return nil
 	} else if err == nil {
-		l.process.cgroups, l.process.cgroup = l.cgroups, name
+		l.process.cgroup = name
 		l.cgroupFD, err = l.keep(unix.Openat(l.cgroups.root, name, unix.O_PATH|unix.O_DIRECTORY|unix.O_CLOEXEC, 0))
 	}
 	if err != nil {
@@ -95,13 +96,18 @@ func (l *launch) limitMemory(cgroup string) error {
 }
 
 // create never reuses a cgroup: the last run's may still hold processes that are being killed.
-func (c *cgroups) create(service string) (name string, err error) {
+func (c *cgroups) create(service string) (string, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
 	// With this suffix, no service's name clashes with one of the kernel's files.
-	for name = service + ".service"; ; name = service + ".service-" + strconv.Itoa(c.serial) {
-		if err = unix.Mkdirat(c.root, name, 0o755); !errors.Is(err, unix.EEXIST) {
+	name := service + ".service"
+	for {
+		err := unix.Mkdirat(c.root, name, 0o755)
+		if !errors.Is(err, unix.EEXIST) {
 			return name, err
 		}
 		c.serial++
+		name = service + ".service-" + strconv.Itoa(c.serial)
 	}
 }
 
@@ -123,49 +129,66 @@ func (c *cgroups) write(path, text string) error {
 	return err
 }
 
+// tree returns a cgroup and those that the service has made inside it, the innermost first.
+func (c *cgroups) tree(name string) (names []string) {
+	if dir, err := c.open(name, unix.O_RDONLY|unix.O_DIRECTORY); err == nil {
+		entries, _ := dir.ReadDir(0) // it may have just been removed
+		dir.Close()
+		for _, entry := range entries {
+			if entry.IsDir() {
+				names = append(names, c.tree(name+"/"+entry.Name())...)
+			}
+		}
+	}
+	return append(names, name)
+}
+
+// processes lists the pids in a cgroup's tree.
+func (c *cgroups) processes(name string) (pids []int) {
+	for _, cgroup := range c.tree(name) {
+		pids = append(pids, parsePIDs(readAt(c.root, cgroup+"/cgroup.procs"))...)
+	}
+	return pids
+}
+
 func (c *cgroups) kill(name string) {
 	if c.write(name+"/cgroup.kill", "1") == nil {
 		return
 	}
-	// Before Linux 5.14, one by one. Those that fork meanwhile are caught by the next sweep.
-	f, err := c.open(name+"/cgroup.procs", unix.O_RDONLY)
-	if err != nil {
-		return
-	}
-	defer f.Close()
-	list, _ := io.ReadAll(f)
-	for word := range strings.FieldsSeq(string(list)) {
-		if pid, _ := strconv.Atoi(word); pid > 1 {
-			_ = unix.Kill(pid, unix.SIGKILL) // it may have just ended
-		}
+	// Before Linux 5.14, one by one. Those that fork meanwhile are caught by the next call.
+	for _, pid := range c.processes(name) {
+		_ = unix.Kill(pid, unix.SIGKILL) // it may have just ended
 	}
 }
 
+// remove removes a cgroup if it is empty, and reports whether there is no more to be done about it.
+func (c *cgroups) remove(name string) bool {
+	return !errors.Is(unix.Unlinkat(c.root, name, unix.AT_REMOVEDIR), unix.EBUSY)
+}
+
+// destroy is remove for a cgroup that may still hold processes or other cgroups.
+func (c *cgroups) destroy(name string) (gone bool) {
+	if c.remove(name) {
+		return true
+	}
+	c.kill(name)
+	for _, cgroup := range c.tree(name) {
+		gone = c.remove(cgroup)
+	}
+	return gone
+}
+
+// release destroys a cgroup now, or in a later sweep.
 func (c *cgroups) release(name string) {
-	if !c.remove(name) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if !c.destroy(name) {
 		c.dying = append(c.dying, name)
 	}
 }
 
-func (c *cgroups) sweep() { c.dying = slices.DeleteFunc(c.dying, c.remove) }
-
-// remove reports whether the cgroup is gone. If it still holds processes, it kills them.
-func (c *cgroups) remove(name string) bool {
-	if !errors.Is(unix.Unlinkat(c.root, name, unix.AT_REMOVEDIR), unix.EBUSY) {
-		return true
-	}
-	c.kill(name)
-	// The service may have made cgroups of its own, which must go first.
-	dir, err := c.open(name, unix.O_RDONLY|unix.O_DIRECTORY)
-	if err != nil {
-		return false
-	}
-	defer dir.Close()
-	entries, _ := dir.ReadDir(0)
-	for _, entry := range entries {
-		if entry.IsDir() {
-			c.remove(name + "/" + entry.Name())
-		}
-	}
-	return unix.Unlinkat(c.root, name, unix.AT_REMOVEDIR) == nil
+func (c *cgroups) sweep() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.dying = slices.DeleteFunc(c.dying, c.destroy)
 }

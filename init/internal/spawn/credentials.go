@@ -8,7 +8,6 @@ import (
 
 	"github.com/seinit/seinit/init/internal/bare"
 	"github.com/seinit/seinit/internal/config/ids"
-	"github.com/seinit/seinit/internal/config/rc"
 )
 
 type credentials struct {
@@ -16,17 +15,20 @@ type credentials struct {
 	groups   []uint32
 }
 
-func lookUp(def *rc.Service) (c credentials, err error) {
-	if def.User != "" {
-		if c.uid, err = ids.System.User(def.User); err != nil {
+// lookUp finds the ids of a user, who may be "" for root, and of groups, of which the first is the primary one.
+func lookUp(user string, groups []string) (c credentials, err error) {
+	if user != "" {
+		c.uid, err = ids.System.User(user)
+		if err != nil {
 			return c, err
 		}
 	}
-	for i, name := range def.Groups {
+	for i, name := range groups {
 		gid, err := ids.System.Group(name)
 		if err != nil {
 			return c, err
-		} else if i == 0 {
+		}
+		if i == 0 {
 			c.gid = gid
 		} else {
 			c.groups = append(c.groups, gid)
@@ -69,8 +71,12 @@ func (c credentials) assume(s *bare.Script, capabilities *uint64) {
 		set = *capabilities
 	}
 	low, high := uint32(set), uint32(set>>32)
-	data := &[2]unix.CapUserData{{Effective: low, Permitted: low, Inheritable: low}, {Effective: high, Permitted: high, Inheritable: high}}
-	s.Add("set capabilities", unix.SYS_CAPSET, bare.Pointer(s, &unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}), bare.Pointer(s, data))
+	header := &unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}
+	data := &[2]unix.CapUserData{
+		{Effective: low, Permitted: low, Inheritable: low},
+		{Effective: high, Permitted: high, Inheritable: high},
+	}
+	s.Add("set capabilities", unix.SYS_CAPSET, bare.Pointer(s, header), bare.Pointer(s, data))
 	for bit := range uintptr(capabilityBits) {
 		if set&(1<<bit) != 0 {
 			s.Add("raise ambient capabilities", unix.SYS_PRCTL, unix.PR_CAP_AMBIENT, unix.PR_CAP_AMBIENT_RAISE, bit)

@@ -16,10 +16,7 @@ import (
 	"github.com/seinit/seinit/selinux"
 )
 
-const (
-	socketDir      = "/dev/socket/"
-	notifyVariable = "NOTIFY_SOCKET"
-)
+const socketDir = "/dev/socket/"
 
 var socketTypes = map[string]int{"stream": unix.SOCK_STREAM, "dgram": unix.SOCK_DGRAM, "seqpacket": unix.SOCK_SEQPACKET}
 
@@ -43,14 +40,14 @@ func (l *launch) pass(prefix, name string, fd int) {
 	l.inherited = append(l.inherited, fd)
 }
 
-func (l *launch) openDescriptors(who credentials) error {
+func (l *launch) openDescriptors() error {
 	if err := l.openStdio(); err != nil {
 		return err
 	}
 	for _, socket := range l.def.Sockets {
-		owner, err := lookUp(&rc.Service{User: socket.User, Groups: strings.Fields(socket.Group)})
+		owner, err := lookUp(socket.User, strings.Fields(socket.Group))
 		if socket.Label == "" || !l.SELinux {
-			socket.Label = l.process.Domain
+			socket.Label = l.process.domain
 		}
 		fd := -1
 		if err == nil {
@@ -62,22 +59,16 @@ func (l *launch) openDescriptors(who credentials) error {
 		l.pass("ANDROID_SOCKET_", socket.Name, fd)
 	}
 	for _, file := range l.def.Files {
-		fd, err := l.openFile(file)
-		if err != nil {
+		if fd, err := l.openFile(file); err == nil {
+			l.pass("ANDROID_FILE_", file.Path, fd)
+		} else if Transient(err) {
 			return err
+		} else {
+			l.Log.Warnf("%s: warning: service %s starts without a file: %v", l.def.Pos, l.def.Name, err)
 		}
-		l.pass("ANDROID_FILE_", file.Path, fd)
 	}
 	if l.def.Notify {
-		// A socket for each start, which only the service's user may write to, leaves no doubt who is ready.
-		l.notifySockets++
-		name := "notify." + strconv.Itoa(l.notifySockets)
-		fd, err := l.bind(rc.Socket{Name: name, Type: "dgram", Mode: 0o600}, who, unix.SOCK_NONBLOCK)
-		if err != nil {
-			return fmt.Errorf("notify socket: %w", err)
-		}
-		l.process.Notify = os.NewFile(uintptr(fd), name)
-		l.env = setenv(l.env, notifyVariable+"="+socketDir+name)
+		return l.openNotify()
 	}
 	return nil
 }
@@ -88,22 +79,29 @@ func (l *launch) openStdio() error {
 		l.inherited = []int{fd, fd, fd}
 		return err
 	}
-	if l.null < 0 {
-		fd, err := unix.Open(os.DevNull, unix.O_RDWR|unix.O_CLOEXEC, 0)
-		if err != nil {
-			return &fs.PathError{Op: "open", Path: os.DevNull, Err: err}
-		}
-		l.null = fd
-	}
 	var pipe [2]int
 	if err := unix.Pipe2(pipe[:], unix.O_CLOEXEC); err != nil {
 		return fmt.Errorf("make a pipe for its output: %w", err)
 	}
 	l.temporary = append(l.temporary, pipe[1])
-	l.inherited = []int{l.null, pipe[1], pipe[1]}
-	_, err := unix.FcntlInt(uintptr(pipe[0]), unix.F_SETFL, unix.O_NONBLOCK)
-	l.process.Output = os.NewFile(uintptr(pipe[0]), "output")
-	return err
+	err := unix.SetNonblock(pipe[0], true)
+	l.process.output.File = os.NewFile(uintptr(pipe[0]), "output")
+	if err != nil {
+		return err
+	}
+	// Opening /dev/stdout checks the pipe's mode, whichever user the service has become. Only who may trace
+	// the service can reach the pipe in that way.
+	if own, _ := l.Domain(); l.Permits(own, "fifo_file", "setattr") {
+		if err := unix.Fchmod(pipe[1], 0o666); err != nil {
+			return fmt.Errorf("let it open its own output: %w", err)
+		}
+	}
+	null, err := l.keep(unix.Open(os.DevNull, unix.O_RDWR|unix.O_CLOEXEC, 0))
+	if err != nil {
+		return &fs.PathError{Op: "open", Path: os.DevNull, Err: err}
+	}
+	l.inherited = []int{null, pipe[1], pipe[1]}
+	return nil
 }
 
 // shared logs and reports that init must not write to path, because the container's host would see it.
@@ -152,7 +150,9 @@ func (l *launch) bind(socket rc.Socket, owner credentials, flags int) (fd int, e
 		return -1, err
 	}
 	_ = unix.Unlink(path) // usually absent
-	err = selinux.WithFileLabel(l.FileContext(path, fs.ModeSocket), func() error { return unix.Bind(fd, &unix.SockaddrUnix{Name: path}) })
+	err = selinux.WithFileLabel(l.FileContext(path, fs.ModeSocket), func() error {
+		return unix.Bind(fd, &unix.SockaddrUnix{Name: path})
+	})
 	if err == nil {
 		l.process.sockets = append(l.process.sockets, path)
 		err = unix.Chmod(path, socket.Mode)
@@ -172,19 +172,22 @@ func (l *launch) bind(socket rc.Socket, owner credentials, flags int) (fd int, e
 	return fd, err
 }
 
-// placeDescriptors has the child move what it inherits to the lowest numbers, and free the next one.
+// placeDescriptors has the child move what it inherits to the lowest numbers, and close all others.
 func (l *launch) placeDescriptors(s *bare.Script) (err error) {
 	count := len(l.inherited)
 	for target, fd := range l.inherited {
 		// A source among the targets could be overwritten before its turn.
 		if fd < count {
-			if fd, err = l.keep(unix.FcntlInt(uintptr(fd), unix.F_DUPFD_CLOEXEC, count)); err != nil {
+			fd, err = l.keep(unix.FcntlInt(uintptr(fd), unix.F_DUPFD_CLOEXEC, count))
+			if err != nil {
 				return fmt.Errorf("pass descriptors: %w", err)
 			}
 		}
 		s.Add("pass descriptors", unix.SYS_DUP3, uintptr(fd), uintptr(target), 0)
 	}
-	s.Try(unix.SYS_CLOSE, uintptr(count))
+	// A child that hangs before its exec must not hold init's files and other services' sockets open.
+	s.Try(unix.SYS_CLOSE_RANGE, uintptr(count), math.MaxInt32, 0)
+	s.Try(unix.SYS_CLOSE, uintptr(count)) // for kernels before 5.9: the script's own files need this number
 	return nil
 }
 

@@ -6,14 +6,19 @@ import (
 
 	"github.com/seinit/seinit/internal/config/domain"
 	"github.com/seinit/seinit/selinux"
+	"github.com/seinit/seinit/selinux/avc"
 )
 
 // Domain returns init's own context.
-func (s *Spawner) Domain() (_ string, err error) {
-	if s.domain == "" {
-		s.domain, err = selinux.CurrentLabel()
+func (s *Spawner) Domain() (string, error) { return s.ownDomain() }
+
+// Permits asks the policy whether init has a permission on a context, so that it need not try and be denied.
+func (s *Spawner) Permits(target, class, perm string) bool {
+	if !s.SELinux {
+		return true
 	}
-	return s.domain, err
+	own, err := s.Domain()
+	return err == nil && s.Access.Permits(avc.Request{Source: own, Target: target, Class: class, Perm: perm})
 }
 
 // chooseDomain finds the domain that the service will run in, and refuses init's own.
@@ -29,7 +34,7 @@ func (l *launch) chooseDomain() error {
 		if err := domain.CheckSeclabel(label); err != nil {
 			return err
 		}
-		l.execLabel, l.process.Domain = label, label
+		l.execLabel, l.process.domain = label, label
 		return nil
 	}
 	program := l.args[0]
@@ -44,8 +49,9 @@ func (l *launch) chooseDomain() error {
 	if err != nil {
 		return err
 	}
-	if l.process.Domain, err = selinux.ComputeCreate(own, label, class); err != nil {
+	l.process.domain, err = selinux.ComputeCreate(own, label, class)
+	if err != nil {
 		return err
 	}
-	return domain.Transition{Service: l.def.Name, Program: program, Label: label, Domain: l.process.Domain}.Check()
+	return domain.Transition{Service: l.def.Name, Program: program, Label: label, Domain: l.process.domain}.Check()
 }

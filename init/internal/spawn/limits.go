@@ -23,11 +23,13 @@ func (s *Spawner) SetRlimit(limit rc.Rlimit) error {
 		return err
 	}
 	if limit.Soft > own.Cur || limit.Hard > own.Max {
-		if err := unix.Prlimit(0, limit.Resource, &unix.Rlimit{Cur: max(own.Cur, limit.Soft), Max: max(own.Max, limit.Hard)}, nil); err != nil {
+		raised := unix.Rlimit{Cur: max(own.Cur, limit.Soft), Max: max(own.Max, limit.Hard)}
+		if err := unix.Prlimit(0, limit.Resource, &raised, nil); err != nil {
 			return err
 		}
 	}
-	s.rlimits = append(slices.DeleteFunc(s.rlimits, func(r rc.Rlimit) bool { return r.Resource == limit.Resource }), limit)
+	s.rlimits = slices.DeleteFunc(s.rlimits, func(r rc.Rlimit) bool { return r.Resource == limit.Resource })
+	s.rlimits = append(s.rlimits, limit)
 	return nil
 }
 
@@ -37,7 +39,8 @@ func (s *Spawner) restoreFileLimit() {
 	const usual = 1024
 	var own unix.Rlimit
 	if unix.Getrlimit(unix.RLIMIT_NOFILE, &own) == nil && own.Cur == own.Max-1 {
-		s.rlimits = append(s.rlimits, rc.Rlimit{Resource: unix.RLIMIT_NOFILE, Soft: min(usual, own.Cur), Hard: own.Max})
+		limit := rc.Rlimit{Resource: unix.RLIMIT_NOFILE, Soft: min(usual, own.Cur), Hard: own.Max}
+		s.rlimits = append(s.rlimits, limit)
 	}
 }
 
@@ -69,7 +72,11 @@ func (l *launch) schedule(s *bare.Script) {
 }
 
 func (l *launch) limit(s *bare.Script) {
-	for _, r := range slices.Concat(l.rlimits, l.def.Rlimits) {
-		s.Add(fmt.Sprint("set rlimit ", r.Resource), unix.SYS_PRLIMIT64, 0, uintptr(r.Resource), bare.Pointer(s, &unix.Rlimit{Cur: r.Soft, Max: r.Hard}), 0)
+	for _, r := range l.rlimits {
+		limit := bare.Pointer(s, &unix.Rlimit{Cur: r.Soft, Max: r.Hard})
+		s.Add(fmt.Sprint("set rlimit ", r.Resource), unix.SYS_PRLIMIT64, 0, uintptr(r.Resource), limit, 0)
+	}
+	if mark := l.process.mark; mark != 0 {
+		s.Try(unix.SYS_PRLIMIT64, 0, markResource, bare.Pointer(s, &unix.Rlimit{Cur: mark, Max: mark}), 0)
 	}
 }

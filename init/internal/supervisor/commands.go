@@ -1,10 +1,12 @@
 package supervisor
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/seinit/seinit/init/internal/service"
 	"github.com/seinit/seinit/init/internal/shutdown"
@@ -13,6 +15,10 @@ import (
 )
 
 const onRestart = "onrestart"
+
+// launchPatience is how long a command that starts a service waits for its launch, so that later commands find
+// its sockets and its state.
+const launchPatience = 2 * time.Second
 
 var errNoSuchCommand = errors.New("the command is not implemented")
 
@@ -24,7 +30,7 @@ func (s *Supervisor) command(sc *script, name string, args []string) error {
 		if err != nil {
 			return err
 		}
-		return logged(s.serviceCommand(sc, name, u, len(args) > 1))
+		s.serviceCommand(sc, name, u, len(args) > 1)
 	case "class_start", "class_stop", "class_reset", "class_restart":
 		s.classCommand(sc, name, args[len(args)-1], len(args) > 1)
 	case "trigger":
@@ -39,17 +45,20 @@ func (s *Supervisor) command(sc *script, name string, args []string) error {
 		sc.waitUntil(w.seen.Load, 0)
 		sc.then(func() { s.unwatch(w) })
 	case "load_persist_props":
-		s.beside(sc, func() error { s.props.LoadPersist(); return nil })
+		s.beside(sc, func() error {
+			s.props.LoadPersist()
+			return nil
+		})
 	case "export":
-		s.spawner.Export(args[0], args[1])
+		s.sys.Export(args[0], args[1])
 	case "load_exports":
-		return s.loadExports(args[0])
+		s.loadExports(sc, args[0])
 	case "setrlimit":
 		limit, err := rc.ParseRlimit(args[0], args[1], args[2])
 		if err != nil {
 			return err
 		}
-		return s.spawner.SetRlimit(limit)
+		return s.sys.SetRlimit(limit)
 	case "setcon":
 		return s.setcon(args[0])
 	case "powerctl":
@@ -64,24 +73,31 @@ func (s *Supervisor) command(sc *script, name string, args []string) error {
 	return nil
 }
 
-// serviceCommand's errors are those of a start, which has logged them.
-func (s *Supervisor) serviceCommand(sc *script, name string, u *unit, onlyIfRunning bool) error {
+func (s *Supervisor) serviceCommand(sc *script, name string, u *unit, onlyIfRunning bool) {
 	switch name {
 	case "stop":
 		u.Stop()
 	case "enable":
-		return u.Enable()
+		u.Enable()
 	case "restart":
 		if u.Alive() || !onlyIfRunning {
-			return u.Restart(sc.trigger == onRestart)
+			u.Restart(sc.trigger == onRestart)
 		}
 	case "exec_start":
+		u.StartOnce()
 		sc.waitUntil(func() bool { return u.State() == service.Stopped }, 0)
-		return u.StartOnce()
+		return
 	default:
-		return u.Start()
+		u.Start()
 	}
-	return nil
+	s.awaitLaunch(sc, u)
+}
+
+// awaitLaunch has the script wait for the unit's launch, if one is under way. One that fails logs why.
+func (s *Supervisor) awaitLaunch(sc *script, u *unit) {
+	if u.State() == service.Launching {
+		sc.waitUntil(func() bool { return u.State() != service.Launching }, u.run.began+launchPatience)
+	}
 }
 
 // classCommand handles one service a turn, so that a large class holds nothing else up.
@@ -98,18 +114,18 @@ func (s *Supervisor) classCommand(sc *script, name, class string, onlyEnabled bo
 			continue
 		}
 		sc.then(func() {
-			// A start that fails has logged why.
 			switch {
 			case u.removed:
 			case name == "class_start":
-				_ = u.StartClass()
+				u.StartClass()
 			case name == "class_stop":
 				u.Stop()
 			case name == "class_reset":
 				u.Reset()
 			case !onlyEnabled || !u.Disabled():
-				_ = u.Restart(sc.trigger == onRestart)
+				u.Restart(sc.trigger == onRestart)
 			}
+			s.awaitLaunch(sc, u)
 		})
 	}
 }
@@ -128,10 +144,13 @@ func (s *Supervisor) exec(sc *script) error {
 		return err
 	}
 	u := s.newUnit(def)
+	u.Start()
 	if sc.command.Name == "exec" {
 		sc.waitUntil(func() bool { return !u.Alive() }, 0)
+	} else {
+		s.awaitLaunch(sc, u)
 	}
-	return logged(u.Start())
+	return nil
 }
 
 // runTool runs a program for mount_all, which is beside the loop, and returns its exit status.
@@ -140,27 +159,44 @@ func (s *Supervisor) runTool(argv []string) (int, error) {
 	for _, arg := range argv {
 		def.Args = append(def.Args, strings.ReplaceAll(arg, "$", "$$"))
 	}
-	var u *unit
-	ended := make(chan struct{})
-	err := ask(s, func() error {
-		u = s.newUnit(def)
-		u.ended = ended
-		return u.Start()
+	var status int
+	err := await(s, func(reply func(error)) {
+		u := s.newUnit(def)
+		u.Start()
+		r := u.run
+		u.onStopped = func() {
+			switch {
+			case u.lastError != "":
+				reply(fmt.Errorf("%s cannot start: %s", u, u.lastError))
+			case !r.reaped || !r.status.Exited():
+				reply(fmt.Errorf("%s %s", argv[0], cmp.Or(u.lastExit, "was not started")))
+			default:
+				status = r.status.ExitStatus()
+				reply(nil)
+			}
+		}
 	})
-	if err != nil {
-		return 0, err
-	}
-	if <-ended; !u.status.Exited() {
-		return 0, fmt.Errorf("%s %s", argv[0], describeExit(u.status))
-	}
-	return u.status.ExitStatus(), nil
+	return status, err
 }
 
 // loadExports applies a file of "export NAME VALUE" lines, or none of it.
-func (s *Supervisor) loadExports(path string) error {
+func (s *Supervisor) loadExports(sc *script, path string) {
+	var exports [][]string
+	s.beside(sc, func() (err error) {
+		exports, err = readExports(path)
+		return err
+	})
+	sc.then(func() {
+		for _, words := range exports {
+			s.sys.Export(words[1], words[2])
+		}
+	})
+}
+
+func readExports(path string) ([][]string, error) {
 	file, err := textfile.ReadTrusted(path)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	var problems textfile.Problems
 	var exports [][]string
@@ -171,12 +207,9 @@ func (s *Supervisor) loadExports(path string) error {
 		exports = append(exports, words)
 	}
 	if err := problems.Err(); err != nil {
-		return err
+		return nil, err
 	}
-	for _, words := range exports {
-		s.spawner.Export(words[1], words[2])
-	}
-	return nil
+	return exports, nil
 }
 
 // setcon can only confirm: the kernel does not let a process with several threads change its domain.
@@ -184,7 +217,7 @@ func (s *Supervisor) setcon(context string) error {
 	if !s.config.SELinux {
 		return nil
 	}
-	own, err := s.spawner.Domain()
+	own, err := s.sys.Domain()
 	if err == nil && own != context {
 		return fmt.Errorf("init runs in %s and cannot change to %s", own, context)
 	}

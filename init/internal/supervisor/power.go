@@ -1,7 +1,10 @@
 package supervisor
 
 import (
+	"maps"
 	"os"
+	"path"
+	"slices"
 	"strconv"
 	"time"
 
@@ -31,13 +34,14 @@ const (
 )
 
 func (s *Supervisor) signalled(sig os.Signal) {
+	name := unix.SignalName(sig.(unix.Signal))
 	switch {
-	case s.config.Container:
-		s.shutDown(shutdown.Request{}, unix.SignalName(sig.(unix.Signal)))
+	case s.config.Container, sig == unix.SIGUSR1, sig == unix.SIGUSR2: // busybox's halt and poweroff send these
+		s.shutDown(shutdown.Request{}, name)
 	case sig == unix.SIGINT:
 		s.shutDown(shutdown.Request{Reboot: true}, "Ctrl-Alt-Del")
 	default:
-		s.log.Warnf("SIGTERM is ignored; to shut down, run reboot -p")
+		s.log.Warnf("%s is ignored; to shut down, run poweroff or reboot", name)
 	}
 }
 
@@ -46,7 +50,8 @@ func (s *Supervisor) shutDown(request shutdown.Request, why string) {
 	if s.phase != up {
 		return
 	}
-	if s.phase = leaving; request.Failed {
+	s.phase = leaving
+	if request.Failed {
 		s.log.Errorf("shutting down: %s", why)
 	} else {
 		s.log.Infof("shutting down: %s", why)
@@ -55,28 +60,30 @@ func (s *Supervisor) shutDown(request shutdown.Request, why string) {
 	s.raise(rc.Shutdown)
 	sc := new(script)
 	s.side = append(s.side, sc)
-	sc.then(func() {
-		for _, u := range s.units {
-			if u.Def.ShutdownCritical && !u.Def.Disabled {
-				_ = u.Start() // a failure is logged
-			}
+	for _, u := range s.units {
+		if u.Def.ShutdownCritical && !u.Def.Disabled {
+			u.Start()
+			sc.then(func() { s.awaitLaunch(sc, u) })
 		}
-		sc.waitUntil(func() bool { return s.main == nil }, s.now()+actionsWait)
-	})
+	}
+	sc.then(func() { sc.waitUntil(func() bool { return s.main == nil }, s.now()+actionsWait) })
 	sc.then(func() {
 		if s.main != nil {
 			s.log.Errorf("%s: error: the shutdown actions took more than %s", s.main.command.Pos, actionsWait)
 			s.dropActions()
 		}
 		s.phase = stopping
-		grace := defaultTerm
-		if n, err := strconv.ParseUint(s.props.Get("ro.build.shutdown_timeout"), 10, 16); err == nil {
-			grace = time.Duration(n) * time.Second
-		}
-		s.terminate(sc, false, grace)
+		s.terminate(sc, false, s.shutdownTimeout())
 	})
 	sc.then(func() { s.terminate(sc, true, criticalTerm) })
-	sc.then(func() { shutdown.Finish(request) })
+	sc.then(func() { s.sys.Finish(request) })
+}
+
+func (s *Supervisor) shutdownTimeout() time.Duration {
+	if n, err := strconv.ParseUint(s.props.Get("ro.build.shutdown_timeout"), 10, 16); err == nil {
+		return time.Duration(n) * time.Second
+	}
+	return defaultTerm
 }
 
 func (s *Supervisor) dropActions() {
@@ -87,14 +94,15 @@ func (s *Supervisor) dropActions() {
 // terminate ends the services that are, or are not, critical to the shutdown, and has sc wait for them.
 func (s *Supervisor) terminate(sc *script, critical bool, grace time.Duration) {
 	var ending []*unit
-	for _, u := range s.byPID {
-		if u.Def.ShutdownCritical == critical {
-			ending = append(ending, u)
+	lastKill := s.now()
+	for _, u := range slices.AppendSeq(slices.Clone(s.units), maps.Keys(s.alive)) {
+		if u.Def.ShutdownCritical != critical || u.feedsWatchdog() {
+			continue
 		}
-	}
-	for _, u := range append(ending, s.units...) {
-		if u.Def.ShutdownCritical == critical {
-			u.Terminate(grace)
+		u.Terminate(grace)
+		ending = append(ending, u)
+		if deadline, ok := u.Deadline(); ok && !u.Killed() {
+			lastKill = max(lastKill, deadline)
 		}
 	}
 	sc.waitUntil(func() bool {
@@ -102,10 +110,15 @@ func (s *Supervisor) terminate(sc *script, critical bool, grace time.Duration) {
 			ending = ending[1:]
 		}
 		return len(ending) == 0
-	}, s.now()+grace+killWait)
+	}, lastKill+killWait)
 }
 
-// criticalFailure reboots, but at most once a day: a system that is up can be mended.
+// feedsWatchdog reports whether this is the service that runs until init takes over the watchdog from it.
+func (u *unit) feedsWatchdog() bool {
+	return !u.s.config.Container && u.Def.Name != "" && path.Base(u.Def.Args[0]) == "watchdogd"
+}
+
+// criticalFailure reboots, but at most once a day: a system that stays up can be repaired.
 func (s *Supervisor) criticalFailure(def *rc.Service) {
 	why := "critical service " + def.Name + " keeps failing"
 	last, err := strconv.ParseInt(s.props.Get(lastFatalReboot), 10, 64)
@@ -118,8 +131,12 @@ func (s *Supervisor) criticalFailure(def *rc.Service) {
 	default:
 		sc := new(script)
 		s.side = append(s.side, sc)
-		s.beside(sc, func() error { s.set(lastFatalReboot, strconv.FormatInt(now.Unix(), 10)); return nil })
+		s.beside(sc, func() error {
+			s.set(lastFatalReboot, strconv.FormatInt(now.Unix(), 10))
+			return nil
+		})
 		sc.deadline = s.now() + actionsWait
-		sc.then(func() { s.shutDown(shutdown.Request{Reboot: true, Target: def.Critical.Target, Failed: true}, why) })
+		request := shutdown.Request{Reboot: true, Target: def.Critical.Target, Failed: true}
+		sc.then(func() { s.shutDown(request, why) })
 	}
 }

@@ -40,7 +40,8 @@ func (s *Supervisor) PropertyChanged(name, value string) {
 		}
 	}
 	var queued bool
-	if queued, set.err = s.queue.PropertyChanged(name, value, set.cause); queued {
+	queued, set.err = s.queue.PropertyChanged(name, value, set.cause)
+	if queued {
 		s.wakeUp()
 	}
 }
@@ -85,15 +86,21 @@ func (s *Supervisor) set(name, value string) {
 	}
 }
 
-// Control carries out a set of ctl.VERB, and returns when the loop has.
+// Control carries out a set of ctl.VERB. If that launches the service, it returns the result of the launch.
 func (s *Supervisor) Control(verb, name string) error {
-	return ask(s, func() error {
-		u, err := s.find(name)
-		if err != nil {
-			return err
-		}
-		return u.control(verb)
-	})
+	return await(s, func(reply func(error)) { s.control(verb, name, reply) })
+}
+
+func (s *Supervisor) control(verb, name string, reply func(error)) {
+	u, err := s.find(name)
+	if err == nil {
+		err = u.control(verb)
+	}
+	if err == nil && (verb == "start" || verb == "restart") {
+		u.afterLaunch(reply)
+	} else {
+		reply(err)
+	}
 }
 
 // Powerctl carries out a set of sys.powerctl. It does not wait.

@@ -1,137 +1,88 @@
 package supervisor
 
 import (
-	"reflect"
-	"slices"
+	"fmt"
 
-	"github.com/seinit/seinit/init/internal/service"
 	"github.com/seinit/seinit/internal/config/rc"
 	"github.com/seinit/seinit/internal/proto/initctl"
-	"github.com/seinit/seinit/textfile"
 )
 
 // answer serves an initctl request that has been allowed.
-func (s *Supervisor) answer(verb, name string) initctl.Reply {
-	if verb == initctl.VerbReload {
+func (s *Supervisor) answer(request initctl.Request) initctl.Reply {
+	if request.Verb == initctl.VerbReload {
 		return initctl.Reply{Reload: s.reload()}
 	}
-	return ask(s, func() (reply initctl.Reply) {
-		switch u, err := s.find(name); {
-		case verb == initctl.VerbPing:
-		case verb == initctl.VerbTimeline:
-			reply.Timeline = s.timeline.snapshot(s.now())
-		case verb == initctl.VerbStatus && name == "":
-			for _, u := range s.units {
-				reply.Services = append(reply.Services, u.describe())
-			}
-		case err != nil:
-			reply.Error = err.Error()
-		case verb == initctl.VerbStatus:
-			reply.Services = []initctl.Status{u.describe()}
-		default:
-			reply.Log = u.output.Bytes()
+	return ask(s, func() initctl.Reply {
+		reply, err := s.answerOnLoop(request)
+		if err != nil {
+			return initctl.Reply{Error: err.Error()}
 		}
 		return reply
 	})
 }
 
-func (u *unit) describe() initctl.Status {
-	status := initctl.Status{
-		Name: u.Def.Name, State: string(u.State()), Domain: u.domain, Restarts: max(0, u.starts-1),
-		LastExit: u.lastExit, Error: u.lastError, Defined: u.Def.Pos.String(), Events: append([]initctl.Event{}, u.events...),
-	}
-	if u.process != nil {
-		status.PID = u.process.PID
-	}
-	return status
-}
-
-// reload reads the files beside the loop, and applies them only if they have no error.
-func (s *Supervisor) reload() *initctl.Reload {
-	s.reloading.Lock()
-	defer s.reloading.Unlock()
-	config, problems := rc.Load(rc.System(s.props.Get))
-	result := newReload()
-	if problems.Err() != nil {
-		s.report(problems)
-		s.log.Errorf("the rc files were not reloaded")
-	} else {
-		result = ask(s, func() *initctl.Reload { return s.apply(config) })
-		s.log.Infof("reloaded the rc files: %d services added, %d changed, %d removed", len(result.Added), len(result.Changed), len(result.Removed))
-	}
-	for _, p := range problems {
-		result.Problems = append(result.Problems, p.Error())
-	}
-	return result
-}
-
-// newReload has empty lists, which JSON shows as such.
-func newReload() *initctl.Reload {
-	return &initctl.Reload{Added: []string{}, Changed: []string{}, Removed: []string{}, Problems: []string{}}
-}
-
-// apply makes config the one in force. Events that have passed are not raised again. A start that fails logs why.
-func (s *Supervisor) apply(config *rc.Config) *initctl.Reload {
-	result := newReload()
-	result.Applied = true
-	s.queue.SetActions(config.Actions)
-	defined := map[string]bool{}
-	for _, def := range config.Services {
-		defined[def.Name] = true
-	}
-	// Removed services go first: a new one may take over a socket or a port.
-	for _, u := range s.units {
-		if !defined[u.Def.Name] {
-			result.Removed, u.removed = append(result.Removed, u.Def.Name), true
-			if u.Stop(); !u.Alive() {
-				delete(s.byName, u.Def.Name)
-			}
+func (s *Supervisor) answerOnLoop(request initctl.Request) (reply initctl.Reply, err error) {
+	switch {
+	case request.Verb == initctl.VerbPing:
+	case request.Verb == initctl.VerbTimeline:
+		reply.Timeline = s.timeline.snapshot(s.now())
+	case request.Verb == initctl.VerbActions:
+		reply.Actions = s.describeActions()
+	case request.Verb == initctl.VerbStatus && request.Service == "":
+		for _, u := range s.units {
+			reply.Services = append(reply.Services, u.describe())
 		}
+	default:
+		return s.answerAboutService(request)
 	}
-	s.units = make([]*unit, len(config.Services))
-	for i, def := range config.Services {
-		u := s.byName[def.Name]
-		if u == nil {
-			u = s.newUnit(def)
-			s.byName[def.Name], u.removed = u, true
+	return reply, nil
+}
+
+func (s *Supervisor) answerAboutService(request initctl.Request) (initctl.Reply, error) {
+	u, err := s.find(request.Service)
+	if err != nil {
+		return initctl.Reply{}, err
+	}
+	switch request.Verb {
+	case initctl.VerbStatus:
+		return initctl.Reply{Services: []initctl.Status{u.describe()}}, nil
+	case initctl.VerbSignal:
+		sig, err := rc.ParseSignal(request.Signal)
+		if err == nil {
+			err = u.signalMain(sig)
 		}
-		isNew, changed := u.removed, !sameService(u.written, def)
-		s.units[i], u.written, u.removed = u, def, false
-		u.Redefine(def)
-		classStarted := slices.ContainsFunc(def.Classes, func(class string) bool { return s.classes[class] })
+		return initctl.Reply{}, err
+	}
+	return initctl.Reply{Log: u.output.Bytes()}, nil
+}
+
+func (s *Supervisor) describeActions() []initctl.Action {
+	var running *rc.Action
+	var current string
+	if s.main != nil && s.main.action != nil && !s.main.finished() {
+		running = s.main.action
+		current = fmt.Sprintf("%s (%s)", describe(s.main.command), s.main.command.Pos)
+	}
+	var actions []initctl.Action
+	for _, report := range s.queue.Report() {
+		a := initctl.Action{
+			Trigger: report.Action.Trigger(),
+			Where:   report.Action.Pos.String(),
+			State:   initctl.NotRun,
+			Runs:    report.Runs,
+			Why:     report.Why,
+		}
 		switch {
-		case isNew:
-			result.Added = append(result.Added, def.Name)
-			if classStarted && def.Disabled {
-				_ = u.StartClass()
-			} else if classStarted {
-				_ = u.Start()
-			}
-		case changed:
-			result.Changed = append(result.Changed, def.Name)
-			u.record("redefined by a reload")
-			if state := u.State(); state != service.Stopped && state != service.Stopping {
-				_ = u.Restart(false)
-			} else if classStarted {
-				_ = u.StartClass()
-			}
+		case report.Action == running:
+			a.State, a.Why = initctl.Running, "it is at "+current
+		case report.Queued && running != nil:
+			a.State, a.Why = initctl.Queued, "it waits for "+current
+		case report.Queued:
+			a.State, a.Why = initctl.Queued, "it waits for its turn"
+		case report.Runs > 0:
+			a.State = initctl.Ran
 		}
+		actions = append(actions, a)
 	}
-	return result
-}
-
-// sameService takes no account of where the two were written.
-func sameService(a, b *rc.Service) bool {
-	placeless := func(def rc.Service) rc.Service {
-		def.Pos, def.Lines, def.OnRestart = textfile.Pos{}, nil, slices.Clone(def.OnRestart)
-		def.Sockets = slices.Clone(def.Sockets)
-		for i := range def.Sockets {
-			def.Sockets[i].Pos = textfile.Pos{}
-		}
-		for i := range def.OnRestart {
-			def.OnRestart[i].Pos = textfile.Pos{}
-		}
-		return def
-	}
-	return a == b || reflect.DeepEqual(placeless(*a), placeless(*b))
+	return actions
 }

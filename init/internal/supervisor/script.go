@@ -11,13 +11,13 @@ import (
 	"github.com/seinit/seinit/init/internal/action"
 	"github.com/seinit/seinit/init/internal/builtin"
 	"github.com/seinit/seinit/init/internal/confine"
-	"github.com/seinit/seinit/init/internal/shutdown"
 	"github.com/seinit/seinit/internal/config/rc"
 	"github.com/seinit/seinit/internal/proto/initctl"
 )
 
 // A script is a list of commands that run one after another. It can wait without holding up the loop.
 type script struct {
+	action   *rc.Action // nil for onrestart commands and init's own steps
 	trigger  string
 	cause    *action.Event
 	commands []rc.Command // still to run
@@ -58,8 +58,9 @@ func (s *Supervisor) step() (progress bool) {
 		case work.Step != nil:
 			s.main = &script{steps: []func(){work.Step}}
 		default:
-			s.main = &script{trigger: work.Action.Trigger(), cause: work.Event, commands: work.Action.Commands}
-			s.log.Debugf("processing action (%s) from %s", s.main.trigger, work.Action.Pos)
+			a := work.Action
+			s.main = &script{action: a, trigger: a.Trigger(), cause: work.Event, commands: a.Commands}
+			s.log.Debugf("processing action (%s) from %s", s.main.trigger, a.Pos)
 		}
 	}
 	return s.advance(s.main) || progress
@@ -79,7 +80,12 @@ func (s *Supervisor) advance(sc *script) bool {
 	case len(sc.commands) > 0:
 		sc.command, sc.commands = sc.commands[0], sc.commands[1:]
 		if sc == s.main {
-			sc.span = s.timeline.add(initctl.Span{Kind: initctl.Command, Name: describe(sc.command), Trigger: sc.trigger, Where: sc.command.Pos.String()}, s.now())
+			sc.span = s.timeline.add(initctl.Span{
+				Kind:    initctl.Command,
+				Name:    describe(sc.command),
+				Trigger: sc.trigger,
+				Where:   sc.command.Pos.String(),
+			}, s.now())
 		}
 		s.fail(sc.command, s.run(sc))
 	}
@@ -101,7 +107,7 @@ func (s *Supervisor) run(sc *script) error {
 	if !builtin.Has(name) {
 		return s.command(sc, name, args)
 	}
-	s.beside(sc, func() error { return s.builtins.Run(name, args) })
+	s.beside(sc, func() error { return s.sys.Builtin(name, args) })
 	if name == "mount_all" && !slices.Contains(args, "--early") {
 		sc.then(func() { s.fail(sc.command, s.queue.Trigger(rc.Mounted, sc.cause)) })
 	}
@@ -112,7 +118,7 @@ func (s *Supervisor) run(sc *script) error {
 func (s *Supervisor) beside(sc *script, work func() error) {
 	command, done := sc.command, false
 	sc.waitUntil(func() bool { return done }, 0)
-	shutdown.Go(func() {
+	s.sys.Go(func() {
 		s.fail(command, work())
 		s.post(func() { done = true })
 	})
@@ -120,11 +126,12 @@ func (s *Supervisor) beside(sc *script, work func() error) {
 
 // fail logs the error of a command, if there is one.
 func (s *Supervisor) fail(c rc.Command, err error) {
-	if pathErr, ok := err.(*fs.PathError); ok && pathErr.Op == c.Name { //nolint:errorlint // only the outermost error repeats the name
+	pathErr, ok := err.(*fs.PathError) //nolint:errorlint // only the outermost error repeats the name
+	if ok && pathErr.Op == c.Name {
 		err = fmt.Errorf("%s: %w", pathErr.Path, pathErr.Err)
 	}
 	switch {
-	case err == nil, errors.Is(err, errLogged):
+	case err == nil:
 	case errors.Is(err, confine.ErrShared):
 		s.log.Infof("%s: note: %s: %v", c.Pos, c.Name, err)
 	default:

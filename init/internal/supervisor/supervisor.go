@@ -1,12 +1,13 @@
 // Package supervisor is init's loop: the one goroutine that owns actions and services.
 // Exits, property changes, requests and timers reach it as events, and it runs one command a turn.
+// It touches no file that a disk could hold: whatever may block runs beside it, and reports back.
 package supervisor
 
 import (
-	"errors"
 	"io/fs"
 	"os"
 	"os/signal"
+	"strconv"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -14,11 +15,9 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/seinit/seinit/init/internal/action"
-	"github.com/seinit/seinit/init/internal/builtin"
-	"github.com/seinit/seinit/init/internal/mounts"
 	"github.com/seinit/seinit/init/internal/shutdown"
-	"github.com/seinit/seinit/init/internal/spawn"
 	"github.com/seinit/seinit/internal/sys/klog"
+	"github.com/seinit/seinit/internal/sys/ratelimit"
 	"github.com/seinit/seinit/selinux/avc"
 	"github.com/seinit/seinit/selinux/restorecon"
 )
@@ -36,6 +35,16 @@ type Config struct {
 	FileContext func(path string, mode fs.FileMode) (string, bool)
 }
 
+// fileContext returns the label for a new file, or "".
+func (c Config) fileContext(path string, mode fs.FileMode) string {
+	if c.SELinux {
+		if context, ok := c.FileContext(path, mode); ok {
+			return context
+		}
+	}
+	return ""
+}
+
 // Properties is the property service, as init itself uses it.
 type Properties interface {
 	Get(name string) string
@@ -48,6 +57,7 @@ type Supervisor struct {
 	config Config
 	log    *klog.Logger
 	props  Properties
+	sys    system
 	queue  *action.Queue
 	wake   chan struct{}
 
@@ -61,13 +71,17 @@ type Supervisor struct {
 	reloading     sync.Mutex
 
 	// The rest belongs to the loop.
-	origin   time.Time
-	spawner  *spawn.Spawner
-	builtins *builtin.System
-	units    []*unit // in the order of the files
-	byName   map[string]*unit
-	byPID    map[int]*unit
-	timed    map[*unit]bool // a superset of those with a deadline
+	kernelStartToInit time.Duration
+
+	units     []*unit // in the order of the files
+	byName    map[string]*unit
+	alive     map[*unit]bool // those with a run, also of exec commands and removed services
+	timed     map[*unit]bool // a superset of those with a deadline
+	byPID     map[int]*run
+	unsettled map[*run]bool // those that wait for a job or for their last processes
+	jobs      jobs
+	lastLines ratelimit.Limiter
+
 	classes  map[string]bool
 	main     *script   // the action being run
 	side     []*script // onrestart commands and the shutdown, which do not wait for it
@@ -78,9 +92,17 @@ type Supervisor struct {
 // New returns a supervisor that collects events until Run.
 func New(config Config) *Supervisor {
 	s := &Supervisor{
-		config: config, log: config.Log, wake: make(chan struct{}, 1),
-		watches: map[*watch]bool{}, ownSets: map[*ownSet]bool{},
-		byName: map[string]*unit{}, byPID: map[int]*unit{}, timed: map[*unit]bool{}, classes: map[string]bool{},
+		config:    config,
+		log:       config.Log,
+		wake:      make(chan struct{}, 1),
+		watches:   map[*watch]bool{},
+		ownSets:   map[*ownSet]bool{},
+		byName:    map[string]*unit{},
+		alive:     map[*unit]bool{},
+		timed:     map[*unit]bool{},
+		byPID:     map[int]*run{},
+		unsettled: map[*run]bool{},
+		classes:   map[string]bool{},
 	}
 	s.queue = action.New(func(name string) string { return s.props.Get(name) })
 	return s
@@ -91,27 +113,25 @@ func (s *Supervisor) Run(props Properties) {
 	defer shutdown.Recover()
 	exits := make(chan os.Signal, 1)
 	signal.Notify(exits, unix.SIGCHLD)
-	s.props = props
-	s.spawner = spawn.New(spawn.Config{
-		Log: s.log, Container: s.config.Container, SELinux: s.config.SELinux, FileContext: s.fileContext, Property: props.Get,
-	})
-	s.builtins = &builtin.System{
-		Log: s.log, Container: s.config.Container, SELinux: s.config.SELinux, FileContext: s.fileContext, Restorecon: s.config.Restorecon,
-		Mounts: &mounts.Mounter{Log: s.log, Container: s.config.Container, Get: props.Get, Set: props.Set, Run: s.runTool, Go: shutdown.Go},
+	s.props, s.kernelStartToInit = props, SinceKernelStart()
+	if started, err := strconv.ParseInt(props.Get("ro.boottime.init"), 10, 64); err == nil {
+		s.kernelStartToInit = time.Duration(started)
 	}
-	s.boot()
+	s.sys = s.newLinux()
+	config := s.readFiles()
+	s.serve()
+	tuneRuntime()
+	s.boot(config)
 	s.loop(exits)
 }
 
 func (s *Supervisor) loop(exits chan os.Signal) {
 	timer := time.NewTimer(time.Hour)
-	for moreExits := true; !shutdown.Finishing(); {
-		if moreExits {
-			moreExits = s.reap()
-		}
-		s.readMail()
-		s.tick()
-		if s.step() || moreExits {
+	mayReap := true
+	for !shutdown.Finishing() {
+		var progress bool
+		progress, mayReap = s.turn(mayReap)
+		if progress || mayReap {
 			s.wakeUp()
 		} else if deadline, ok := s.nextDeadline(); ok {
 			timer.Reset(deadline - s.now())
@@ -120,7 +140,7 @@ func (s *Supervisor) loop(exits chan os.Signal) {
 		}
 		select {
 		case <-exits:
-			moreExits = true
+			mayReap = true
 		case sig := <-shutdown.Signals():
 			s.signalled(sig)
 		case <-s.wake:
@@ -130,8 +150,23 @@ func (s *Supervisor) loop(exits chan os.Signal) {
 	shutdown.Finish(shutdown.Request{}) // waits for the call that is under way
 }
 
+// turn does what is due, and never waits. It reports whether a script got further, and whether children
+// may still be waiting to be reaped.
+func (s *Supervisor) turn(mayReap bool) (progress, moreToReap bool) {
+	defer s.sys.EndTurn()
+	if mayReap {
+		moreToReap = s.reap()
+	}
+	s.readMail()
+	s.tick()
+	s.settle(mayReap)
+	progress = s.step()
+	s.beginJobs()
+	return progress, moreToReap
+}
+
 // now is the time since the start of init.
-func (s *Supervisor) now() time.Duration { return time.Since(s.origin) }
+func (s *Supervisor) now() time.Duration { return s.sys.Now() }
 
 func (s *Supervisor) wakeUp() {
 	select {
@@ -150,8 +185,13 @@ func (s *Supervisor) post(f func()) {
 
 // ask has the loop run f, and waits for its result.
 func ask[T any](s *Supervisor, f func() T) T {
+	return await(s, func(reply func(T)) { reply(f()) })
+}
+
+// await has the loop run f, and waits until the loop calls reply, in that turn or a later one.
+func await[T any](s *Supervisor, f func(reply func(T))) T {
 	result := make(chan T, 1)
-	s.post(func() { result <- f() })
+	s.post(func() { f(func(value T) { result <- value }) })
 	return <-result
 }
 
@@ -165,18 +205,14 @@ func (s *Supervisor) readMail() {
 	}
 }
 
-// reap is the only caller of wait4 while the system runs. It reports whether more children may have ended.
+// reap reports whether more children may have ended.
 func (s *Supervisor) reap() bool {
-	defer s.spawner.Sweep()
 	for range reapBatch {
-		var status unix.WaitStatus
-		pid, err := unix.Wait4(-1, &status, unix.WNOHANG, nil)
-		if pid <= 0 && !errors.Is(err, unix.EINTR) {
+		pid, status, ok := s.sys.Reap()
+		if !ok {
 			return false
 		}
-		if u := s.byPID[pid]; u != nil {
-			u.exited(status)
-		}
+		s.childEnded(pid, status)
 	}
 	return true
 }
@@ -205,19 +241,14 @@ func (s *Supervisor) nextDeadline() (next time.Duration, ok bool) {
 	for u := range s.timed {
 		consider(u.deadline())
 	}
+	for r := range s.unsettled {
+		consider(r.deadline, r.deadline != 0)
+	}
+	consider(s.jobs.deadline())
 	for _, sc := range append(s.side, s.main) {
 		if sc != nil && sc.until != nil {
 			consider(sc.deadline, sc.deadline != 0)
 		}
 	}
 	return next, ok
-}
-
-func (s *Supervisor) fileContext(path string, mode fs.FileMode) string {
-	if s.config.SELinux {
-		if context, ok := s.config.FileContext(path, mode); ok {
-			return context
-		}
-	}
-	return ""
 }

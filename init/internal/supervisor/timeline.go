@@ -39,7 +39,8 @@ func (s *span) until(now time.Duration) initctl.Seconds {
 func (t *timeline) snapshot(now time.Duration) []initctl.Span {
 	spans := make([]initctl.Span, len(t.spans))
 	for i, s := range t.spans {
-		if spans[i] = initctl.Span(*s); s.Unfinished {
+		spans[i] = initctl.Span(*s)
+		if s.Unfinished {
 			spans[i].Duration = s.until(now)
 		}
 	}

@@ -159,6 +159,7 @@ var options = index([]Keyword{
 	{"sigstop", "", "", 0, 0},
 	{"socket", "NAME TYPE MODE [USER [GROUP [CONTEXT]]]", "", 3, 6},
 	{"stdio_to_kmsg", "", "", 0, 0},
+	{"stop_timeout", "SECONDS [SIGNAL]", "", 1, 2},
 	{"timeout_period", "SECONDS", "", 1, 1},
 	{"user", "USER", "", 1, 1},
 	{"writepid", "PATH...", "", 1, many},

@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 	"strings"
+	"syscall"
 	"time"
 
 	"github.com/seinit/seinit/textfile"
@@ -28,6 +29,7 @@ type Service struct {
 	Override         bool
 	Notify           bool
 	GentleKill       bool
+	Stop             *Stop // nil without stop_timeout
 	ShutdownCritical bool
 	Critical         *Critical
 	RebootOnFailure  string
@@ -62,6 +64,12 @@ type Service struct {
 type Critical struct {
 	Window time.Duration
 	Target string
+}
+
+// Stop says how a service is ended: with Signal, and after Timeout with SIGKILL.
+type Stop struct {
+	Signal  syscall.Signal
+	Timeout time.Duration
 }
 
 // Memory holds the memory limits of a service. Zero is no limit.
@@ -238,6 +246,8 @@ func (s *Service) setValue(option string, args []string, get Properties) (err er
 		return s.addSocket(args)
 	case "stdio_to_kmsg":
 		s.StdioToKmsg = true
+	case "stop_timeout":
+		s.Stop, err = parseStop(args)
 	case "timeout_period":
 		s.Timeout, err = period(args[0], 1, time.Second)
 	case "user":
@@ -275,6 +285,18 @@ func (s *Service) addSocket(args []string) (err error) {
 	socket.Mode, err = ParseMode(words[2])
 	s.Sockets = append(s.Sockets, socket)
 	return err
+}
+
+func parseStop(args []string) (*Stop, error) {
+	timeout, err := period(args[0], 0, time.Second)
+	if err != nil {
+		return nil, err
+	}
+	stop := &Stop{Signal: syscall.SIGTERM, Timeout: timeout}
+	if len(args) > 1 {
+		stop.Signal, err = ParseSignal(args[1])
+	}
+	return stop, err
 }
 
 func parseCritical(args []string, get Properties) (*Critical, error) {

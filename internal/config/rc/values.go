@@ -7,7 +7,10 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"syscall"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/seinit/seinit/textfile"
 )
@@ -67,6 +70,19 @@ func ParseMode(s string) (uint32, error) {
 		return 0, fmt.Errorf("mode %q is not an octal number up to 7777", s)
 	}
 	return uint32(n), nil
+}
+
+// ParseSignal reads a signal: a name such as HUP or SIGHUP, or a number.
+func ParseSignal(word string) (syscall.Signal, error) {
+	const highest = 64
+	if sig := unix.SignalNum("SIG" + strings.TrimPrefix(strings.ToUpper(word), "SIG")); sig != 0 {
+		return sig, nil
+	}
+	n, err := integer(word, 1, highest)
+	if err != nil {
+		return 0, fmt.Errorf("%q is not a signal: give a name such as HUP, or a number from 1 to %d", word, highest)
+	}
+	return syscall.Signal(n), nil
 }
 
 func parseCapabilities(names []string) (set uint64, err error) {

@@ -1,6 +1,6 @@
 // Package initctl is the protocol of init's control socket, and its client.
 //
-// A client sends one line, a verb and perhaps a service's name. Init answers with one Reply as JSON.
+// A client sends one line, a verb, perhaps a service's name, and perhaps a signal. Init answers with one Reply as JSON.
 package initctl
 
 import (
@@ -27,7 +27,35 @@ const (
 	VerbLog      = "log"
 	VerbReload   = "reload"
 	VerbTimeline = "timeline"
+	VerbActions  = "actions"
+	VerbSignal   = "signal"
 )
+
+// Request is what a client asks. Only VerbSignal has a Signal.
+type Request struct{ Verb, Service, Signal string }
+
+// ParseRequest reads a request's line, without its end.
+func ParseRequest(line string) (r Request) {
+	r.Verb, r.Service, _ = strings.Cut(line, " ")
+	if r.Verb == VerbSignal {
+		r.Service, r.Signal, _ = strings.Cut(r.Service, " ")
+	}
+	return r
+}
+
+func (r Request) line() (string, error) {
+	line := r.Verb + " " + r.Service
+	if r.Verb == VerbSignal {
+		line += " " + r.Signal
+	}
+	if strings.ContainsAny(r.Signal, " \n") {
+		return "", fmt.Errorf("%q cannot be a signal", r.Signal)
+	}
+	if strings.ContainsAny(r.Service, " \n") || len(line) >= MaxRequest {
+		return "", fmt.Errorf("%q cannot be the name of a service", r.Service)
+	}
+	return line + "\n", nil
+}
 
 // Reply holds Error, or the field that belongs to the verb.
 type Reply struct {
@@ -36,6 +64,7 @@ type Reply struct {
 	Log      []byte   `json:"log,omitempty"`
 	Reload   *Reload  `json:"reload,omitempty"`
 	Timeline []Span   `json:"timeline,omitempty"`
+	Actions  []Action `json:"actions,omitempty"`
 }
 
 // Seconds is a length of time, or a moment counted from the start of init.
@@ -57,7 +86,8 @@ type Status struct {
 	Domain   string  `json:"domain,omitempty"`
 	Restarts int     `json:"restarts"`
 	LastExit string  `json:"last_exit,omitempty"`
-	Error    string  `json:"error,omitempty"` // why the last start failed
+	Error    string  `json:"error,omitempty"`   // why the last start failed
+	Warning  string  `json:"warning,omitempty"` // what was wrong with the last exit
 	Defined  string  `json:"defined"`
 	Events   []Event `json:"events"`
 }
@@ -75,6 +105,24 @@ type Reload struct {
 	Changed  []string `json:"changed"`
 	Removed  []string `json:"removed"`
 	Problems []string `json:"problems"`
+}
+
+// The states of an action.
+const (
+	Ran     = "ran"
+	Running = "running"
+	Queued  = "queued"
+	NotRun  = "not run"
+)
+
+// Action says what has become of an "on" section.
+type Action struct {
+	Trigger string `json:"trigger"`
+	Where   string `json:"where"`
+	State   string `json:"state"`
+	Runs    int    `json:"runs"`
+	// Why explains every state but Ran.
+	Why string `json:"why,omitempty"`
 }
 
 // The kinds of span.
@@ -105,9 +153,10 @@ func (s Span) Title() string {
 }
 
 // Ask sends a request and waits for the reply.
-func Ask(verb, service string, timeout time.Duration) (Reply, error) {
-	if strings.ContainsAny(service, " \n") || len(verb)+len(service)+len(" \n") > MaxRequest {
-		return Reply{}, fmt.Errorf("%q cannot be the name of a service", service)
+func Ask(request Request, timeout time.Duration) (Reply, error) {
+	line, err := request.line()
+	if err != nil {
+		return Reply{}, err
 	}
 	conn, err := net.DialTimeout("unix", Socket, timeout)
 	if err != nil {
@@ -118,7 +167,7 @@ func Ask(verb, service string, timeout time.Duration) (Reply, error) {
 		return Reply{}, err
 	}
 	// If init refuses the connection at once, its reason says more than the failed write.
-	_, _ = io.WriteString(conn, verb+" "+service+"\n")
+	_, _ = io.WriteString(conn, line)
 	var reply Reply
 	if err := json.NewDecoder(conn).Decode(&reply); err != nil {
 		return Reply{}, fmt.Errorf("init did not answer: %w", err)
@@ -131,6 +180,6 @@ func Ask(verb, service string, timeout time.Duration) (Reply, error) {
 
 // Ping succeeds only if init's loop answers in time.
 func Ping(timeout time.Duration) error {
-	_, err := Ask(VerbPing, "", timeout)
+	_, err := Ask(Request{Verb: VerbPing}, timeout)
 	return err
 }

@@ -10,6 +10,7 @@ import (
 	"os"
 	"os/signal"
 	"runtime"
+	"slices"
 	"strconv"
 	"syscall"
 	"time"
@@ -109,8 +110,12 @@ func carelessRuntime() {
 
 // signals sends PID 1 every signal that does not ask for a shutdown, in each of the three ways.
 func signals() {
+	requests := []unix.Signal{unix.SIGINT, unix.SIGUSR1, unix.SIGUSR2}
+	if os.Getenv("container") != "" {
+		requests = append(requests, unix.SIGTERM, unix.SIGPWR)
+	}
 	for sig := 1; sig <= 64; sig++ {
-		if sig == int(unix.SIGINT) || sig == int(unix.SIGTERM) && os.Getenv("container") != "" {
+		if slices.Contains(requests, unix.Signal(sig)) {
 			continue
 		}
 		check(unix.Kill(1, unix.Signal(sig)))
@@ -138,7 +143,8 @@ func orphans(n int) {
 }
 
 func restarts(service string, n int) {
-	status := func() initctl.Status { return must(initctl.Ask(initctl.VerbStatus, service, time.Minute)).Services[0] }
+	request := initctl.Request{Verb: initctl.VerbStatus, Service: service}
+	status := func() initctl.Status { return must(initctl.Ask(request, time.Minute)).Services[0] }
 	for range n {
 		before := status().Restarts
 		check(property.Set(context.Background(), "ctl.restart", service))

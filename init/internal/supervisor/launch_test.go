@@ -1,0 +1,121 @@
+package supervisor
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+	"time"
+)
+
+func TestLaunch(t *testing.T) {
+	test(t, "a command waits for it", "service a /a; on init; start a; write /after x", func(f *fake) {
+		f.want("a=running (write /after)")
+	})
+	test(t, "a program may end before it returns", "service a /false; oneshot; on init; start a", func(f *fake) {
+		f.want("a=running a=stopped")
+		f.wantLogged("exited with status 1", 1)
+	})
+	test(t, "ctl.start hears why it failed", "service a /missing", func(f *fake) {
+		f.ctl("start", "a")
+		f.want("[service a cannot start: no such file or directory] a=stopped")
+	})
+	test(t, "notify holds the state back", "service a /a; notify; on init; start a", func(f *fake) {
+		f.want("a=starting")
+		f.processes["a"].listener.Ready()
+		f.idle()
+		f.want("a=running")
+	})
+	test(t, "the readiness of an earlier process does not count", "service a /a; notify; on init; start a", func(f *fake) {
+		old := f.processes["a"]
+		f.ctl("restart", "a")
+		old.listener.Ready()
+		f.idle()
+		f.want("a=starting a:KILL a=stopping a=restarting a=starting")
+	})
+}
+
+func TestStartsThatKeepFailing(t *testing.T) {
+	const again = "; on property:init.svc.a=stopped; start a; on property:init.svc.a=restarting; start a"
+	test(t, "stopped is announced once", "service a /missing"+again, func(f *fake) {
+		f.ctl("start", "a")
+		f.wantLogged("cannot start", 2)
+	})
+	test(t, "restarting is announced once", "service a /busy; on init; start a", func(f *fake) {
+		f.wait(time.Minute)
+		f.want("a=restarting")
+		f.wantLogged("cannot start", 13)
+	})
+	for _, option := range []string{"oneshot", "restart_period 0"} {
+		test(t, "an action cannot spin a service with "+option, "service a /false;"+option+again, func(f *fake) {
+			f.ctl("start", "a")
+			f.wantLogged("started service a", 20)
+			f.wait(5 * time.Second)
+			f.wantLogged("started service a", 40)
+		})
+	}
+}
+
+func TestLaunchThatHangs(t *testing.T) {
+	const services = "service a /frozen; service b /b"
+	const hung = "[service a cannot start: it hung for 10s before its exec, and was killed] a=stopped"
+	test(t, "holds up no other service", services, func(f *fake) {
+		f.ctl("start", "a")
+		f.ctl("start", "b")
+		f.want("b=running")
+		if state := f.status("a").State; state != "starting" {
+			f.t.Errorf("its status is %s", state)
+		}
+	})
+	test(t, "holds up its action for two seconds", services+"; on init; start a; start b", func(f *fake) {
+		f.wait(2*time.Second - 1)
+		f.want("")
+		f.wait(1)
+		f.want("b=running")
+	})
+	test(t, "goes on if the disk answers in time", services, func(f *fake) {
+		f.ctl("start", "a")
+		f.wait(9 * time.Second)
+		f.thaw()
+		f.idle()
+		f.want("a=running")
+	})
+	test(t, "is not piled up", services, func(f *fake) {
+		f.ctl("start", "a")
+		f.wait(10 * time.Second)
+		f.ctl("start", "a")
+		f.want(hung + " [service a cannot start: its last start still hangs in the kernel]")
+	})
+	test(t, "starts nothing once it has been given up", services, func(f *fake) {
+		f.ctl("start", "a")
+		f.wait(10 * time.Second)
+		f.thaw()
+		f.idle()
+		f.want(hung)
+		f.ctl("start", "a")
+		f.thaw()
+		f.idle()
+		f.want("a=running")
+	})
+	test(t, "is cancelled by a stop", services, func(f *fake) {
+		f.ctl("start", "a")
+		f.ctl("stop", "a")
+		f.thaw()
+		f.idle()
+		f.want("a=stopping a=stopped")
+		f.wantLogged("cannot start", 0)
+	})
+
+	var many strings.Builder
+	for i := range 6 {
+		fmt.Fprintf(&many, "service s%d /frozen;", i)
+	}
+	test(t, "does not count against the limit on launches", many.String()+services, func(f *fake) {
+		for i := range 6 {
+			f.ctl("start", fmt.Sprint("s", i))
+		}
+		f.ctl("start", "b")
+		f.want("")
+		f.wait(3 * slowJob)
+		f.want("b=running")
+	})
+}
