@@ -116,7 +116,7 @@ func (s *system) build(ctx context.Context) (*image.Image, error) {
 	if err != nil {
 		return nil, err
 	}
-	im.Module.Announce(s.System.Progress)
+	im.Module.Announce(s.System.Progress, "the policy")
 	return im, nil
 }
 

@@ -99,7 +99,7 @@ func (i *imageFlags) run(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
-	im.Module.Announce(o.Progress)
+	im.Module.Announce(o.Progress, "the policy")
 	err = image.Save(i.output, func(w io.Writer) error {
 		switch {
 		case i.format == "ext4":

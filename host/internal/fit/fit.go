@@ -5,10 +5,12 @@
 package fit
 
 import (
+	"bufio"
 	"bytes"
 	"context"
 	"fmt"
 	"io"
+	"os"
 	"strings"
 
 	"github.com/seinit/seinit/internal/config/domain"
@@ -37,17 +39,32 @@ type Module struct {
 	allowsUnknown bool // the policy was changed to allow what it does not declare
 }
 
-// Magic is how a binary policy starts.
-const Magic = "\x8c\xff\x7c\xf9"
+// magic is how a binary policy starts.
+const magic = "\x8c\xff\x7c\xf9"
 
 // IsForeign reports whether data is a binary policy that has a domain for init, but was not written for seinit.
 // One that was declares the class initctl.
 func IsForeign(data []byte) bool {
-	if !bytes.HasPrefix(data, []byte(Magic)) {
+	if !bytes.HasPrefix(data, []byte(magic)) {
 		return false
 	}
 	db, err := policydb.Parse(data)
 	return err == nil && db.CheckContext(domain.Init) == nil && !db.HasPermission("initctl", "status")
+}
+
+// ReadForeign returns the contents of a file if it is a foreign policy. Of other files it reads only the start.
+func ReadForeign(path string) ([]byte, bool) {
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, false
+	}
+	defer f.Close()
+	r := bufio.NewReader(io.LimitReader(f, policydb.MaxSize))
+	if start, _ := r.Peek(len(magic)); string(start) != magic {
+		return nil, false
+	}
+	data, err := io.ReadAll(r)
+	return data, err == nil && IsForeign(data)
 }
 
 // Link makes the module for a foreign policy, and links it in. A policy that has it already comes back unchanged.
@@ -88,7 +105,7 @@ func (p *foreign) link(ctx context.Context, o Options) (*Module, error) {
 }
 
 // Announce says in one line that the module was linked in. It says nothing if there is none, or if it is empty.
-func (m *Module) Announce(w io.Writer) {
+func (m *Module) Announce(w io.Writer, policy string) {
 	if m == nil || len(m.rules) == 0 {
 		return
 	}
@@ -96,8 +113,8 @@ func (m *Module) Announce(w io.Writer) {
 	if m.allowsUnknown {
 		unknown = ", which predates file { map } and so now allows what it does not declare"
 	}
-	fmt.Fprintf(w, "seinit: linked a module of %d rules into the policy%s ('seinit policy fit' prints it)\n",
-		len(m.rules), unknown)
+	fmt.Fprintf(w, "seinit: linked a module of %d rules into %s%s ('seinit policy fit' prints it)\n",
+		len(m.rules), policy, unknown)
 }
 
 // String returns the module in the language of .te files.

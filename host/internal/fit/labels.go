@@ -58,16 +58,11 @@ func (p *foreign) initialType(name string) string {
 }
 
 // typesWhere returns the types that file_contexts gives to the patterns that keep accepts.
-// The attribute stands in for those that have it.
-func (p *foreign) typesWhere(attribute string, keep func(pattern string) bool) string {
+func (p *foreign) typesWhere(keep func(pattern string) bool) string {
 	var types []string
 	for _, r := range p.files.All() {
-		switch name := domain.Type(r.Context); {
-		case r.Context == filecon.None || !keep(r.Pattern):
-		case p.HasAttribute(name, attribute):
-			types = add(types, attribute)
-		default:
-			types = add(types, name)
+		if r.Context != filecon.None && keep(r.Pattern) {
+			types = append(types, domain.Type(r.Context))
 		}
 	}
 	return strings.Join(types, " ")
@@ -75,16 +70,28 @@ func (p *foreign) typesWhere(attribute string, keep func(pattern string) bool) s
 
 // imageTypes returns the types that a file in the image may have.
 func (p *foreign) imageTypes() string {
-	return p.typesWhere("file_type", func(pattern string) bool {
+	return p.typesWhere(func(pattern string) bool {
 		isBelow := func(dir string) bool { return strings.HasPrefix(pattern, dir) }
 		return !slices.ContainsFunc([]string{"/dev", "/sys/", "/sys(", "/proc", "/data/", "/mnt/"}, isBelow)
 	})
 }
 
 func (p *foreign) deviceTypes() string {
-	return p.typesWhere("dev_type", func(pattern string) bool {
+	return p.typesWhere(func(pattern string) bool {
 		return strings.HasPrefix(pattern, "/dev") && !strings.HasPrefix(pattern, "/dev/socket/")
 	})
+}
+
+// group shortens a list of types: each gives way to the first of the attributes that it has.
+func (p *foreign) group(types string, attributes ...string) string {
+	list := strings.Fields(types)
+	for i, name := range list {
+		has := func(attribute string) bool { return p.HasAttribute(name, attribute) }
+		if first := slices.IndexFunc(attributes, has); first >= 0 {
+			list[i] = attributes[first]
+		}
+	}
+	return strings.Join(list, " ")
 }
 
 // chooseLabels finds types for the files that Android keeps in other places, among those with which the policy

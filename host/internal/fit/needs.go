@@ -43,15 +43,16 @@ func because(why string, rules ...rule) []rule {
 
 func (p *foreign) firstStageNeeds() []rule {
 	root, image, program := p.kernelType("rootfs", "/"), p.imageTypes(), p.fileTypes(filecon.File, layout.Init)
-	devFolders := p.fileTypes(filecon.Dir, "/dev", "/dev/socket")
+	folders := image + " " + p.fileTypes(filecon.Dir, "/dev", "/dev/socket")
 	nodes := p.fileTypes(filecon.CharDevice, strings.Fields(firstNodes)...)
+	widely := func(types string) string { return p.group(types, "file_type", "fs_type", "dev_type") }
 	const kinds = "dir file lnk_file chr_file"
 	rules := because("The first stage labels the image and /dev, which start out with no labels.",
 		newRule(allow, "kernel", root+" tmpfs", kinds, "getattr relabelfrom"),
-		newRule(allow, "kernel", image+" "+devFolders+" "+nodes, kinds, "getattr relabelto"),
-		newRule(allow, "kernel", root+" tmpfs "+image+" "+devFolders, "dir", readFolder),
-		newRule(allow, image, root, "filesystem", "associate"),
-		newRule(allow, p.deviceTypes(), "tmpfs", "filesystem", "associate"))
+		newRule(allow, "kernel", widely(folders+" "+nodes), kinds, "getattr relabelto"),
+		newRule(allow, "kernel", widely(root+" tmpfs "+folders), "dir", readFolder),
+		newRule(allow, p.group(image, "file_type"), root, "filesystem", "associate"),
+		newRule(allow, p.group(p.deviceTypes(), "dev_type"), "tmpfs", "filesystem", "associate"))
 
 	rules = append(rules, because("The first stage logs, starts to enforce and enters init's domain.",
 		newRule(allow, "kernel", "tmpfs "+p.fileTypes(filecon.CharDevice, "/dev/kmsg"), "chr_file", "write"),
@@ -75,19 +76,23 @@ func (p *foreign) initNeeds() []rule {
 		policyFiles = append(policyFiles, layout.SearchPath(name)...)
 	}
 	overrideFolders := p.fileTypes(filecon.Dir, layout.Security, layout.Override, layout.InForce)
-	written := p.fileTypes(filecon.File, layout.Security+"/boot_attempts", layout.InForce+"/"+layout.FileContexts)
+	attempts := p.fileTypes(filecon.File, layout.Security+"/boot_attempts")
+	published := p.fileTypes(filecon.File, layout.InForce+"/"+layout.FileContexts)
 	cgroup := p.kernelType("cgroup2", "/")
 	return slices.Concat(
 		because("Init reloads the policy.",
 			newRule(allow, "init", p.initialType("security"), "security", "load_policy compute_av compute_create"),
 			newRule(allow, "init", p.fileTypes(filecon.File, policyFiles...), "file", readFile),
 			newRule(allow, "init", overrideFolders, "dir", readFolder+" create write add_name remove_name"),
-			newRule(allow, "init", written, "file", readFile+" create write rename unlink")),
+			newRule(allow, "init", attempts, "file", readFile+" create write"),
+			newRule(allow, "init", published, "file", readFile+" create write rename unlink")),
 		because("A service's output goes to init through a pipe, for 'initctl log'.",
 			newRule(allow, "domain", "init", "fifo_file", "getattr write")),
 		because("Each service gets a cgroup of version 2.",
 			newRule(allow, "init", cgroup, "dir", readFolder+" create rmdir write add_name remove_name"),
-			newRule(allow, "init", cgroup, "file", readFile+" write")),
+			newRule(allow, "init", cgroup, "file", readFile+" write"),
+			newRule(allow, "init", cgroup, "filesystem", "getattr"),
+			newRule(allow, cgroup, cgroup, "filesystem", "associate")),
 		because("The Go runtime looks at these, and can do without them.",
 			newRule(dontaudit, "init ueventd", p.kernelType("sysfs", hugePageSize), "file", "open read"),
 			newRule(dontaudit, "ueventd", cgroup, "dir", "search")))
@@ -109,13 +114,17 @@ func (p *foreign) suNeeds() []rule {
 		rules = append(rules, newRule(declare, su, "", "", ""))
 	}
 	if !slices.Contains(p.PermissiveTypes(), su) {
-		rules = append(rules, newRule(permissive, su, "", "", ""), newRule(dontaudit, su, all, all, all))
+		rules = append(rules, newRule(permissive, su, "", "", ""))
 	}
-	programs := p.fileTypes(filecon.File, layout.Bin+"/adbd", layout.Bin+"/sh")
-	rules = append(rules,
-		newRule(allow, "init", programs, "file", readFile+" execute"),
-		newRule(allow, "init", su, "process", "transition siginh rlimitinh signal sigkill"),
-		newRule(dontaudit, "init", su, "process", "noatsecure"))
+	adbd, shell := p.fileTypes(filecon.File, layout.Bin+"/adbd"), p.fileTypes(filecon.File, layout.Bin+"/sh")
+	// A userdebug policy keeps su out of the log by itself.
+	if p.lacks(dontaudit, su, adbd, "file", "entrypoint") {
+		rules = append(rules, newRule(dontaudit, su, all, all, all))
+	}
+	rules = append(rules, newRule(allow, "init", adbd+" "+shell, "file", readFile+" execute"))
+	if p.lacks(allow, "init", su, "process", "transition") {
+		rules = append(rules, newRule(allow, "init", su, "process", "transition noatsecure siginh rlimitinh signal sigkill"))
+	}
 	return slices.Concat(
 		because("The root shell runs in su, as after 'adb root'. The user variant gets none of this.", rules...),
 		because("A program that the root shell starts in another domain keeps its pipes.",

@@ -19,6 +19,14 @@ import (
 // Push copies a file to dest, or into dest if that is a folder; a folder is laid over dest.
 // Each file is replaced in one step, and all are on the disk when Push returns.
 func (dial Dial) Push(ctx context.Context, source, dest string) error {
+	return dial.PushFiltered(ctx, source, dest, func(string) ([]byte, error) { return nil, nil })
+}
+
+// A Filter returns what to send in place of a regular file, or nil to send the file as it is.
+type Filter func(path string) ([]byte, error)
+
+// PushFiltered is Push with a filter.
+func (dial Dial) PushFiltered(ctx context.Context, source, dest string, filter Filter) error {
 	info, err := os.Stat(source)
 	if err != nil {
 		return err
@@ -28,12 +36,12 @@ func (dial Dial) Push(ctx context.Context, source, dest string) error {
 	r, w := io.Pipe()
 	defer r.Close() //nolint:errcheck // it cannot fail
 	go func() {
-		archive := tar.NewWriter(w)
+		archive := packer{tar.NewWriter(w), filter}
 		name := "folder"
 		if !info.IsDir() {
 			name = filepath.Base(source)
 		}
-		err := pack(archive, source, name, info)
+		err := archive.pack(source, name, info)
 		if err == nil {
 			err = archive.Close()
 		}
@@ -50,49 +58,76 @@ func (dial Dial) Push(ctx context.Context, source, dest string) error {
 	if err != nil {
 		return err
 	} else if status != 0 {
-		return fmt.Errorf("cannot push %s (status %d): %s", source, status, strings.TrimPrefix(strings.TrimSpace(said.String()), "adbd: "))
+		why := strings.TrimPrefix(strings.TrimSpace(said.String()), "adbd: ")
+		return fmt.Errorf("cannot push %s (status %d): %s", source, status, why)
 	}
 	return context.Cause(ctx)
 }
 
-func pack(archive *tar.Writer, path, name string, info fs.FileInfo) (err error) {
+type packer struct {
+	*tar.Writer
+	filter Filter
+}
+
+func (p packer) pack(path, name string, info fs.FileInfo) (err error) {
 	header := &tar.Header{Name: name, Mode: int64(info.Mode().Perm()), Format: tar.FormatGNU}
 	switch info.Mode().Type() {
 	case 0:
-		f, err := os.Open(path)
-		if err != nil {
-			return err
-		}
-		defer f.Close()
 		header.Typeflag, header.Size = tar.TypeReg, info.Size()
-		if err := archive.WriteHeader(header); err != nil {
-			return err
-		}
-		if _, err = io.CopyN(archive, f, header.Size); errors.Is(err, io.EOF) {
-			return fmt.Errorf("%s shrank while it was being pushed", path)
-		}
-		return err
+		return p.packFile(path, header)
 	case fs.ModeSymlink:
 		header.Typeflag = tar.TypeSymlink
 		if header.Linkname, err = os.Readlink(path); err != nil {
 			return err
 		}
-		return archive.WriteHeader(header)
+		return p.WriteHeader(header)
 	case fs.ModeDir:
 		header.Typeflag = tar.TypeDir
-		children, err := os.ReadDir(path)
-		if err == nil {
-			err = archive.WriteHeader(header)
-		}
-		for _, child := range children {
-			if err == nil {
-				info, err = child.Info()
-			}
-			if err == nil {
-				err = pack(archive, filepath.Join(path, child.Name()), name+"/"+child.Name(), info)
-			}
-		}
-		return err
+		return p.packFolder(path, header)
 	}
 	return fmt.Errorf("%s is not a file, folder or symbolic link, so it cannot be pushed", path)
+}
+
+func (p packer) packFile(path string, header *tar.Header) error {
+	f, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	defer f.Close()
+	filtered, err := p.filter(path)
+	if err != nil {
+		return err
+	}
+	var content io.Reader = f
+	if filtered != nil {
+		content, header.Size = bytes.NewReader(filtered), int64(len(filtered))
+	}
+	if err := p.WriteHeader(header); err != nil {
+		return err
+	}
+	_, err = io.CopyN(p, content, header.Size)
+	if errors.Is(err, io.EOF) {
+		return fmt.Errorf("%s shrank while it was being pushed", path)
+	}
+	return err
+}
+
+func (p packer) packFolder(path string, header *tar.Header) error {
+	children, err := os.ReadDir(path)
+	if err != nil {
+		return err
+	}
+	if err := p.WriteHeader(header); err != nil {
+		return err
+	}
+	for _, child := range children {
+		info, err := child.Info()
+		if err != nil {
+			return err
+		}
+		if err := p.pack(filepath.Join(path, child.Name()), header.Name+"/"+child.Name(), info); err != nil {
+			return err
+		}
+	}
+	return nil
 }

@@ -2,6 +2,7 @@
 package remote
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -127,4 +128,17 @@ func (c Command) sendResizes(ctx context.Context, stream *link.Stream) {
 			_ = stream.SendJSON(link.Resize, size)
 		}
 	}
+}
+
+// Output runs a command once the boot has completed, and returns what it printed. If it fails, that is the error.
+func (dial Dial) Output(ctx context.Context, words ...string) (string, error) {
+	var out bytes.Buffer
+	status, err := dial.Run(ctx, Command{
+		Request: link.Request{Args: ShellArgs(words...), AfterBoot: true}, Stdout: &out, Stderr: &out,
+	})
+	said := strings.TrimSpace(out.String())
+	if err == nil && status != 0 {
+		err = errors.New(said)
+	}
+	return said, err
 }

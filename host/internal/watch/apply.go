@@ -1,7 +1,6 @@
 package watch
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -15,7 +14,6 @@ import (
 	"github.com/seinit/seinit/host/internal/image"
 	"github.com/seinit/seinit/host/internal/remote"
 	"github.com/seinit/seinit/internal/config/layout"
-	"github.com/seinit/seinit/internal/proto/link"
 )
 
 type file struct {
@@ -128,26 +126,14 @@ func transfer(ctx context.Context, dial remote.Dial, old, next files, command st
 		return err
 	}
 	if len(remove) > 0 {
-		if _, err := run(ctx, dial, append([]string{"rm", "-f"}, remove...)...); err != nil {
+		if _, err := dial.Output(ctx, append([]string{"rm", "-f"}, remove...)...); err != nil {
 			return err
 		}
 	}
 	if command != "" {
-		_, err = run(ctx, dial, "exec "+command)
+		_, err = dial.Output(ctx, "exec "+command)
 	}
 	return err
-}
-
-func run(ctx context.Context, dial remote.Dial, words ...string) (string, error) {
-	var out bytes.Buffer
-	status, err := dial.Run(ctx, remote.Command{
-		Request: link.Request{Args: remote.ShellArgs(words...), AfterBoot: true}, Stdout: &out, Stderr: &out,
-	})
-	said := strings.TrimSpace(out.String())
-	if err == nil && status != 0 {
-		err = errors.New(said)
-	}
-	return said, err
 }
 
 func (w *Watcher) warnOfOverride(ctx context.Context, dial remote.Dial) {
@@ -159,7 +145,7 @@ func (w *Watcher) warnOfOverride(ctx context.Context, dial remote.Dial) {
 			}
 		}
 	}
-	if found, err := run(ctx, dial, script); err == nil && found != "" {
+	if found, err := dial.Output(ctx, script); err == nil && found != "" {
 		w.Say("warning: the tree's policy files are hidden by " + strings.ReplaceAll(found, "\n", ", ") + "; remove that to see your edits")
 	}
 }
