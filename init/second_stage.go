@@ -83,6 +83,9 @@ func (b *boot) secondStage() error {
 		return fmt.Errorf("no property service: %w", err)
 	}
 	b.log.Infof("serving properties; SELinux is %s", b.mode)
+	if !b.container {
+		shutdown.Go(func() { b.watchDev(policy, props) })
+	}
 	loop.Run(props)
 	panic("the action loop returned")
 }

@@ -98,7 +98,9 @@ func (l *labels) restoreTree(dir string) {
 	if _, ok := l.rules.Lookup(dir, filecon.Dir); !ok && l.rules.Folder(dir).Barren() {
 		return
 	}
-	if _, err := restorecon.Run(l.rules, restorecon.Options{Recursive: true}, dir); err != nil && !vanished(err) {
+	// Android's policies do not let ueventd ask whether a context is valid. Init has checked them all.
+	options := restorecon.Options{Recursive: true, SkipContextCheck: true}
+	if _, err := restorecon.Run(l.rules, options, dir); err != nil && !vanished(err) {
 		l.log.Errorf("%v", err)
 	}
 }

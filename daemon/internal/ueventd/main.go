@@ -2,11 +2,14 @@ package ueventd
 
 import (
 	"context"
+	"os"
 	"strings"
 
 	"github.com/seinit/seinit/daemon/internal/machine"
 	"github.com/seinit/seinit/internal/command"
+	"github.com/seinit/seinit/internal/config/domain"
 	"github.com/seinit/seinit/internal/config/ids"
+	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/internal/config/rc"
 	"github.com/seinit/seinit/internal/config/ueventdrc"
 	"github.com/seinit/seinit/internal/sys/klog"
@@ -35,6 +38,7 @@ func run(args []string) error {
 	if err != nil {
 		return err
 	}
+	tmpfs := mounts.TypeAt("/dev") == "tmpfs"
 	log := klog.Kernel("ueventd")
 	config, problems := ueventdrc.Load(rc.System(machine.Property))
 	log.Lines(klog.Error, problems.Error())
@@ -43,10 +47,10 @@ func run(args []string) error {
 		Config: config,
 		BootDevices: bootDevices(readSmall("/proc/cmdline"), machine.Property("ro.boot.boot_devices"),
 			machine.Property("ro.boot.boot_device"), strings.TrimRight(readSmall(deviceTreeBootDevices), "\x00")),
-		Tmpfs: mounts.TypeAt("/dev") == "tmpfs",
+		Tmpfs: tmpfs,
 		Owner: lookUpOwner,
 		Ready: func() {
-			if err := announceColdboot(); err != nil {
+			if err := announceColdboot(tmpfs); err != nil {
 				log.Errorf("%v", err)
 			}
 		},
@@ -61,9 +65,14 @@ func lookUpOwner(user, group string) (uid, gid uint32, err error) {
 	return uid, gid, err
 }
 
-func announceColdboot() error {
-	if machine.Property("ro.cold_boot_done") != "" {
+// announceColdboot sets the property itself under a policy that has a type for that purpose.
+func announceColdboot(tmpfs bool) error {
+	info, _ := property.Describe(layout.ColdbootDone) // an unknown label is not that type
+	if tmpfs && domain.Type(info.Context) != "cold_boot_done_prop" {
+		return os.WriteFile(layout.ColdbootDoneFile, nil, 0o600)
+	}
+	if machine.Property(layout.ColdbootDone) != "" {
 		return nil
 	}
-	return property.Set(context.Background(), "ro.cold_boot_done", "true")
+	return property.Set(context.Background(), layout.ColdbootDone, "true")
 }

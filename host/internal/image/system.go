@@ -9,6 +9,7 @@ import (
 	"os"
 	"path"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -112,9 +113,13 @@ func Build(ctx context.Context, o Options) (*Image, error) {
 			return nil, fmt.Errorf("--add: %w", err)
 		}
 	}
+	if err := im.addUnixFiles(); err != nil {
+		return nil, err
+	}
 	if err := im.fitForeignPolicy(ctx, o.Variant); err != nil {
 		return nil, err
 	}
+	o.Drivers = slices.Concat(o.Drivers, kernel.PowerButton)
 	if err := im.addModules(o); err != nil {
 		return nil, err
 	}

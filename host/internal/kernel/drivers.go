@@ -23,6 +23,14 @@ var (
 	NVMe     = Driver{"CONFIG_BLK_DEV_NVME", "nvme", "an NVMe disk"}
 )
 
+// PowerButton lists the drivers through which init hears of a power button: ACPI's, or a key on a GPIO line.
+// A kernel may lack any of them.
+var PowerButton = []Driver{
+	{"CONFIG_INPUT_EVDEV", "evdev", "the power button"},
+	{"CONFIG_ACPI_BUTTON", "button", "the power button"},
+	{"CONFIG_KEYBOARD_GPIO", "gpio_keys", "the power button"},
+}
+
 // Bus returns the driver of the bus that a target's virtio devices are on.
 func Bus(a arch.Arch) Driver {
 	if a.Name == "amd64" {
@@ -39,7 +47,7 @@ func Essentials(a arch.Arch) []Driver {
 	}
 	return []Driver{
 		{"CONFIG_BLK_DEV_INITRD", "", "the initramfs"},
-		{"CONFIG_DEVTMPFS", "", "/dev"},
+		{"CONFIG_TMPFS", "", "/dev"},
 		{"CONFIG_UNIX", "", "the property socket"},
 		{serial, "", "the console"},
 	}
@@ -51,8 +59,8 @@ func (k *Kernel) Lacks(d Driver) error {
 	case setting == Off:
 		return fmt.Errorf("%s was built without %s, which is needed for %s", k.Path, d.Option, d.For)
 	case setting == Modular && k.Modules == nil:
-		return fmt.Errorf("%s has %s=m, which is needed for %s: name its modules with --modules DIR, or build it with %[2]s=y",
-			k.Path, d.Option, d.For)
+		return fmt.Errorf("%s has %s=m, which is needed for %s: "+
+			"name its modules with --modules DIR, or build it with %[2]s=y", k.Path, d.Option, d.For)
 	}
 	return nil
 }

@@ -1,12 +1,11 @@
 package mounts
 
 import (
-	"errors"
 	"os"
 
 	"golang.org/x/sys/unix"
 
-	"github.com/seinit/seinit/internal/config/domain"
+	"github.com/seinit/seinit/init/internal/rights"
 	"github.com/seinit/seinit/selinux"
 )
 
@@ -20,7 +19,8 @@ func (m *Mounter) watchDamage(dir string) {
 	if err != nil {
 		return
 	}
-	if unix.FanotifyMark(fd, unix.FAN_MARK_ADD|unix.FAN_MARK_FILESYSTEM, unix.FAN_FS_ERROR, unix.AT_FDCWD, dir) != nil {
+	const add = unix.FAN_MARK_ADD | unix.FAN_MARK_FILESYSTEM
+	if unix.FanotifyMark(fd, add, unix.FAN_FS_ERROR, unix.AT_FDCWD, dir) != nil {
 		unix.Close(fd)
 		return
 	}
@@ -50,14 +50,8 @@ func mayWatch(dir string) bool {
 	if !selinux.Enabled() {
 		return true
 	}
-	class, classErr := selinux.LookupClass("dir")
-	perm, permErr := selinux.LookupPerm("dir", "watch_sb")
-	label, labelErr := selinux.FileLabel(dir)
-	if errors.Join(classErr, permErr, labelErr) != nil {
-		return false
-	}
-	decision, err := selinux.ComputeAccess(domain.Init, label, class)
-	return err == nil && decision.Allowed&perm != 0
+	label, err := selinux.FileLabel(dir)
+	return err == nil && rights.Has(label, "dir", "watch_sb")
 }
 
 func (m *Mounter) stopWatching(dir string) {
