@@ -41,7 +41,8 @@ func launch(kind, name string, args []string) (int, error) {
 	reply, err := run(request(""), stdio.fds)
 	if err == nil && reply[0] == wire.Unprepared {
 		// The rules have changed since the folder was labelled, or a power cut came before it was made.
-		if err = ask(wire.Prepare, name); err == nil {
+		err = ask(wire.Prepare, name)
+		if err == nil {
 			reply, err = run(request("prepared"), stdio.fds)
 		}
 	}

@@ -59,5 +59,12 @@ func BenchmarkGet(b *testing.B) {
 		b.Fatalf("read %d bytes from %d names, and the map gave %d", got, len(names), want)
 	}
 	reads := float64(passes * len(names))
-	ratio.Report(b, ratio.Result{Work: "Property read, 1,025 names", Peer: "a Go map", Unit: "ns", Ours: ours / reads, Theirs: theirs / reads, AtMost: 3})
+	ratio.Report(b, ratio.Result{
+		Work:   "Property read, 1,025 names",
+		Peer:   "a Go map",
+		Unit:   "ns",
+		Ours:   ours / reads,
+		Theirs: theirs / reads,
+		AtMost: 3,
+	})
 }

@@ -113,7 +113,8 @@ func Describe(name string) (Info, error) {
 	if err != nil {
 		return Info{}, err
 	} else if r.trie == nil {
-		return Info{}, &failure{errors.ErrUnsupported, "this system keeps all properties in one area, with no contexts or types"}
+		return Info{}, &failure{errors.ErrUnsupported, "this system keeps all properties in one area, " +
+			"with no contexts or types"}
 	}
 	m := r.trie.Lookup(name)
 	if m.Context >= uint32(len(r.contexts)) {

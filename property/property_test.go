@@ -65,7 +65,8 @@ func startService(cfg server.Config) (*server.Server, error) {
 		fmt.Fprintf(&owners, "%c %d\n", c, os.Getuid())
 	}
 	table, err := contexts.Parse(textfile.File{Text: "typed u:r:typed exact enum a b\nsecret. u:r:secret\n"})
-	if err := errors.Join(err, os.WriteFile(system.root+"/property_owners", []byte(owners.String()), 0o600)); err != nil {
+	err = errors.Join(err, os.WriteFile(system.root+"/property_owners", []byte(owners.String()), 0o600))
+	if err != nil {
 		return nil, err
 	}
 	cfg.Root, cfg.Container, cfg.Contexts = system.root, true, cmp.Or(cfg.Contexts, table)
@@ -105,7 +106,8 @@ func TestGetAndSet(t *testing.T) {
 		_, err = Get("a")
 		is(t, err, ErrUnset)
 
-		want := []Property{{"a", "first"}, {"a", "again"}, {"a", "中"}, {"ro.long", strings.Repeat("v", 200)}, {"secret.a", "1"}, {"persist.a", "1"}}
+		want := []Property{{"a", "first"}, {"a", "again"}, {"a", "中"}, {"ro.long", strings.Repeat("v",
+			200)}, {"secret.a", "1"}, {"persist.a", "1"}}
 		for _, p := range want {
 			must(t, Set(t.Context(), p.Name, p.Value))
 			if got, err := Get(p.Name); got != p.Value || err != nil {
@@ -136,7 +138,8 @@ func TestErrors(t *testing.T) {
 		want        error
 	}{
 		{"ro.hardware", "x", ErrReadOnly}, {"a b", "", ErrInvalidName}, {"typed", "c", ErrInvalidValue},
-		{"a", strings.Repeat("v", 92), ErrInvalidValue}, {"ctl.start", "x", ErrControl}, {"selinux.reload_policy", "1", ErrFailed},
+		{"a", strings.Repeat("v", 92), ErrInvalidValue}, {"ctl.start", "x", ErrControl},
+		{"selinux.reload_policy", "1", ErrFailed},
 	} {
 		is(t, Set(t.Context(), c.name, c.value), c.want)
 	}
@@ -177,9 +180,17 @@ func TestTypedGetters(t *testing.T) {
 		must(t, err)
 		return fmt.Sprint(value)
 	}
-	for value, want := range map[string]string{"1": "true 1 1 1", "off": "false - - -", "-2": "- -2 - -2", "0x10": "- 16 16 -", "010": "- 10 10 10", "1.5": "- - - 1.5"} {
+	for value, want := range map[string]string{
+		"1":    "true 1 1 1",
+		"off":  "false - - -",
+		"-2":   "- -2 - -2",
+		"0x10": "- 16 16 -",
+		"010":  "- 10 10 10",
+		"1.5":  "- - - 1.5",
+	} {
 		must(t, s.Set("a", value))
-		if got := strings.Join([]string{show(Bool("a")), show(Int("a")), show(Uint("a")), show(Float("a"))}, " "); got != want {
+		got := strings.Join([]string{show(Bool("a")), show(Int("a")), show(Uint("a")), show(Float("a"))}, " ")
+		if got != want {
 			t.Errorf("%s: %s, want %s", value, got, want)
 		}
 	}

@@ -75,7 +75,8 @@ func openReader(path string) (*reader, error) {
 	r := &reader{dir: path + "/"}
 	// The service makes this file last.
 	var err error
-	if r.serial, err = area.Open(r.dir + area.SerialFile); errors.Is(err, unix.ENOTDIR) {
+	r.serial, err = area.Open(r.dir + area.SerialFile)
+	if errors.Is(err, unix.ENOTDIR) {
 		r.serial, err = area.Open(path)
 		return r, err
 	} else if err != nil {
@@ -83,7 +84,8 @@ func openReader(path string) (*reader, error) {
 	}
 	data, err := area.Map(r.dir + area.InfoFile)
 	if err == nil {
-		if r.trie, err = info.Parse(data); err != nil {
+		r.trie, err = info.Parse(data)
+		if err != nil {
 			err = errors.Join(err, unix.Munmap(data))
 		}
 	}
@@ -137,7 +139,8 @@ func (r *reader) find(name string) (area.Record, error) {
 	a := r.serial
 	if r.trie != nil {
 		var err error
-		if a, err = r.area(r.trie.Lookup(name).Context); err != nil {
+		a, err = r.area(r.trie.Lookup(name).Context)
+		if err != nil {
 			return area.Record{}, fmt.Errorf("%s: %w", name, err)
 		}
 	}

@@ -36,7 +36,8 @@ func Booleans() ([]Boolean, error) {
 	}
 	all := make([]Boolean, len(entries))
 	for i, entry := range entries {
-		if all[i], err = GetBoolean(entry.Name()); err != nil {
+		all[i], err = GetBoolean(entry.Name())
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -62,7 +62,7 @@ func tooLarge(name string) error {
 }
 
 // sniffUTF16 returns the byte order and the text after any mark, or a nil order for other encodings.
-// Without a mark, two leading ASCII characters give UTF-16 away.
+// Without a mark, it recognises UTF-16 by the zero bytes of two leading ASCII characters.
 func sniffUTF16(b []byte) (binary.ByteOrder, []byte) {
 	switch {
 	case bytes.HasPrefix(b, []byte{0xff, 0xfe}):
@@ -115,7 +115,8 @@ func (f File) Records(problems *Problems) iter.Seq2[Pos, []string] {
 		var block []string // the words of many lines share one allocation
 	lines:
 		for pos, line := range f.Lines() {
-			if block = block[len(block):]; cap(block) < 8 {
+			block = block[len(block):]
+			if cap(block) < 8 {
 				block = make([]string, 0, 128)
 			}
 			for {

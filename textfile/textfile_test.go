@@ -83,7 +83,8 @@ func TestReadTrustedSaysWhyItRefuses(t *testing.T) {
 	dir := t.TempDir()
 	at := func(name string) string { return filepath.Join(dir, name) }
 	for _, err := range []error{
-		os.WriteFile(at("good"), []byte("x"), 0o600), os.WriteFile(at("loose"), nil, 0o600), os.Chmod(at("loose"), 0o664),
+		os.WriteFile(at("good"), []byte("x"), 0o600), os.WriteFile(at("loose"), nil, 0o600),
+		os.Chmod(at("loose"), 0o664),
 		os.Symlink("good", at("link")), syscall.Mkfifo(at("fifo"), 0o600),
 	} {
 		if err != nil {
@@ -93,7 +94,9 @@ func TestReadTrustedSaysWhyItRefuses(t *testing.T) {
 	if f, err := ReadTrusted(at("good")); err != nil || f.Text != "x\n" {
 		t.Errorf("good: got %q, %v", f.Text, err)
 	}
-	for name, want := range map[string]string{"loose": "mode 0664", "link": "symbolic link", "fifo": "not a regular file"} {
+	for name, want := range map[string]string{
+		"loose": "mode 0664", "link": "symbolic link", "fifo": "not a regular file",
+	} {
 		if _, err := ReadTrusted(at(name)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want %s", name, err, want)
 		}

@@ -53,10 +53,12 @@ func Open(r io.ReaderAt, size int64) (*Package, error) {
 		return nil, err
 	}
 	p := &Package{Certificates: certificates}
-	if p.files, err = index(archive.File); err != nil {
+	p.files, err = index(archive.File)
+	if err != nil {
 		return nil, err
 	}
-	if p.Manifest, err = readManifest(p.files[ManifestName]); err != nil {
+	p.Manifest, err = readManifest(p.files[ManifestName])
+	if err != nil {
 		return nil, err
 	}
 	if p.files[p.Program] == nil {
@@ -92,7 +94,8 @@ func index(entries []*zip.File) (map[string]*zip.File, error) {
 			return nil, fmt.Errorf("the entry %q is a link or another special file", name)
 		}
 		// archive/zip refuses to yield more than this declared size.
-		if unpacked += min(entry.UncompressedSize64, MaxUnpacked+1); unpacked > MaxUnpacked {
+		unpacked += min(entry.UncompressedSize64, MaxUnpacked+1)
+		if unpacked > MaxUnpacked {
 			return nil, fmt.Errorf("unpacked, the package is larger than the limit of %d MiB", MaxUnpacked>>20)
 		}
 		if folder {
@@ -115,7 +118,8 @@ func checkPath(name string) error {
 	switch {
 	case len(name) > maxPath:
 		return fmt.Errorf("the path %.60q... is longer than the limit of %d bytes", name, maxPath)
-	case !fs.ValidPath(name) || name == "." || strings.Contains(name, `\`) || strings.ContainsFunc(name, unicode.IsControl):
+	case !fs.ValidPath(name) || name == "." || strings.Contains(name, `\`) ||
+		strings.ContainsFunc(name, unicode.IsControl):
 		return fmt.Errorf("%q is not a plain path inside the package", name)
 	}
 	return nil

@@ -30,7 +30,8 @@ func must[T any](value T, err error) T {
 
 func newSigner() signer {
 	key, template := must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader)), &x509.Certificate{}
-	return signer{key, must(x509.ParseCertificate(must(x509.CreateCertificate(rand.Reader, template, template, key.Public(), key))))}
+	return signer{key, must(x509.ParseCertificate(must(x509.CreateCertificate(rand.Reader,
+		template, template, key.Public(), key))))}
 }
 
 func (s signer) sign(archive []byte) []byte { return must(Sign(archive, s.key, s.certificate)) }
@@ -41,7 +42,10 @@ type entry struct {
 	size       uint64 // what the zip claims, if not the truth
 }
 
-var manifest, program = entry{name: "manifest", text: "name=a.b\nprogram=bin/p"}, entry{name: "bin/p", text: "#!/bin/sh"}
+var (
+	manifest = entry{name: "manifest", text: "name=a.b\nprogram=bin/p"}
+	program  = entry{name: "bin/p", text: "#!/bin/sh"}
+)
 
 func zipOf(entries ...entry) []byte {
 	var archive bytes.Buffer
@@ -63,12 +67,16 @@ func open(data []byte) (*Package, error) { return Open(bytes.NewReader(data), in
 func TestRoundTrip(t *testing.T) {
 	s, dir := newSigner(), t.TempDir()
 	large := strings.Repeat("several digest chunks ", 100_000)
-	p := must(open(s.sign(zipOf(manifest, program, entry{name: "é, x/"}, entry{name: "large", text: large}, entry{name: "suid", mode: fs.ModeSetuid | 0o777}))))
-	if want := (Manifest{Name: "a.b", Program: "bin/p", Version: 1}); p.Manifest != want || len(p.Certificates) != 1 || !bytes.Equal(p.Certificates[0], s.certificate.Raw) {
+	p := must(open(s.sign(zipOf(manifest, program, entry{name: "é, x/"}, entry{name: "large", text: large},
+		entry{name: "suid", mode: fs.ModeSetuid | 0o777}))))
+	want := Manifest{Name: "a.b", Program: "bin/p", Version: 1}
+	if p.Manifest != want || len(p.Certificates) != 1 || !bytes.Equal(p.Certificates[0], s.certificate.Raw) {
 		t.Errorf("got %+v", p)
 	}
 	must(0, p.Extract(dir))
-	for name, want := range map[string]fs.FileMode{"bin": fs.ModeDir | 0o755, "bin/p": 0o755, "é, x": fs.ModeDir | 0o755, "large": 0o644, "suid": 0o755} {
+	for name, want := range map[string]fs.FileMode{
+		"bin": fs.ModeDir | 0o755, "bin/p": 0o755, "é, x": fs.ModeDir | 0o755, "large": 0o644, "suid": 0o755,
+	} {
 		if got := must(os.Stat(filepath.Join(dir, name))).Mode(); got != want {
 			t.Errorf("%s: mode %v, want %v", name, got, want)
 		}
@@ -136,13 +144,15 @@ func TestRefusals(t *testing.T) {
 	if _, err := Open(nil, maxSize+1); err == nil || !strings.Contains(err.Error(), "limit of 256 MiB") {
 		t.Errorf("an oversized package, which need not be read: %v", err)
 	}
-	if err := must(open(with(entry{name: "liar", text: "more than one byte", size: 1}))).Extract(t.TempDir()); err == nil {
+	liar := must(open(with(entry{name: "liar", text: "more than one byte", size: 1})))
+	if err := liar.Extract(t.TempDir()); err == nil {
 		t.Error("an entry yielded more than its declared size")
 	}
 }
 
 func TestManifest(t *testing.T) {
-	got, err := ParseManifest("m", []byte("\ufeff# caf\xe9\r\nname = a.b_2 \r\nprogram=my é\r\nversion=7 # why\r\n\ttargetSdkVersion=34\r\nuser=system"))
+	got, err := ParseManifest("m", []byte("\ufeff# caf\xe9\r\nname = a.b_2 \r\nprogram=my é\r\nversion=7 # why\r\n"+
+		"\ttargetSdkVersion=34\r\nuser=system"))
 	if want := (Manifest{"a.b_2", "my é", 7, 34, "system"}); err != nil || got != want {
 		t.Errorf("got %+v, %v", got, err)
 	}
@@ -168,7 +178,9 @@ func TestManifest(t *testing.T) {
 func FuzzManifest(f *testing.F) {
 	f.Add([]byte(manifest.text + "\nversion=2\nuser=system"))
 	f.Fuzz(func(t *testing.T, text []byte) {
-		if m, err := ParseManifest("m", text); err == nil && (!filepath.IsLocal(m.Program) || !filepath.IsLocal(m.Name) || filepath.Base(m.Name) != m.Name) {
+		m, err := ParseManifest("m", text)
+		if err == nil &&
+			(!filepath.IsLocal(m.Program) || !filepath.IsLocal(m.Name) || filepath.Base(m.Name) != m.Name) {
 			t.Errorf("accepted %+v", m)
 		}
 	})

@@ -124,7 +124,9 @@ func (s *sections) digest(hash crypto.Hash) ([]byte, error) {
 	var sums []byte
 	chunk := make([]byte, min(digestChunkSize, s.entries.Size()+int64(len(s.directory)+len(s.end))))
 	entries := io.NewSectionReader(s.entries, 0, s.entries.Size())
-	for _, section := range []io.Reader{entries, bytes.NewReader(s.directory), bytes.NewReader(s.endAt(entries.Size()))} {
+	for _, section := range []io.Reader{
+		entries, bytes.NewReader(s.directory), bytes.NewReader(s.endAt(entries.Size())),
+	} {
 		for {
 			n, err := io.ReadFull(section, chunk)
 			if errors.Is(err, io.EOF) {

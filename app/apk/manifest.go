@@ -58,7 +58,8 @@ func ParseManifest(name string, data []byte) (Manifest, error) {
 func (m *Manifest) set(key, value string) error {
 	number := func(field *int) error {
 		n, err := strconv.ParseUint(value, 10, 31)
-		if *field = int(n); err != nil {
+		*field = int(n)
+		if err != nil {
 			return fmt.Errorf("%s must be a number from 0 to 2147483647", key)
 		}
 		return nil
@@ -75,7 +76,8 @@ func (m *Manifest) set(key, value string) error {
 	case "targetSdkVersion":
 		return number(&m.TargetSDK)
 	case "user":
-		if m.User = value; !isIdentifier(value) {
+		m.User = value
+		if !isIdentifier(value) {
 			return errors.New("user must be the name of a fixed account, such as system")
 		}
 		return nil
@@ -91,7 +93,8 @@ func CheckName(name string) error {
 		ok = ok && isIdentifier(part)
 	}
 	if !ok {
-		return fmt.Errorf("%.140q is not a package name: up to %d letters, digits, _ and dots, with a letter first and after each dot", name, maxName)
+		return fmt.Errorf("%.140q is not a package name: up to %d letters, digits, _ and dots, "+
+			"with a letter first and after each dot", name, maxName)
 	}
 	return nil
 }

@@ -45,9 +45,11 @@ func (a algorithm) verifies(key crypto.PublicKey, data, signature []byte) bool {
 		return (a == ecdsaSHA256 || a == ecdsaSHA512) && ecdsa.VerifyASN1(key, digest, signature)
 	case *rsa.PublicKey:
 		if a == rsaPSSSHA256 || a == rsaPSSSHA512 {
-			return rsa.VerifyPSS(key, a.hash(), digest, signature, &rsa.PSSOptions{SaltLength: rsa.PSSSaltLengthEqualsHash}) == nil
+			return rsa.VerifyPSS(key, a.hash(), digest, signature,
+				&rsa.PSSOptions{SaltLength: rsa.PSSSaltLengthEqualsHash}) == nil
 		}
-		return (a == rsaPKCS1SHA256 || a == rsaPKCS1SHA512) && rsa.VerifyPKCS1v15(key, a.hash(), digest, signature) == nil
+		return (a == rsaPKCS1SHA256 || a == rsaPKCS1SHA512) &&
+			rsa.VerifyPKCS1v15(key, a.hash(), digest, signature) == nil
 	}
 	return false
 }
@@ -77,8 +79,10 @@ func Sign(archive []byte, key crypto.Signer, certificate *x509.Certificate) ([]b
 	if err != nil {
 		return nil, err
 	}
-	block := signingBlock(prefixed(prefixed(prefixed(signed), list(signature), prefixed(certificate.RawSubjectPublicKeyInfo))))
-	return slices.Concat(archive[:s.entries.Size()], block, s.directory, s.endAt(s.entries.Size()+int64(len(block)))), nil
+	block := signingBlock(prefixed(prefixed(prefixed(signed), list(signature),
+		prefixed(certificate.RawSubjectPublicKeyInfo))))
+	return slices.Concat(archive[:s.entries.Size()], block, s.directory,
+		s.endAt(s.entries.Size()+int64(len(block)))), nil
 }
 
 // verify checks every signer of a zip and returns their certificates, sorted.
@@ -114,7 +118,8 @@ func verify(r io.ReaderAt, size int64) ([][]byte, error) {
 		}
 		hash := claim.algorithm.hash()
 		if digests[hash] == nil {
-			if digests[hash], err = s.digest(hash); err != nil {
+			digests[hash], err = s.digest(hash)
+			if err != nil {
 				return nil, err
 			}
 		}
@@ -182,7 +187,8 @@ func verifySigner(signer []byte) (certificate []byte, digest record, err error) 
 		return nil, digest, errors.New("the package's signature is not valid")
 	}
 
-	if parts, err = fields(signed, 3); err != nil {
+	parts, err = fields(signed, 3)
+	if err != nil {
 		return nil, digest, err
 	}
 	digests, err := records(parts[0])
@@ -199,7 +205,8 @@ func verifySigner(signer []byte) (certificate []byte, digest record, err error) 
 	}
 	const maxCertificateSize = 16 << 10
 	if len(chain[0]) > maxCertificateSize {
-		return nil, digest, fmt.Errorf("the signer's certificate is larger than the limit of %d KiB", maxCertificateSize>>10)
+		return nil, digest, fmt.Errorf("the signer's certificate is larger than the limit of %d KiB",
+			maxCertificateSize>>10)
 	}
 	parsed, err := x509.ParseCertificate(chain[0])
 	if err != nil {

@@ -35,7 +35,8 @@ func run(args []string) int {
 	default:
 		err = show(out, o)
 	}
-	if err = errors.Join(err, out.Flush()); err == nil {
+	err = errors.Join(err, out.Flush())
+	if err == nil {
 		return 0
 	}
 	fmt.Fprintln(os.Stderr, "getprop:", err)
@@ -91,7 +92,8 @@ func show(out io.Writer, o options) error {
 			if err != nil {
 				return err
 			}
-			if shown[i].Value = info.Context; o.mode == "-T" {
+			shown[i].Value = info.Context
+			if o.mode == "-T" {
 				shown[i].Value = info.Type
 			}
 		}
@@ -125,7 +127,8 @@ func selection(o options) ([]property.Property, error) {
 		return []property.Property{p}, nil
 	}
 	var err error
-	switch p.Value, err = property.Get(p.Name); {
+	p.Value, err = property.Get(p.Name)
+	switch {
 	case errors.Is(err, property.ErrDenied), errors.Is(err, property.ErrInvalidName):
 		// On Android these pass for unset, and scripts rely on it.
 		fmt.Fprintln(os.Stderr, "getprop:", err)

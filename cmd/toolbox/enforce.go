@@ -32,7 +32,8 @@ func getEnforce(args []string) error {
 		if err != nil {
 			return err
 		}
-		if mode = "Permissive"; enforcing {
+		mode = "Permissive"
+		if enforcing {
 			mode = "Enforcing"
 		}
 	}
@@ -44,7 +45,8 @@ func setEnforce(args []string) error {
 	if len(args) != 1 {
 		return command.UsageError("one mode is needed")
 	}
-	on, known := map[string]bool{"1": true, "enforcing": true, "0": false, "permissive": false}[strings.ToLower(args[0])]
+	modes := map[string]bool{"1": true, "enforcing": true, "0": false, "permissive": false}
+	on, known := modes[strings.ToLower(args[0])]
 	if !known {
 		return command.UsageError(fmt.Sprintf("%q is not a mode", args[0]))
 	}

@@ -106,7 +106,8 @@ func pmList(asJSON bool) error {
 	}
 	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
 	for _, p := range packages {
-		fmt.Fprintf(table, "%s\tuid=%d\tversion=%d\tseinfo=%s\t%s\n", p.Name, p.UID, p.Version, p.Seinfo, cmp.Or(p.Context, "("+p.Problem+")"))
+		fmt.Fprintf(table, "%s\tuid=%d\tversion=%d\tseinfo=%s\t%s\n",
+			p.Name, p.UID, p.Version, p.Seinfo, cmp.Or(p.Context, "("+p.Problem+")"))
 	}
 	return table.Flush()
 }

@@ -105,7 +105,8 @@ func (s *Server) permit(c *call, name string) *wire.Refusal {
 		if s.grants(c, name) {
 			return nil
 		}
-		return wire.Refuse(wire.PermissionDenied, "uid %d may not set %s: SELinux is off, and %s grants it no such prefix", c.from.uid, wire.Printable(name), ownersFile)
+		return wire.Refuse(wire.PermissionDenied, "uid %d may not set %s: SELinux is off, "+
+			"and %s grants it no such prefix", c.from.uid, wire.Printable(name), ownersFile)
 	}
 	m := s.table.Load().Lookup(name)
 	request := setRequest(c, m.Context)

@@ -42,18 +42,21 @@ func (s *Server) explain(c *call) (string, *wire.Refusal) {
 	if refusal := wire.CheckName(c.Name); refusal != nil {
 		return "", refusal
 	}
-	m, home := s.table.Load().Lookup(c.Name), s.cfg.Contexts.Lookup(c.Name)
+	m, atBoot := s.table.Load().Lookup(c.Name), s.cfg.Contexts.Lookup(c.Name)
 	if s.cfg.Access != nil && !s.cfg.SingleArea {
-		read := avc.Request{Source: c.from.label, Target: home.Context, Class: "file", Perm: "read", Detail: c.detail(c.Name)}
+		read := avc.Request{
+			Source: c.from.label, Target: atBoot.Context, Class: "file", Perm: "read", Detail: c.detail(c.Name),
+		}
 		if s.cfg.Access.Check(read) != nil {
-			return "", wire.Refuse(wire.PermissionDenied, "%s may not read %s (%s)", c.from.label, home.Context, home.Where())
+			return "", wire.Refuse(wire.PermissionDenied, "%s may not read %s (%s)",
+				c.from.label, atBoot.Context, atBoot.Where())
 		}
 	}
 
 	var b strings.Builder
 	fmt.Fprintf(&b, "context: %s (%s)\n", m.Context, m.Where())
-	if home.Context != m.Context && !s.cfg.SingleArea {
-		fmt.Fprintf(&b, "area: %s, until the next boot\n", home.Context)
+	if atBoot.Context != m.Context && !s.cfg.SingleArea {
+		fmt.Fprintf(&b, "area: %s, until the next boot\n", atBoot.Context)
 	}
 	if m.TypePos.Line == 0 {
 		fmt.Fprintf(&b, "type: %s\n", m.Type)

@@ -200,10 +200,12 @@ func (m *memory) write(name, value string, from origin) *wire.Refusal {
 			e.area = m.areas[m.trie.Lookup(name).Context]
 		} else if len(name) > longestOldName && !m.warnedLong {
 			m.warnedLong = true
-			m.cfg.log.Infof("sys_prop: %s is longer than %d bytes, so programs built for Android 4.4 must not list properties", wire.Printable(name), longestOldName)
+			m.cfg.log.Infof("sys_prop: %s is longer than %d bytes, "+
+				"so programs built for Android 4.4 must not list properties", wire.Printable(name), longestOldName)
 		}
 		var err error
-		if e.record, err = e.area.Add(name, value); err != nil {
+		e.record, err = e.area.Add(name, value)
+		if err != nil {
 			return wire.Refuse(wire.SetFailed, "%v", err)
 		}
 		m.entries[name] = e

@@ -34,10 +34,10 @@ type saver struct {
 	ignored     bool
 	queue       []pendingSave
 	writing     bool
-	// What the last write showed: how many clients are at work, and how long they may be waited for.
-	company  int
-	patience time.Duration
-	gathered chan struct{}
+	// The next write waits up to gatherFor for as many sets as were under way during the last one.
+	expected  int
+	gatherFor time.Duration
+	gathered  chan struct{}
 }
 
 type pendingSave struct {
@@ -57,7 +57,7 @@ func (s *Server) LoadPersist() {
 		s.loadFiles("/data/local.prop")
 	}
 	unavailable := ""
-	// A client's word does not count: on most boots this name is free for one to set.
+	// On most boots this name is unset, so a client could set it. Only the kernel's value counts.
 	mode, _ := s.memory.describe("ro.boot.persist")
 	ignored := mode.value == "ignore" && !mode.origin.isProcess()
 	if ignored {
@@ -109,7 +109,8 @@ func (s *Server) loadStore() error {
 func isBootMemory(dir string) bool {
 	var here, root unix.Stat_t
 	var fsys unix.Statfs_t
-	return errors.Join(unix.Stat(dir, &here), unix.Stat("/", &root), unix.Statfs(dir, &fsys)) == nil && here.Dev == root.Dev &&
+	return errors.Join(unix.Stat(dir, &here), unix.Stat("/", &root), unix.Statfs(dir, &fsys)) == nil &&
+		here.Dev == root.Dev &&
 		(uint32(fsys.Type) == unix.TMPFS_MAGIC || uint32(fsys.Type) == unix.RAMFS_MAGIC)
 }
 
@@ -158,7 +159,8 @@ func (s *Server) save(c *call, finish finisher) {
 func (sv *saver) enqueue(p pendingSave) bool {
 	sv.mu.Lock()
 	defer sv.mu.Unlock()
-	if sv.queue = append(sv.queue, p); sv.gathered != nil && len(sv.queue) >= sv.company {
+	sv.queue = append(sv.queue, p)
+	if sv.gathered != nil && len(sv.queue) >= sv.expected {
 		close(sv.gathered)
 		sv.gathered = nil
 	}
@@ -167,13 +169,13 @@ func (sv *saver) enqueue(p pendingSave) bool {
 	return idle
 }
 
-// take returns the next batch, or nothing when the writer should end. Clients that were answered
-// together come back together, so it gives them a moment: else they would split into two batches for ever.
+// take returns the next batch, or nothing when the writer should end. It waits a moment for the clients
+// of the last batch to send their next set. Otherwise they would take turns in two half-full batches.
 func (sv *saver) take() []pendingSave {
 	sv.mu.Lock()
 	defer sv.mu.Unlock()
-	if n := len(sv.queue); 0 < n && n < sv.company {
-		gathered, timeout := make(chan struct{}), time.NewTimer(sv.patience)
+	if n := len(sv.queue); 0 < n && n < sv.expected {
+		gathered, timeout := make(chan struct{}), time.NewTimer(sv.gatherFor)
 		sv.gathered = gathered
 		sv.mu.Unlock()
 		select {
@@ -196,7 +198,7 @@ func (s *Server) drain() {
 		results := s.commit(batch)
 		sv.disk.Unlock()
 		sv.mu.Lock()
-		sv.company, sv.patience = len(batch)+len(sv.queue), min(time.Since(start), maxGather)
+		sv.expected, sv.gatherFor = len(batch)+len(sv.queue), min(time.Since(start), maxGather)
 		sv.mu.Unlock()
 		for i, p := range batch {
 			p.finish(results[i])
@@ -211,7 +213,8 @@ func (s *Server) commit(batch []pendingSave) []*wire.Refusal {
 	saved, err := s.openStore()
 	if err == nil {
 		for i, p := range batch {
-			changes[i], undo[i] = store.Change{Name: p.Name, Value: p.Value, Remove: p.Command == wire.Unset}, saved.Undo(p.Name)
+			changes[i] = store.Change{Name: p.Name, Value: p.Value, Remove: p.Command == wire.Unset}
+			undo[i] = saved.Undo(p.Name)
 		}
 		err = saved.Save(changes...)
 	}
@@ -231,7 +234,8 @@ func (s *Server) commit(batch []pendingSave) []*wire.Refusal {
 		default:
 			from := p.from
 			from.saved = true
-			if results[i] = s.memory.publish(p.Name, p.Value, from); results[i] != nil {
+			results[i] = s.memory.publish(p.Name, p.Value, from)
+			if results[i] != nil {
 				if err := saved.Save(undo[i]); err != nil {
 					s.cfg.log.Errorf("sys_prop: %s was refused but stays saved: %v", wire.Printable(p.Name), err)
 				}

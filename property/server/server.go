@@ -1,7 +1,8 @@
 // Package server is the property service: it owns the property areas and the store, and decides each set.
 //
-// A set travels socket, peer label, property_contexts, access cache, store, area, reply. One goroutine
-// reads every request and answers those that need no waiting; the others never hold it up.
+// For each set it identifies the client, finds the name's context in property_contexts, asks the access
+// cache, saves a persist. value, writes the area and replies. One goroutine reads every request and answers
+// those that need no waiting. The others finish in the background, and never hold it up.
 package server
 
 import (
@@ -90,7 +91,8 @@ func New(cfg Config) (*Server, error) {
 	s.owners.Store(new(propfile.Owners))
 	s.saver.unavailable = "saved properties are not loaded yet (load_persist_props)"
 	var err error
-	if s.memory, err = newMemory(cfg); err != nil {
+	s.memory, err = newMemory(cfg)
+	if err != nil {
 		return nil, err
 	}
 	if refusal := s.memory.publish("ro.property_service.version", "2", fromInit); refusal != nil {
@@ -163,8 +165,11 @@ func (s *Server) reportMoves(table *contexts.Table) {
 		if was.Context == now.Context || wire.IsControl(name) || moved[name] {
 			continue
 		}
-		if moved[name] = true; len(moved) <= shown {
-			s.cfg.log.Warnf("sys_prop: %s is now set as %s (%s), but stays readable as %s until the next boot of an image that has this rule", name, now.Context, now.Where(), was.Context)
+		moved[name] = true
+		if len(moved) <= shown {
+			s.cfg.log.Warnf("sys_prop: %s is now set as %s (%s), "+
+				"but stays readable as %s until the next boot of an image that has this rule",
+				name, now.Context, now.Where(), was.Context)
 		}
 	}
 	if len(moved) > shown {

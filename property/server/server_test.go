@@ -65,13 +65,15 @@ func TestVersion1(t *testing.T) {
 
 func TestUIDRule(t *testing.T) {
 	t.Parallel()
-	f := start(t, Config{}, map[string]string{ownersFile: "debug. shell\nctl.web 5000\nctl.stop$db 5000\nnext_boot. shell\n"})
+	f := start(t, Config{},
+		map[string]string{ownersFile: "debug. shell\nctl.web 5000\nctl.stop$db 5000\nnext_boot. shell\n"})
 	for _, c := range []struct {
 		uid         uint32
 		name, value string
 		want        wire.Code
 	}{
-		{0, "any", "", 0}, {1000, "any", "", 0}, {2000, "debug.a", "", 0}, {2000, "any", "", 0x18}, {5000, "debug.a", "", 0x18},
+		{0, "any", "", 0}, {1000, "any", "", 0}, {2000, "debug.a", "", 0},
+		{2000, "any", "", 0x18}, {5000, "debug.a", "", 0x18},
 		{2000, "typed", "permission comes before type", 0x18},
 		{2000, "next_boot.persist.a", "", 0x18},
 		{5000, "ctl.restart", "web", 0}, {5000, "ctl.oneshot_on", "web", 0x20},
@@ -120,7 +122,8 @@ func TestSpecialNames(t *testing.T) {
 		t.Errorf("triggers: %q", f.lastChanges(3))
 	}
 	close(relabel)
-	if got := []string{<-calls, <-calls, <-calls}; !slices.Equal(got, []string{"restart web", "reboot,recovery", "/data"}) {
+	got := []string{<-calls, <-calls, <-calls}
+	if !slices.Equal(got, []string{"restart web", "reboot,recovery", "/data"}) {
 		t.Errorf("hooks: %q", got)
 	}
 	for f.Get("selinux.restorecon_recursive") != "/data" {
@@ -181,10 +184,12 @@ func TestLobbyTakesFromTheGreediest(t *testing.T) {
 		t.Fatalf("the victim is %d, not the oldest connection of the user with the most", l.victim().fd)
 	}
 	l.remove(l.byFD[0])
-	if l.remove(l.victim()); l.overfull() {
+	l.remove(l.victim())
+	if l.overfull() {
 		t.Fatal("still full")
 	}
-	if join(9, 3, maxSlowBytes+1); !l.overfull() || l.victim().fd != 9 {
+	join(9, 3, maxSlowBytes+1)
+	if !l.overfull() || l.victim().fd != 9 {
 		t.Error("the victim is not the user who holds the most bytes")
 	}
 }
@@ -197,7 +202,8 @@ func TestLogIsBoundedAndCannotBeForged(t *testing.T) {
 		f.set("persist./../x\ninit: forged"+strings.Repeat("n", 5000), "1").want(t, 0x10, "")
 	}
 	allowed := ratelimit.Burst + 2*int(time.Since(began)/ratelimit.Interval) + 2
-	if log := f.log(); strings.Count(log, "\n") > allowed || len(log) > 400*allowed || strings.Contains(log, "init: forged") {
+	log := f.log()
+	if strings.Count(log, "\n") > allowed || len(log) > 400*allowed || strings.Contains(log, "init: forged") {
 		t.Errorf("%d lines, of %d allowed:\n%.1000s", strings.Count(log, "\n"), allowed, log)
 	}
 }
@@ -215,7 +221,8 @@ func TestSwapPolicy(t *testing.T) {
 		t.Error("the error was lost")
 	}
 	f.set("typed", "text").want(t, 0, "")
-	contains(t, f.log(), "a. is now set as u:r:new (property_contexts:2), but stays readable as u:r:default until the next boot", "typed is now set as u:r:default")
+	contains(t, f.log(), "a. is now set as u:r:new (property_contexts:2), "+
+		"but stays readable as u:r:default until the next boot", "typed is now set as u:r:default")
 	contains(t, f.why("a.b"), "context: u:r:new (property_contexts:2)\narea: u:r:default, until the next boot\n")
 	if strings.Contains(f.log(), "ctl.") {
 		t.Error("ctl. names are in no area")

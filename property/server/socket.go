@@ -37,7 +37,8 @@ func (l *listener) open(path string) (err error) {
 	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
 		return err
 	}
-	if l.socket, err = unix.Socket(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0); err != nil {
+	l.socket, err = unix.Socket(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
 		return err
 	}
 	err = l.cfg.create(path, fs.ModeSocket, func() error { return unix.Bind(l.socket, &unix.SockaddrUnix{Name: path}) })

@@ -2,6 +2,7 @@ package server
 
 import (
 	"errors"
+	"fmt"
 	"io/fs"
 	"os"
 	"slices"
@@ -54,9 +55,20 @@ func (s *Server) LoadBoot() {
 	}
 
 	paths := slices.Concat(
-		[]string{"/default.prop", "/second_stage_resources/system/etc/ramdisk/build.prop", "/system/build.prop", "/system/default.prop"},
+		[]string{
+			"/default.prop",
+			"/second_stage_resources/system/etc/ramdisk/build.prop",
+			"/system/build.prop",
+			"/system/default.prop",
+		},
 		s.partitionFiles("system_ext"),
-		[]string{"/system_dlkm/etc/build.prop", "/vendor/default.prop", "/vendor/build.prop", "/vendor_dlkm/etc/build.prop", "/odm_dlkm/etc/build.prop"},
+		[]string{
+			"/system_dlkm/etc/build.prop",
+			"/vendor/default.prop",
+			"/vendor/build.prop",
+			"/vendor_dlkm/etc/build.prop",
+			"/odm_dlkm/etc/build.prop",
+		},
 		s.partitionFiles("odm"),
 		s.partitionFiles("product"))
 	if s.debuggable() {
@@ -79,10 +91,19 @@ func (s *Server) partitionFiles(partition string) []string {
 }
 
 func (s *Server) loadKernel(args cmdline.Args, source string) {
+	seen := map[string]int{}
 	for _, arg := range args {
-		if name, ok := strings.CutPrefix(arg.Key, "androidboot."); ok {
-			s.apply("ro.boot."+name, arg.Value, origin{name: source})
+		name, ok := strings.CutPrefix(arg.Key, "androidboot.")
+		if !ok {
+			continue
 		}
+		// A repeated argument needs an origin of its own, or it would not be listed as having lost.
+		from := origin{name: source}
+		seen[name]++
+		if seen[name] > 1 {
+			from.name += fmt.Sprintf(" (%s, occurrence %d)", wire.Printable(arg.Key), seen[name])
+		}
+		s.apply("ro.boot."+name, arg.Value, from)
 	}
 }
 

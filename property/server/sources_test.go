@@ -5,14 +5,18 @@ import (
 	"os"
 	"strings"
 	"testing"
+
+	"github.com/seinit/seinit/property/internal/wire"
 )
 
 func TestSources(t *testing.T) {
 	t.Parallel()
-	f := start(t, Config{Cmdline: `androidboot.hardware=board androidboot.a="x y" androidboot.a=second androidboot.b/c=1`}, map[string]string{
-		bootconfigFile:            "androidboot.a = \"third\"\nandroidboot.list = \"p\", \"q\"\n",
-		"/default.prop":           "ro.x=default\nro.hardware=file\ntyped=1\nbroken line\ndir=etc\n",
-		"/system/build.prop":      "ro.x=system\ntyped=text\nimport /${dir}/${ro.hardware}.prop\nafter=system\nimport /filtered.prop only.*\nimport /absent\n",
+	const cmdline = `androidboot.hardware=board androidboot.a="x y" androidboot.a=second androidboot.b/c=1`
+	f := start(t, Config{Cmdline: cmdline}, map[string]string{
+		bootconfigFile:  "androidboot.a = \"third\"\nandroidboot.list = \"p\", \"q\"\n",
+		"/default.prop": "ro.x=default\nro.hardware=file\ntyped=1\nbroken line\ndir=etc\n",
+		"/system/build.prop": "ro.x=system\ntyped=text\nimport /${dir}/${ro.hardware}.prop\nafter=system\n" +
+			"import /filtered.prop only.*\nimport /absent\n",
 		"/etc/board.prop":         "after=import\nimported=1\nimport /system/build.prop\n",
 		"/filtered.prop":          "only.this=1\nnot.this=1\nimport /never.prop\n",
 		"/never.prop":             "only.never=1\n",
@@ -22,10 +26,13 @@ func TestSources(t *testing.T) {
 		"/data/local.prop":        "local=1\n",
 	})
 	f.LoadPersist()
-	f.holds("ro.boot.a=x y", "ro.boot.list=p,q", "ro.hardware=board", "ro.bootmode=unknown", "ro.revision=0", "ro.serialno=", "local=",
+	f.holds("ro.boot.a=x y", "ro.boot.list=p,q", "ro.hardware=board", "ro.bootmode=unknown",
+		"ro.revision=0", "ro.serialno=", "local=",
 		"ro.x=product", "typed=1", "after=system", "imported=1", "only.this=1", "not.this=", "only.never=")
-	contains(t, f.log(), "/default.prop:4: error: expected NAME=VALUE", "/system/build.prop:2: error: typed: the type is int",
-		"/etc/board.prop:3: error: /system/build.prop imports itself", "/system/build.prop:6: error: open ", "ro.boot.b?c is not applied")
+	contains(t, f.log(), "/default.prop:4: error: expected NAME=VALUE",
+		"/system/build.prop:2: error: typed: the type is int",
+		"/etc/board.prop:3: error: /system/build.prop imports itself",
+		"/system/build.prop:6: error: open ", "ro.boot.b?c is not applied")
 
 	f.set("ro.x", "late").want(t, 0x0b, "was set by /product/etc/build.prop:1")
 	contains(t, f.why("ro.x"), fmt.Sprintf(`context: u:r:default (property_contexts:1)
@@ -56,10 +63,23 @@ func TestImportLimits(t *testing.T) {
 
 func TestUntrustedFiles(t *testing.T) {
 	t.Parallel()
-	f := start(t, Config{}, map[string]string{"/default.prop": "a=1\n", "/target": "b=1\n", "/data/local.prop": "local=1\n", "/system/x": "", "/vendor/build.prop": "ro.debuggable=1\n"})
+	f := start(t, Config{}, map[string]string{
+		"/default.prop":      "a=1\n",
+		"/target":            "b=1\n",
+		"/data/local.prop":   "local=1\n",
+		"/system/x":          "",
+		"/vendor/build.prop": "ro.debuggable=1\n",
+	})
 	must(t, os.Chmod(f.cfg.path("/default.prop"), 0o664))
 	must(t, os.Symlink("../target", f.cfg.path("/system/build.prop")))
 	f = f.reboot("")
 	f.holds("a=", "b=", "local=1")
 	contains(t, f.log(), "mode 0664", "symbolic link")
+}
+
+func TestARepeatedKernelArgumentIsListedAsLost(t *testing.T) {
+	f := start(t, Config{Cmdline: "androidboot.a=1 androidboot.a=2 androidboot.a=3"}, nil)
+	text, _ := f.explain(&call{Request: wire.Request{Name: "ro.boot.a"}})
+	contains(t, text, "set by: the kernel command line\n",
+		"lost: the kernel command line (androidboot.a, occurrence 2)\n", "occurrence 3")
 }

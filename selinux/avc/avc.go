@@ -75,7 +75,8 @@ func (c *Cache) Check(r Request) error {
 		} else if enforced {
 			suffix = " permissive=0"
 		}
-		c.audit(" %s  { %s } for %s scontext=%s tcontext=%s tclass=%s%s", outcome, r.Perm, r.Detail, r.Source, r.Target, r.Class, suffix)
+		c.audit(" %s  { %s } for %s scontext=%s tcontext=%s tclass=%s%s",
+			outcome, r.Perm, r.Detail, r.Source, r.Target, r.Class, suffix)
 	}
 	if enforced && !v.allowed {
 		return ErrDenied
@@ -99,7 +100,8 @@ func (c *Cache) Refresh() {
 // refresh reports whether the status has moved.
 func (c *Cache) refresh() bool {
 	old := c.status
-	if c.status = c.page.Read(); c.status == old {
+	c.status = c.page.Read()
+	if c.status == old {
 		return false
 	}
 	if c.status.PolicyLoads != old.PolicyLoads {

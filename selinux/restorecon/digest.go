@@ -12,8 +12,8 @@ import (
 // digestAttr on a folder says that all beneath it was labelled by the rules with that digest.
 const digestAttr = "security.sehash"
 
-// upToDate reports whether f need not be walked. If it must be, its digest goes first: once a label
-// beneath has changed, that would be a lie, and would be believed if the old rules came back.
+// upToDate reports whether f need not be walked. If it must be, its digest is removed first.
+// Otherwise a return to the old rules would skip f, although labels beneath it have changed.
 func (w *worker) upToDate(f *folder) bool {
 	var stored filecon.Digest
 	_, err := unix.Fgetxattr(f.fd, digestAttr, stored[:])

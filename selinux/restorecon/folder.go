@@ -87,7 +87,8 @@ func appData(prefix string) bool {
 		return true
 	}
 	if !ok {
-		if rest, ok = strings.CutPrefix(prefix, "/mnt/expand/"); !ok {
+		rest, ok = strings.CutPrefix(prefix, "/mnt/expand/")
+		if !ok {
 			return false
 		}
 		_, rest, _ = strings.Cut(rest, "/")
@@ -128,7 +129,8 @@ func (r *run) openParent(path string, each func(*folder)) (f *folder, name strin
 			each(f)
 		}
 		var more bool
-		if name, rest, more = strings.Cut(rest, "/"); !more {
+		name, rest, more = strings.Cut(rest, "/")
+		if !more {
 			if name == "" {
 				name = self
 			}

@@ -56,14 +56,17 @@ func Run(rules *filecon.Rules, opts Options, paths ...string) (Stats, error) {
 // rules give another context, and enters only folders where the two can differ. With nil for old it
 // touches all. It stops soon after ctx ends, and then leaves some files labelled by each set of rules.
 func Update(ctx context.Context, old, rules *filecon.Rules, opts Options, paths ...string) (Stats, error) {
-	r := &run{Options: opts, ctx: ctx, old: old, rules: rules, excluded: map[string]bool{}, verdicts: map[string]error{}}
+	r := &run{
+		Options: opts, ctx: ctx, old: old, rules: rules, excluded: map[string]bool{}, verdicts: map[string]error{},
+	}
 	for _, path := range opts.Exclude {
 		if resolved, err := realPath(path); err == nil {
 			r.excluded[resolved] = true
 		}
 		// Nothing is reached through a link, so naming one can only mean its target too.
 		if target, err := filepath.EvalSymlinks(path); err == nil {
-			if target, err = realPath(target); err == nil {
+			target, err = realPath(target)
+			if err == nil {
 				r.excluded[target] = true
 			}
 		}

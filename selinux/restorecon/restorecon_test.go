@@ -20,7 +20,8 @@ func tree(t *testing.T) (root string, rules *filecon.Rules) {
 	root, err := filepath.EvalSymlinks(t.TempDir())
 	for i := 0; i < 2000 && err == nil; i++ {
 		dir := fmt.Sprintf("%s/d%d/sub", root, i/10)
-		if err = os.MkdirAll(dir, 0o755); err == nil {
+		err = os.MkdirAll(dir, 0o755)
+		if err == nil {
 			err = os.WriteFile(fmt.Sprintf("%s/f%d", dir, i), nil, 0o644)
 		}
 		if err == nil {
@@ -31,7 +32,8 @@ func tree(t *testing.T) (root string, rules *filecon.Rules) {
 		t.Fatal(err)
 	}
 	pattern := regexp.MustCompile(`[^\w/]`).ReplaceAllString(root, ".+")
-	if rules, err = filecon.Parse(textfile.File{Text: pattern + "/.* u:object_r:test_file:s0\n"}); err != nil {
+	rules, err = filecon.Parse(textfile.File{Text: pattern + "/.* u:object_r:test_file:s0\n"})
+	if err != nil {
 		t.Fatal(err)
 	}
 	return root, rules

@@ -25,7 +25,8 @@ var errTooDeep = fmt.Errorf("the path is longer than PATH_MAX, %d bytes", unix.P
 // named relabels one of the caller's paths. Its error is that it cannot get there.
 func (w *worker) named(path string) error {
 	for above := path; above != "/"; {
-		if above = filepath.Dir(above); w.excluded[above] {
+		above = filepath.Dir(above)
+		if w.excluded[above] {
 			return nil
 		}
 	}
@@ -165,7 +166,8 @@ func (w *worker) list(f *folder, name string) {
 	// Until the end is reached, not even a panic may leave a digest behind.
 	finished := false
 	defer func() {
-		if w.dirents = w.dirents[:base]; !finished {
+		w.dirents = w.dirents[:base]
+		if !finished {
 			f.incomplete.Store(true)
 		}
 	}()

@@ -17,7 +17,8 @@ func BenchmarkStart(b *testing.B) {
 	s, dir := newShelf(b, nil), b.TempDir()
 	rig.Write(b, filepath.Join(dir, "manifest"), "name=a\nprogram=main\n")
 	source := rig.File(b, "main.c", "int main(void) { return 0; }\n")
-	rig.Run(b, exec.CommandContext(b.Context(), "gcc", "-static", "-O2", "-o", filepath.Join(dir, "main"), source)).OK(b)
+	rig.Run(b,
+		exec.CommandContext(b.Context(), "gcc", "-static", "-O2", "-o", filepath.Join(dir, "main"), source)).OK(b)
 	s.packFolder("a", "mine", dir)
 	r := rig.Guest(b, `set -e
 		pm install /apks/a.apk >/dev/null

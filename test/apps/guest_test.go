@@ -101,12 +101,14 @@ seapp_contexts:1: error: name=a.b binds to no signer
 	rig.Guest(t, `exec 2>&1
 		pm start a
 		fallocate -l $(( $(stat -f -c '%f * %S / 1048576' /data) - 20 ))M /data/local/tmp/fill
-		cat /dev/zero 2>/dev/null >> /data/local/tmp/fill; truncate -s $(( $(stat -c %s /data/local/tmp/fill) - 1048576 )) /data/local/tmp/fill; sync
+		cat /dev/zero 2>/dev/null >> /data/local/tmp/fill
+		truncate -s $(( $(stat -c %s /data/local/tmp/fill) - 1048576 )) /data/local/tmp/fill; sync
 		pm install /apks/large.apk 2>&1 | grep -o 'no space left on device'; ls -A /data/app /data/data | xargs
 		mv /data/local/tmp/fill /data/data/a; pm uninstall a
 		echo "denials:$(dmesg | grep 'avc: *denied')"
 		mv /data/security/seapp_contexts /data/data/b; pm uninstall b 2>&1 | grep -o 'must be deleted by hand'
-		pm install /apks/a.apk; rm /data/data/b/*; pm install /apks/b.apk >/dev/null 2>&1; ls -A /data/app /data/data | xargs
+		pm install /apks/a.apk; rm /data/data/b/*; pm install /apks/b.apk >/dev/null 2>&1
+		ls -A /data/app /data/data | xargs
 	`, args...).Want(t, `
 10000 u:r:media_app:s0:c1.c3 kept
 no space left on device
@@ -123,7 +125,8 @@ func TestSecmarkAtItsLimit(t *testing.T) {
 	for port := range 1000 {
 		fmt.Fprintf(&rules, "tcp %d u:object_r:web_packet:s0\n", 7000+port)
 	}
-	system := rig.System(t, map[string]string{"system/etc/rules": rules.String(), "lib/modules/modules.extra": "nf_tables\n-nft_objref\n", "sepolicy/web.te": `
+	system := rig.System(t, map[string]string{"system/etc/rules": rules.String(),
+		"lib/modules/modules.extra": "nf_tables\n-nft_objref\n", "sepolicy/web.te": `
 		type web_packet, packet_type;
 		type mute, domain, netdomain;
 		allow mute system_file:file { entrypoint rx_file_perms };
@@ -132,7 +135,8 @@ func TestSecmarkAtItsLimit(t *testing.T) {
 		secmark /system/etc/rules 2>&1 | grep -o 'name nf_tables'
 		for m in crc32c_generic libcrc32c nfnetlink nf_tables nft_objref; do insmod /lib/modules/$m.ko 2>/dev/null; done
 		httpd -p 7999 -h /system/etc
-		fetch() { for host in 127.0.0.1 '[::1]'; do runcon u:r:mute:s0 wget -qO /dev/null http://$host:7999/rules 2>/dev/null; echo $?; done | xargs; }
+		fetch() { for host in 127.0.0.1 '[::1]'; do
+			runcon u:r:mute:s0 wget -qO /dev/null http://$host:7999/rules 2>/dev/null; echo $?; done | xargs; }
 		fetch; secmark /system/etc/rules; fetch
 		echo 'tcp 1 u:object_r:nosuch:s0' | secmark /proc/self/fd/0; fetch
 		killall httpd

@@ -61,7 +61,8 @@ func TestAgainstApksigner(t *testing.T) {
 
 	for _, keys := range [][]string{{"platform"}, {"rsa", "p384"}} {
 		theirs := filepath.Join(t.TempDir(), "theirs.apk")
-		args := []string{"sign", "--in", ours, "--out", theirs, fmt.Sprint("--v3-signing-enabled=", len(keys) == 1), "--v4-signing-enabled=false"}
+		args := []string{"sign", "--in", ours, "--out", theirs, fmt.Sprint("--v3-signing-enabled=",
+			len(keys) == 1), "--v4-signing-enabled=false"}
 		var want [][]byte
 		for i, key := range keys {
 			if i > 0 {
@@ -74,7 +75,8 @@ func TestAgainstApksigner(t *testing.T) {
 		data := []byte(rig.Read(t, theirs))
 		p, err := apk.Open(bytes.NewReader(data), int64(len(data)))
 		check(t, err)
-		if slices.SortFunc(want, bytes.Compare); p.Name != name || !slices.EqualFunc(p.Certificates, want, bytes.Equal) {
+		slices.SortFunc(want, bytes.Compare)
+		if p.Name != name || !slices.EqualFunc(p.Certificates, want, bytes.Equal) {
 			t.Errorf("signed with %s: got %s with %d other certificates", keys, p.Name, len(p.Certificates))
 		}
 		data[len(data)/2]++
@@ -102,7 +104,8 @@ func TestPackRefusals(t *testing.T) {
 			rig.Write(t, filepath.Join(dir, files[i]), files[i+1])
 		}
 		r := rig.Seinit(t, "app", "pack", dir, "--system", s.system, "-o", filepath.Join(s.apks, "a.apk"))
-		if left, _ := filepath.Glob(filepath.Join(s.apks, "*")); r.Status != 1 || !strings.Contains(r.Stderr, want) || left != nil {
+		left, _ := filepath.Glob(filepath.Join(s.apks, "*"))
+		if r.Status != 1 || !strings.Contains(r.Stderr, want) || left != nil {
 			t.Errorf("want status 1, no file and %q; got %d, %v\n%s", want, r.Status, left, r)
 		}
 	}
@@ -110,20 +113,25 @@ func TestPackRefusals(t *testing.T) {
 
 func TestLabelApp(t *testing.T) {
 	t.Parallel()
-	rules := rig.File(t, "seapp_contexts", "user=system domain=s\nuser=_app seinfo=media domain=m type=t levelFrom=app\n")
+	rules := rig.File(t, "seapp_contexts",
+		"user=system domain=s\nuser=_app seinfo=media domain=m type=t levelFrom=app\n")
 	label := func(args ...string) rig.Result {
 		return rig.Seinit(t, append([]string{"label", "app", "--contexts", rules}, args...)...)
 	}
 	label("--uid", "10001", "--seinfo", "media").Want(t, "domain\tu:r:m:s0:c1,c256\ndata\tu:object_r:t:s0:c1,c256")
 	label("--uid", "101000").Want(t, "domain\tu:r:s:s0\ndata\t<<none>>")
-	rig.Contains(t, label("--uid", "1000", "--json").OK(t).Stdout, `"reason": "no rule`, `"context": "u:r:s:s0"`, `"line": 1`)
-	if r := label("--uid", "10001"); r.Status != 1 || r.Stdout != "" || !strings.Contains(r.Stderr, "seapp_contexts:2, needs seinfo=media but finds default") {
+	rig.Contains(t, label("--uid", "1000", "--json").OK(t).Stdout,
+		`"reason": "no rule`, `"context": "u:r:s:s0"`, `"line": 1`)
+	const nearMiss = "seapp_contexts:2, needs seinfo=media but finds default"
+	if r := label("--uid", "10001"); r.Status != 1 || r.Stdout != "" || !strings.Contains(r.Stderr, nearMiss) {
 		t.Errorf("status %d\n%s", r.Status, r)
 	}
 }
 
 func TestLabelAppWithAndroid15(t *testing.T) {
 	t.Parallel()
-	rig.Seinit(t, "label", "app", "--contexts", corpus.Path(t, "android-15/seapp_contexts"), "--uid", "1010123", "--seinfo", "default:targetSdkVersion=34").
-		Want(t, "domain\tu:r:untrusted_app:s0:c123,c256,c522,c768\ndata\tu:object_r:app_data_file:s0:c123,c256,c522,c768")
+	rig.Seinit(t, "label", "app", "--contexts", corpus.Path(t, "android-15/seapp_contexts"),
+		"--uid", "1010123", "--seinfo", "default:targetSdkVersion=34").
+		Want(t,
+			"domain\tu:r:untrusted_app:s0:c123,c256,c522,c768\ndata\tu:object_r:app_data_file:s0:c123,c256,c522,c768")
 }

@@ -26,7 +26,8 @@ func androidRules(b *testing.B, shift int) string {
 	var text strings.Builder
 	for _, rule := range rules.All() {
 		if rule.Context != filecon.None {
-			rule.Context = "u:object_r:" + types[(int(crc32.ChecksumIEEE([]byte(rule.Context))>>1)+shift)%len(types)] + ":s0"
+			hash := int(crc32.ChecksumIEEE([]byte(rule.Context)) >> 1)
+			rule.Context = "u:object_r:" + types[(hash+shift)%len(types)] + ":s0"
 		}
 		fmt.Fprintln(&text, rule.Pattern, rule.Kind, rule.Context)
 	}
@@ -47,7 +48,8 @@ func largeDisk(b *testing.B) string {
 			}
 		}
 	}
-	rig.Run(b, exec.Command("/sbin/mke2fs", "-q", "-t", "ext4", "-b", "4096", "-I", "256", "-N", "110000", "-d", root, disk, "256M")).OK(b)
+	rig.Run(b, exec.Command("/sbin/mke2fs", "-q", "-t", "ext4", "-b", "4096", "-I", "256",
+		"-N", "110000", "-d", root, disk, "256M")).OK(b)
 	return disk
 }
 
@@ -97,10 +99,22 @@ func BenchmarkRelabel(b *testing.B) {
 	}
 	const peer, tenth = "setfiles at its best thread count", "a tenth of the tree"
 	for _, r := range []ratio.Result{
-		{Work: "Relabelling 100,000 files", Peer: peer, Unit: "ns", Ours: ns["large"], Theirs: ns["setfiles"], FasterBy: 3},
-		{Work: "Relabelling them again", Peer: peer, Unit: "ns", Ours: ns["again"], Theirs: ns["setfiles"], FasterBy: 50},
-		{Work: "Relabelling a tree ten times as large", Peer: tenth, Unit: "ns", Ours: ns["large"], Theirs: ns["small"], AtMost: 11},
-		{Work: "Memory for a tree ten times as large", Peer: tenth, Unit: "MB", Ours: kib["large"] / 1024, Theirs: kib["small"] / 1024, AtMost: 1.25},
+		{
+			Work: "Relabelling 100,000 files", Peer: peer, Unit: "ns",
+			Ours: ns["large"], Theirs: ns["setfiles"], FasterBy: 3,
+		},
+		{
+			Work: "Relabelling them again", Peer: peer, Unit: "ns",
+			Ours: ns["again"], Theirs: ns["setfiles"], FasterBy: 50,
+		},
+		{
+			Work: "Relabelling a tree ten times as large", Peer: tenth, Unit: "ns",
+			Ours: ns["large"], Theirs: ns["small"], AtMost: 11,
+		},
+		{
+			Work: "Memory for a tree ten times as large", Peer: tenth, Unit: "MB",
+			Ours: kib["large"] / 1024, Theirs: kib["small"] / 1024, AtMost: 1.25,
+		},
 	} {
 		ratio.Report(b, r)
 	}

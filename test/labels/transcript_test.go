@@ -15,7 +15,8 @@ import (
 
 // Transcripts spell these contexts in a word.
 var abridged = strings.NewReplacer(
-	"u:object_r:system_data_file:s0", "DATA", "u:object_r:apk_data_file:s0", "APK", "u:object_r:shell_data_file:s0", "SHELL",
+	"u:object_r:system_data_file:s0", "DATA", "u:object_r:apk_data_file:s0",
+	"APK", "u:object_r:shell_data_file:s0", "SHELL",
 )
 
 // Each transcript runs in a folder of its own, which it calls @. There, 'rules LINE...' writes the rules
@@ -45,7 +46,8 @@ func replay(t *testing.T, folder string, boot func(testing.TB, string, ...string
 			}
 			want[name] += line
 			if command, ok := strings.CutPrefix(strings.TrimSuffix(line, "\n"), "$ "); ok {
-				script += fmt.Sprintf("print -r -- '$ %s'\n{ %s; } || echo \"[$?]\"\n", strings.ReplaceAll(command, "'", `'\''`), command)
+				script += fmt.Sprintf("print -r -- '$ %s'\n{ %s; } || echo \"[$?]\"\n",
+					strings.ReplaceAll(command, "'", `'\''`), command)
 			}
 		}
 	}
@@ -57,7 +59,8 @@ func replay(t *testing.T, folder string, boot func(testing.TB, string, ...string
 		name, got, _ := strings.Cut(section, "\n")
 		t.Run(name, func(t *testing.T) {
 			got = strings.ReplaceAll(abridged.Replace(got), "/data/t/"+name, "@")
-			if diff := cmp.Diff(strings.Split(abridged.Replace(want[name]), "\n"), strings.Split(got, "\n")); diff != "" {
+			wantLines := strings.Split(abridged.Replace(want[name]), "\n")
+			if diff := cmp.Diff(wantLines, strings.Split(got, "\n")); diff != "" {
 				t.Errorf("(-want +got):\n%s", diff)
 			}
 		})
@@ -65,7 +68,8 @@ func replay(t *testing.T, folder string, boot func(testing.TB, string, ...string
 }
 
 func addProbe(t testing.TB) []string {
-	return append(rig.AddSetfiles(t), "--cpus", "2", "--add", rig.Program(t, "./test/labels/probe")+":/system/bin/probe")
+	return append(rig.AddSetfiles(t), "--cpus", "2", "--add",
+		rig.Program(t, "./test/labels/probe")+":/system/bin/probe")
 }
 
 func TestRestorecon(t *testing.T) {

@@ -3,6 +3,7 @@ package powercut_test
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"fmt"
 	"math/rand/v2"
 	"os"
@@ -31,22 +32,34 @@ type workload struct {
 func powerCuts(t *testing.T, cuts int, workloads []workload, args ...string) {
 	t.Helper()
 	args = append([]string{"--data", filepath.Join(t.TempDir(), "data.img")}, args...)
-	acked := make(map[string]int, len(workloads))
+	acked := map[string]int{}
+	for _, w := range workloads {
+		acked[w.name] = 0
+	}
+	seed, err := strconv.ParseUint(cmp.Or(os.Getenv("RAPID_SEED"), "1"), 10, 64)
+	if err != nil {
+		t.Fatalf("RAPID_SEED: %v", err)
+	}
+	random := rand.New(rand.NewPCG(seed, 0))
 	checks := func() string {
 		script := "exec 2>&1\n"
 		for _, w := range workloads {
-			script += fmt.Sprintf("(set -e; acked=%d\n%s\n)\n[ $? = 0 ] || { echo 'the check of %s failed'; exit 1; }\n", acked[w.name], w.check, w.name)
+			script += fmt.Sprintf("(set -e; acked=%d\n%s\n)\n[ $? = 0 ] || { echo 'the check of %s failed'; "+
+				"exit 1; }\n", acked[w.name], w.check, w.name)
 		}
 		return script
 	}
 	for cut := 1; cut <= cuts; cut++ {
 		script := checks()
 		for _, w := range workloads {
-			script += fmt.Sprintf("(set -e; n=%d; while :; do\n%s\necho \"ack %s $n\"; n=$((n + 1)); done; ) &\npids=\"$pids $!\"\n", acked[w.name]+1, w.step, w.name)
+			script += fmt.Sprintf("(set -e; n=%d; while :; do\n%s\necho \"ack %s $n\"; n=$((n + 1)); done; ) &\n"+
+				"pids=\"$pids $!\"\n", acked[w.name]+1, w.step, w.name)
 		}
 		// A workload ends only by failing.
 		script += "while kill -0 $pids; do sleep 1; done; exit 1\n"
-		if r, ok := runUntilCut(t, script, args, len(workloads), acked); !ok {
+		delay := time.Duration(random.Int64N(int64(2 * time.Second)))
+		t.Logf("cut %d of seed %d comes after %v", cut, seed, delay)
+		if r, ok := runUntilCut(t, script, args, delay, acked); !ok {
 			t.Fatalf("the system ended by itself before cut %d, with status %d\n%s", cut, r.Status, r)
 		}
 	}
@@ -54,8 +67,10 @@ func powerCuts(t *testing.T, cuts int, workloads []workload, args ...string) {
 	t.Logf("%d cuts; acknowledged operations: %v", cuts, acked)
 }
 
-// runUntilCut cuts the power within two seconds of the moment when every workload has got somewhere.
-func runUntilCut(t *testing.T, script string, args []string, workloads int, acked map[string]int) (r rig.Result, wasCut bool) {
+// runUntilCut cuts the power when the delay has passed since every workload in acked first acknowledged a step.
+func runUntilCut(t *testing.T, script string, args []string, delay time.Duration, acked map[string]int) (
+	r rig.Result, wasCut bool,
+) {
 	t.Helper()
 	dir := t.TempDir()
 	pidFile, console := filepath.Join(dir, "pid"), filepath.Join(dir, "console")
@@ -82,13 +97,13 @@ func runUntilCut(t *testing.T, script string, args []string, workloads int, acke
 		}
 		// The last line may be cut short, and then reads as a smaller number.
 		acked[name], going[name] = max(acked[name], n), true
-		if cut == nil && len(going) == workloads {
+		if cut == nil && len(going) == len(acked) {
 			pid, err := strconv.Atoi(strings.TrimSpace(rig.Read(t, pidFile)))
 			if err != nil || pid <= 1 {
 				t.Fatalf("QEMU's pid is %d: %v", pid, err)
 			}
 			qemu, _ := os.FindProcess(pid) // it cannot fail on Linux, and holds on to this very process
-			cut = time.AfterFunc(rand.N(2*time.Second), func() { _ = qemu.Kill() })
+			cut = time.AfterFunc(delay, func() { _ = qemu.Kill() })
 		}
 	}
 	wasCut = cut != nil && !cut.Stop()

@@ -31,7 +31,8 @@ var policyPushes = workload{
 	name: "policy",
 	step: `tar -C /policies/$((n % 4)) -c sepolicy | /system/bin/adbd --receive /data/security/current/
 		setprop selinux.reload_policy 1`,
-	check: `[ $(getprop selinux.policy.reload) = ok ] && [ $(getenforce) = Enforcing ] || { getprop selinux.policy.reason; false; }
+	check: `[ $(getprop selinux.policy.reload) = ok ] && [ $(getenforce) = Enforcing ] ||
+			{ getprop selinux.policy.reason; false; }
 		[ $acked = 0 ] || sha256sum /policies/$((acked % 4))/sepolicy /policies/$(((acked + 1) % 4))/sepolicy |
 			grep -q $(getprop selinux.policy.sha256)`,
 }
@@ -49,8 +50,10 @@ var installs = workload{
 		after() { echo "10000 kept $((($1 + 1) / 2 % 4)) $([ $(($1 % 4)) -lt 2 ] || echo runs)"; }
 		names=$(pm list | cut -d' ' -f1 | xargs)
 		found="$(pm start a) $([ "$names" = a ] || pm start b)"
-		[ "$found" = "$(after $acked)" ] || [ "$found" = "$(after $((acked + 1)))" ] || { echo "after step $acked: $found"; false; }
-		[ "$(ls -A /data/app | grep -v ^.last-uid | xargs) / $(ls -A /data/data | xargs)" = "$names / $names" ] || { ls -A /data/app /data/data; false; }`,
+		[ "$found" = "$(after $acked)" ] || [ "$found" = "$(after $((acked + 1)))" ] ||
+			{ echo "after step $acked: $found"; false; }
+		[ "$(ls -A /data/app | grep -v ^.last-uid | xargs) / $(ls -A /data/data | xargs)" = "$names / $names" ] ||
+			{ ls -A /data/app /data/data; false; }`,
 }
 
 func TestSoakPowerCuts(t *testing.T) {
@@ -65,13 +68,15 @@ func TestSoakPowerCuts(t *testing.T) {
 		rig.Write(t, filepath.Join(dir, "manifest"), "program=main\n"+manifest)
 		// The line that matters comes last, so that a program cut short is noticed.
 		rig.Write(t, filepath.Join(dir, "main"), "#!/system/bin/sh\n"+strings.Repeat("# padding\n", 5000)+script)
-		rig.Seinit(t, "app", "pack", dir, "--system", system, "--key", "mine", "-o", filepath.Join(apks, file+".apk")).OK(t)
+		rig.Seinit(t, "app", "pack", dir, "--system", system, "--key", "mine",
+			"-o", filepath.Join(apks, file+".apk")).OK(t)
 	}
 	pack("b", "name=b", "touch note && echo runs")
 	args := []string{system, "--add", apks + ":/apks", "--add", rig.Program(t, "./test/property/probe") + ":/probe"}
 	for i := range 4 {
 		pack(fmt.Sprint("a", i), fmt.Sprint("name=a\nversion=", i), fmt.Sprint("echo $USER_ID $(cat note) ", i))
-		policy := rig.Policy(t, rig.System(t, map[string]string{"sepolicy/x.te": fmt.Sprintf("bool number%d true;\n", i)}))
+		policy := rig.Policy(t,
+			rig.System(t, map[string]string{"sepolicy/x.te": fmt.Sprintf("bool number%d true;\n", i)}))
 		args = append(args, "--add", fmt.Sprintf("%s/sepolicy:/policies/%d/sepolicy", policy, i))
 	}
 	powerCuts(t, cuts, []workload{namedSets, rapidSets, policyPushes, installs}, args...)

@@ -28,7 +28,8 @@ func measure(b *testing.B, run rig.Result, r ratio.Result) {
 
 func BenchmarkSet(b *testing.B) {
 	run := rig.Guest(b, "probe time-sets", withProbe(b))
-	measure(b, run, ratio.Result{Work: "Property set, access check cached", Peer: "a bare accept-read-reply server", AtMost: 1.3})
+	measure(b, run,
+		ratio.Result{Work: "Property set, access check cached", Peer: "a bare accept-read-reply server", AtMost: 1.3})
 }
 
 // BenchmarkPersist runs in a container, since emulation slows the processor a hundredfold but not the disk.
@@ -36,5 +37,6 @@ func BenchmarkPersist(b *testing.B) {
 	// The usual temporary folder may be in memory, where a sync is free.
 	b.Setenv("GOTMPDIR", filepath.Join(corpus.Checkout(b), "out"))
 	run := rig.Container(b, "probe time-saves", "--data", b.TempDir(), withProbe(b))
-	measure(b, run, ratio.Result{Work: "persist. sets from 16 writers", Peer: "one write, sync, rename and sync of the folder each", FasterBy: 5})
+	measure(b, run, ratio.Result{Work: "persist. sets from 16 writers", Peer: "one write, sync, " +
+		"rename and sync of the folder each", FasterBy: 5})
 }

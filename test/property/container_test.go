@@ -24,7 +24,8 @@ func TestCommands(t *testing.T) {
 		"default.prop":               "ro.t.a=first\nt=0\n",
 		"system/build.prop":          "ro.t.a=second\n",
 		"sepolicy/property_contexts": "t.kind u:object_r:system_prop:s0 exact enum a b\n",
-		"system/etc/init/t.rc":       "service one /system/bin/sleep 1000\n disabled\n seclabel u:r:shell:s0\nservice two /system/bin/sleep 1000\n disabled\n seclabel u:r:shell:s0\n",
+		"system/etc/init/t.rc": "service one /system/bin/sleep 1000\n disabled\n seclabel u:r:shell:s0\n" +
+			"service two /system/bin/sleep 1000\n disabled\n seclabel u:r:shell:s0\n",
 	})
 	rig.Container(t, try+`
 setprop t.n -1; setprop t.kind a; setprop t.empty ''
@@ -128,7 +129,8 @@ exit 1`)
 func TestLoad(t *testing.T) {
 	t.Parallel()
 	system := rig.System(t, map[string]string{
-		"system/bin/busy": "#!/system/bin/sh\nprobe flood t.busy. 5000 >/data/busy && setprop persist.t 1 && start other && setprop t.done 1\n",
+		"system/bin/busy": "#!/system/bin/sh\nprobe flood t.busy. " +
+			"5000 >/data/busy && setprop persist.t 1 && start other && setprop t.done 1\n",
 		"system/etc/init/t.rc": `on property:t.go=1
     exec u:r:shell:s0 root -- /system/bin/busy
     setprop t.after 1
@@ -165,10 +167,13 @@ func TestLabelProp(t *testing.T) {
 	t.Parallel()
 	contexts := rig.File(t, "my contexts, é", "* u:r:any\nnet. u:r:net prefix int\n")
 	rig.Seinit(t, "label", "prop", "--contexts", contexts, "net.a", "b").Want(t, "net.a\tu:r:net\nb\tu:r:any")
-	rig.Seinit(t, "label", "prop", "--contexts", contexts, "--explain", "net.a").Want(t, "net.a\tu:r:net\t"+contexts+":2: int")
-	rig.Contains(t, rig.Seinit(t, "label", "prop", "--contexts", contexts, "--json", "net.a").Stdout, `"context": "u:r:net"`, `"line": 2`)
+	rig.Seinit(t, "label", "prop", "--contexts", contexts, "--explain",
+		"net.a").Want(t, "net.a\tu:r:net\t"+contexts+":2: int")
+	rig.Contains(t, rig.Seinit(t, "label", "prop", "--contexts", contexts, "--json", "net.a").Stdout,
+		`"context": "u:r:net"`, `"line": 2`)
 	r := rig.Seinit(t, "label", "prop", "--contexts", contexts, "--contexts", rig.File(t, "more", "net. u:r:x"), "a")
-	if rig.Contains(t, r.Stderr, "more:1: error: net. already has a rule, at "+contexts+":2"); r.Status != 1 {
+	rig.Contains(t, r.Stderr, "more:1: error: net. already has a rule, at "+contexts+":2")
+	if r.Status != 1 {
 		t.Errorf("exit status %d", r.Status)
 	}
 }

@@ -58,7 +58,8 @@ func TestAccess(t *testing.T) {
 		"system/etc/init/t.rc":       "service whole" + service + "service half" + service,
 	})
 	other := func(unknown string) string {
-		return "--add=" + filepath.Join(rig.Policy(t, system, "--handle-unknown", unknown), "sepolicy") + ":/sepolicy." + unknown
+		return "--add=" + filepath.Join(rig.Policy(t, system, "--handle-unknown", unknown),
+			"sepolicy") + ":/sepolicy." + unknown
 	}
 	r := rig.Guest(t, try+`
 strict() { try runcon u:r:t_strict:s0 "$@"; }
@@ -74,22 +75,27 @@ lax setprop t.secret lax; getprop t.secret
 setenforce 0; strict setprop t.secret global; setenforce 1; strict setprop t.secret again; getprop t.secret; log
 
 echo a boolean
-strict setprop t.switched 1; setsebool t_switch 1; strict setprop t.switched 2; setsebool t_switch 0; strict setprop t.switched 3
+strict setprop t.switched 1; setsebool t_switch 1; strict setprop t.switched 2
+setsebool t_switch 0; strict setprop t.switched 3
 getprop t.switched; log | grep -c 'received policyload notice'
 
 echo controls
-strict setprop ctl.start whole; strict setprop ctl.restart whole; strict setprop ctl.stop half; strict setprop ctl.start 'half x=y'
+strict setprop ctl.start whole; strict setprop ctl.restart whole
+strict setprop ctl.stop half; strict setprop ctl.start 'half x=y'
 getprop --wait init.svc.whole running; getprop init.svc.whole; log
 
 echo reading
 strict getprop t.open; strict getprop t.secret hidden; strict getprop | grep '^.t\.'; strict getprop --why t.secret
 getprop --why t.open | grep 'set by'
-cd /dev/__properties__; ls -Z *t_secret* properties_serial property_info | tr -s ' '; stat -c '%a %u:%g' . *t_secret* property_info ../socket/property_service; cd /
-strict /system/bin/probe flood t.secret. 1000; [ $(log | grep -c "denied  { set }") -lt 1000 ] && echo fewer lines than denials
+cd /dev/__properties__; ls -Z *t_secret* properties_serial property_info | tr -s ' '
+stat -c '%a %u:%g' . *t_secret* property_info ../socket/property_service; cd /
+strict /system/bin/probe flood t.secret. 1000
+[ $(log | grep -c "denied  { set }") -lt 1000 ] && echo fewer lines than denials
 
 echo relabelling
 mkdir /data/local/tmp/d; chcon u:object_r:system_file:s0 /data/local/tmp/d
-setprop selinux.restorecon_recursive /data/local; getprop --wait selinux.restorecon_recursive /data/local; ls -dZ /data/local/tmp/d
+setprop selinux.restorecon_recursive /data/local; getprop --wait selinux.restorecon_recursive /data/local
+ls -dZ /data/local/tmp/d
 
 for unknown in allow deny; do
 	echo what the policy does not know: $unknown
@@ -182,7 +188,8 @@ func TestSingleArea(t *testing.T) {
 	for _, path := range paths {
 		rig.Write(t, path, strings.ReplaceAll(rig.Read(t, path), "properties_serial", "no_serial"))
 	}
-	rig.Replace(t, filepath.Join(system, "sepolicy", "domain.te"), "get_prop(domain,", "get_prop(domain, properties_device)\nget_prop(domain,")
+	rig.Replace(t, filepath.Join(system, "sepolicy", "domain.te"), "get_prop(domain,",
+		"get_prop(domain, properties_device)\nget_prop(domain,")
 	rig.Guest(t, try+`
 setprop wlan.a 1; setprop debug.a 2; getprop wlan.a; getprop debug.a
 stat -c '%F %a' /dev/__properties__; ls -Z /dev/__properties__; try getprop -Z wlan.a
@@ -202,7 +209,8 @@ func TestBadDisk(t *testing.T) {
 setprop persist.a 1; setprop persist.b 2; setprop persist.c 3
 mount -o remount,ro /data; try setprop persist.a read-only; mount -o remount,rw /data
 cp -p /data/property/persistent_properties /data/saved
-mount -t tmpfs -o size=4k small /data/property; cp -p /data/saved /data/property/persistent_properties; restorecon -R /data/property
+mount -t tmpfs -o size=4k small /data/property; cp -p /data/saved /data/property/persistent_properties
+restorecon -R /data/property
 try setprop persist.a full; getprop persist.a; cmp /data/saved /data/property/persistent_properties; ls /data/property
 umount /data/property
 setprop persist.b 4; truncate -s 45 /data/property/persistent_properties
@@ -213,7 +221,8 @@ setprop: persist.a: it cannot be saved in /data/property: no space left on devic
 exit 1
 1
 persistent_properties`)
-	steady(rig.Guest(t, `getprop | grep '^.persist\.[abc]]'; ls -Z /data/property; dmesg | grep -o 'is damaged.*bytes'`, disk...)).Want(t, `
+	const inspect = `getprop | grep '^.persist\.[abc]]'; ls -Z /data/property; dmesg | grep -o 'is damaged.*bytes'`
+	steady(rig.Guest(t, inspect, disk...)).Want(t, `
 [persist.a]: [1]
 [persist.b]: [4]
 u:object_r:property_data_file:s0 persistent_properties

@@ -36,7 +36,8 @@ func TestInstalledToolNeedsNeitherCheckoutNorGo(t *testing.T) {
 	clone := filepath.Join(work, "a clone, é")
 	run(t, work, nil, "git", "clone", "-q", "--depth=1", "file://"+corpus.Checkout(t), clone)
 	commit := run(t, clone, nil, "git", "rev-parse", "--short=12", "HEAD")
-	run(t, clone, []string{"MAKEFLAGS="}, "make", "install", "package", "DESTDIR="+work+"/make install", "PREFIX=/opt/x")
+	run(t, clone, []string{"MAKEFLAGS="}, "make", "install", "package",
+		"DESTDIR="+work+"/make install", "PREFIX=/opt/x")
 	deb := one(t, clone, "out/dist/*.deb")
 	rig.Contains(t, run(t, work, nil, "dpkg-deb", "-f", deb, "Depends"), "checkpolicy", "m4", "qemu-system-x86", "runc")
 	run(t, work, nil, "dpkg-deb", "-x", deb, "deb")
@@ -56,16 +57,19 @@ func TestInstalledToolNeedsNeitherCheckoutNorGo(t *testing.T) {
 		}
 	}
 	for prefix, where := range map[string]string{
-		work + "/deb/usr": "--accel tcg", work + "/make install/opt/x": "--container", one(t, work, "seinit-*"): "--container",
+		work + "/deb/usr": "--accel tcg", work + "/make install/opt/x": "--container",
+		one(t, work, "seinit-*"): "--container",
 	} {
 		for _, file := range []string{
 			"lib/seinit/amd64/init", "lib/seinit/arm64/init", "lib/seinit/arm/init", "share/man/man1/seinit-boot.1",
-			"share/bash-completion/completions/seinit", "share/zsh/vendor-completions/_seinit", "share/doc/seinit/docs/rc.md",
+			"share/bash-completion/completions/seinit", "share/zsh/vendor-completions/_seinit",
+			"share/doc/seinit/docs/rc.md",
 		} {
 			one(t, prefix, file)
 		}
 		got := run(t, t.TempDir(), []string{"PATH=" + prefix + "/bin:" + tools}, "sh", "-c",
-			"! command -v go && seinit --version && seinit new x && echo 'getprop sys.boot_completed' >s && seinit boot x --timeout 5m --script s "+where)
+			"! command -v go && seinit --version && seinit new x && echo 'getprop sys.boot_completed' >s && seinit "+
+				"boot x --timeout 5m --script s "+where)
 		if !strings.HasPrefix(got, "seinit version "+commit+"\n") || !strings.HasSuffix(got, "\n1") {
 			t.Errorf("%s printed:\n%s", prefix, got)
 		}
@@ -96,7 +100,8 @@ func main() {
 }
 `)
 	const module = "github.com/seinit/seinit"
-	run(t, dir, nil, "go", "mod", "edit", "-module=example.com/user", "-require="+module+"@v0.0.0", "-replace="+module+"="+checkout)
+	run(t, dir, nil, "go", "mod", "edit", "-module=example.com/user",
+		"-require="+module+"@v0.0.0", "-replace="+module+"="+checkout)
 	run(t, dir, []string{"CGO_ENABLED=0", "GOPROXY=off"}, "go", "build", "-trimpath", "-o", "user")
 	rig.Container(t, "/user", "--add", dir+"/user:/user").Want(t, "u:object_r:null_device:s0 true\n1 <nil>")
 }

@@ -19,7 +19,8 @@ const modulePath = "github.com/seinit/seinit/"
 func list(t *testing.T, template string, packages ...string) map[string][]string {
 	t.Helper()
 	words := map[string][]string{}
-	out := run(t, corpus.Checkout(t), []string{"CGO_ENABLED=0"}, append([]string{"go", "list", "-f", "{{.ImportPath}} " + template}, packages...)...)
+	out := run(t, corpus.Checkout(t), []string{"CGO_ENABLED=0"},
+		append([]string{"go", "list", "-f", "{{.ImportPath}} " + template}, packages...)...)
 	for line := range strings.Lines(out) {
 		fields := strings.Fields(line)
 		words[strings.TrimPrefix(fields[0], modulePath)] = fields[1:]
@@ -29,7 +30,18 @@ func list(t *testing.T, template string, packages ...string) map[string][]string
 
 func TestImportsRunOneWay(t *testing.T) {
 	t.Parallel()
-	height := map[string]int{"textfile": 0, "internal": 1, "selinux": 2, "property": 3, "init": 4, "daemon": 4, "app": 4, "host": 5, "cmd": 6, "test": 7}
+	height := map[string]int{
+		"textfile": 0,
+		"internal": 1,
+		"selinux":  2,
+		"property": 3,
+		"init":     4,
+		"daemon":   4,
+		"app":      4,
+		"host":     5,
+		"cmd":      6,
+		"test":     7,
+	}
 	for pkg, imports := range list(t, `{{join .Imports " "}}`, "./...") {
 		from, _, _ := strings.Cut(pkg, "/")
 		for _, imported := range imports {
@@ -43,10 +55,13 @@ func TestImportsRunOneWay(t *testing.T) {
 
 func TestTargetProgramsCarryNothingOfTheHosts(t *testing.T) {
 	t.Parallel()
-	for pkg, deps := range list(t, `{{join .Deps " "}}`, "./cmd/init", "./cmd/getprop", "./cmd/setprop", "./cmd/toolbox") {
+	programs := []string{"./cmd/init", "./cmd/getprop", "./cmd/setprop", "./cmd/toolbox"}
+	for pkg, deps := range list(t, `{{join .Deps " "}}`, programs...) {
 		for _, dep := range deps {
 			hostOnly := []string{modulePath + "host", "cobra", "fsnotify", "go-containerregistry"}
-			if dep == "testing" || slices.ContainsFunc(hostOnly, func(part string) bool { return strings.Contains(dep, part) }) {
+			isPart := func(part string) bool { return strings.Contains(dep, part) }
+			if dep == "testing" || slices.ContainsFunc(hostOnly, isPart) ||
+				pkg == "cmd/init" && isPart(modulePath+"daemon") {
 				t.Errorf("%s links %s", pkg, dep)
 			}
 		}
@@ -58,7 +73,8 @@ func TestThePropertyClientNeedsOnlyXSys(t *testing.T) {
 	deps := list(t, `{{join .Deps " "}}`, "./property")["property"]
 	for _, dep := range deps {
 		first, _, _ := strings.Cut(dep, "/")
-		if strings.Contains(first, ".") && dep != "golang.org/x/sys/unix" && !strings.HasPrefix(dep, modulePath+"property/internal/") {
+		if strings.Contains(first, ".") && dep != "golang.org/x/sys/unix" &&
+			!strings.HasPrefix(dep, modulePath+"property/internal/") {
 			t.Errorf("property links %s", dep)
 		}
 	}
@@ -78,11 +94,13 @@ func TestLinksInTheManualLeadSomewhere(t *testing.T) {
 	checkout := corpus.Checkout(t)
 	link, code := regexp.MustCompile(`\]\(([^)#:]*)(?:#([^)]*))?\)`), regexp.MustCompile("(?s)```.*?```|`[^`\n]*`")
 	for page := range strings.FieldsSeq(run(t, checkout, nil, "git", "ls-files", "*.md")) {
-		for _, m := range link.FindAllStringSubmatch(code.ReplaceAllString(rig.Read(t, filepath.Join(checkout, page)), "x"), -1) {
+		prose := code.ReplaceAllString(rig.Read(t, filepath.Join(checkout, page)), "x")
+		for _, m := range link.FindAllStringSubmatch(prose, -1) {
 			target := filepath.Join(checkout, filepath.Dir(page), cmp.Or(m[1], filepath.Base(page)))
 			if _, err := os.Stat(target); err != nil {
 				t.Errorf("%s: %v", page, err)
-			} else if m[2] != "" && !strings.Contains(strings.ReplaceAll(strings.ToLower(rig.Read(t, target)), " ", "-"), "#-"+m[2]+"\n") {
+			} else if m[2] != "" &&
+				!strings.Contains(strings.ReplaceAll(strings.ToLower(rig.Read(t, target)), " ", "-"), "#-"+m[2]+"\n") {
 				t.Errorf("%s: %s has no section %s", page, m[1], m[2])
 			}
 		}

@@ -79,7 +79,8 @@ func (s *Source) Of(r store.Record) (Identity, error) {
 	}
 	seinfo := signers.Seinfo(r.Name, r.Certificates)
 	if r.User != "" && seinfo != "platform" {
-		return Identity{}, fmt.Errorf("%s asks for user=%s, which needs the seinfo platform, but its signer has %s", r.Name, r.User, seinfo)
+		return Identity{}, fmt.Errorf("%s asks for user=%s, which needs the seinfo platform, but its signer has %s",
+			r.Name, r.User, seinfo)
 	}
 	app := seapp.App{
 		UID: r.UID, Name: r.Name, Seinfo: seinfo + ":targetSdkVersion=" + strconv.Itoa(r.TargetSDK),

@@ -72,7 +72,8 @@ func (in *installer) receive(call *serve.Call) ([]string, error) {
 	for left := int64(size); left > 0; {
 		_ = call.Conn.SetReadDeadline(time.Now().Add(serve.Patience))
 		n, err := io.CopyN(spool, call.Conn, min(left, 1<<20))
-		if left -= n; err != nil {
+		left -= n
+		if err != nil {
 			return nil, fmt.Errorf("receive the package: %w", err)
 		}
 	}
@@ -94,7 +95,8 @@ func (in *installer) install(p *apk.Package) ([]string, error) {
 		r.UID, err = in.newUID(p.User)
 	case err != nil:
 	case !slices.EqualFunc(old.Certificates, r.Certificates, bytes.Equal):
-		err = fmt.Errorf("%s is installed with another signer: sign the update with the same key, or uninstall it first, which deletes its data", p.Name)
+		err = fmt.Errorf("%s is installed with another signer: sign the update with the same key, "+
+			"or uninstall it first, which deletes its data", p.Name)
 	case old.User != r.User:
 		err = fmt.Errorf("an update of %s cannot change its user, which owns its data", p.Name)
 	default:

@@ -48,7 +48,8 @@ func New(name string) (*Daemon, error) {
 		return nil, err
 	}
 	d := &Daemon{Identities: &identity.Source{Dir: layout.InForce, SELinux: selinux.Enabled()}}
-	if d.listener, _ = listener.(*net.UnixListener); d.listener == nil {
+	d.listener, _ = listener.(*net.UnixListener)
+	if d.listener == nil {
 		return nil, errors.New("the socket is not a Unix socket")
 	}
 	if !d.Identities.SELinux {
@@ -56,7 +57,8 @@ func New(name string) (*Daemon, error) {
 		return d, nil
 	}
 	d.Log = klog.Kernel(name)
-	if d.context, err = selinux.CurrentLabel(); err != nil {
+	d.context, err = selinux.CurrentLabel()
+	if err != nil {
 		return nil, err
 	}
 	d.access, err = avc.New(func(line string) { d.Log.Tag("avc").Infof("%s", line) })
@@ -86,7 +88,7 @@ func (d *Daemon) Serve(limit int, handlers map[string]Handler) error {
 		if err != nil {
 			return err
 		}
-		// A stranger is turned away before it can hold a slot.
+		// A caller with the wrong uid is refused before it counts towards the limit.
 		caller, err := d.identify(conn)
 		if err != nil {
 			reply(conn, nil, err)
@@ -138,7 +140,8 @@ func (d *Daemon) answer(conn *net.UnixConn, caller peer.Identity, handlers map[s
 		return nil, err
 	}
 	handler, ok := handlers[words[0]]
-	if call.Args = words[1:]; !ok || len(call.Args) < handler.MinArgs {
+	call.Args = words[1:]
+	if !ok || len(call.Args) < handler.MinArgs {
 		return nil, fmt.Errorf("unknown or incomplete request %.40q", words[0])
 	}
 	if d.access != nil {
@@ -147,7 +150,8 @@ func (d *Daemon) answer(conn *net.UnixConn, caller peer.Identity, handlers map[s
 			Detail: caller.Audit(),
 		})
 		if err != nil {
-			return nil, fmt.Errorf("%s needs package_service { %s } on %s: %w", caller.Label, handler.Permission, d.context, err)
+			return nil, fmt.Errorf("%s needs package_service { %s } on %s: %w",
+				caller.Label, handler.Permission, d.context, err)
 		}
 	}
 	return handler.Run(call)

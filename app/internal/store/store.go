@@ -133,7 +133,8 @@ func (s Store) NewUID() (uint32, error) {
 	last, _ := strconv.ParseUint(strings.TrimSpace(string(text)), 10, 31)
 	uid := uint32(last)
 	for range lastUID - firstUID + 1 {
-		if uid++; uid < firstUID || uid > lastUID {
+		uid++
+		if uid < firstUID || uid > lastUID {
 			uid = firstUID
 		}
 		if !used[uid] {
@@ -171,7 +172,8 @@ func (s Store) Put(r Record, extract func(dir string) error) error {
 	if err := extract(code); err != nil {
 		return err
 	}
-	err := errors.Join(os.WriteFile(filepath.Join(stage, recordFile), r.encode(), 0o600), os.Chmod(code, 0o755), os.Chmod(stage, 0o711))
+	err := errors.Join(os.WriteFile(filepath.Join(stage, recordFile), r.encode(), 0o600),
+		os.Chmod(code, 0o755), os.Chmod(stage, 0o711))
 	if err != nil {
 		return err
 	}
@@ -186,7 +188,8 @@ func (s Store) Remove(name string) error {
 	if err := s.check(name); err != nil {
 		return err
 	}
-	if err := s.commit(filepath.Join(s.Packages, name), filepath.Join(s.Packages, removedPrefix+name), unix.RENAME_NOREPLACE); err != nil {
+	marker := filepath.Join(s.Packages, removedPrefix+name)
+	if err := s.commit(filepath.Join(s.Packages, name), marker, unix.RENAME_NOREPLACE); err != nil {
 		return err
 	}
 	return s.finishRemoval(name)

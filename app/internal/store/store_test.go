@@ -45,10 +45,12 @@ func TestRecordRoundTrip(t *testing.T) {
 		number := rapid.IntRange(1, 1<<31-1)
 		r := Record{
 			apk.Manifest{
-				Name: "a.b", Program: rapid.StringMatching(`[ a-zé/#]+`).Draw(t, "program"), User: rapid.StringMatching(`[a-z]*`).Draw(t, "user"),
+				Name: "a.b", Program: rapid.StringMatching(`[ a-zé/#]+`).Draw(t, "program"),
+				User:    rapid.StringMatching(`[a-z]*`).Draw(t, "user"),
 				Version: number.Draw(t, "version"), TargetSDK: number.Draw(t, "sdk"),
 			},
-			uint32(number.Draw(t, "uid")), rapid.SliceOfN(rapid.SliceOfN(rapid.Byte(), 1, 40), 1, 3).Draw(t, "certificates"),
+			uint32(number.Draw(t, "uid")),
+			rapid.SliceOfN(rapid.SliceOfN(rapid.Byte(), 1, 40), 1, 3).Draw(t, "certificates"),
 		}
 		data := r.encode()
 		got, err := decode(data)
@@ -76,7 +78,8 @@ func TestFailedUpdateKeepsTheOld(t *testing.T) {
 	check(t, s.Put(record("a", 10000), program("one")))
 	check(t, s.Put(record("a", 10000), program("two")))
 	full := errors.New("disk full")
-	if err := s.Put(record("a", 10001), func(dir string) error { return errors.Join(program("three")(dir), full) }); !errors.Is(err, full) {
+	runOutOfSpace := func(dir string) error { return errors.Join(program("three")(dir), full) }
+	if err := s.Put(record("a", 10001), runOutOfSpace); !errors.Is(err, full) {
 		t.Fatal(err)
 	}
 	text, err := os.ReadFile(filepath.Join(s.Code("a"), "p"))
@@ -88,11 +91,14 @@ func TestFailedUpdateKeepsTheOld(t *testing.T) {
 
 func TestRecoverFinishesOnlyWhatWasBegun(t *testing.T) {
 	s := newStore(t)
-	for _, dir := range []string{s.Packages + "/.staging/files", s.Packages + "/.removed-gone/files", s.Data + "/gone/x", s.Data + "/stray/x"} {
+	for _, dir := range []string{
+		s.Packages + "/.staging/files", s.Packages + "/.removed-gone/files", s.Data + "/gone/x", s.Data + "/stray/x",
+	} {
 		check(t, os.MkdirAll(dir, 0o755))
 	}
 	check(t, s.Recover())
-	if err := s.Put(record("stray", 10000), program("")); err == nil || !strings.Contains(err.Error(), "belongs to no package") {
+	err := s.Put(record("stray", 10000), program(""))
+	if err == nil || !strings.Contains(err.Error(), "belongs to no package") {
 		t.Errorf("a package took over a folder that was not its own: %v", err)
 	}
 	if got := tree(t, s.Packages) + "|" + tree(t, s.Data); got != "|/stray /stray/x" {
@@ -134,7 +140,8 @@ func TestDamagedRecordCanBeRemoved(t *testing.T) {
 	if _, err := s.Get("a"); !errors.Is(err, ErrNotInstalled) {
 		t.Errorf("got %v", err)
 	}
-	if err := s.Remove("../" + filepath.Base(s.Data)); err == nil || !strings.Contains(err.Error(), "not a package name") {
+	err := s.Remove("../" + filepath.Base(s.Data))
+	if err == nil || !strings.Contains(err.Error(), "not a package name") {
 		t.Errorf("got %v", err)
 	}
 }

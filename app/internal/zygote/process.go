@@ -42,14 +42,16 @@ func (ps *processes) isolatedUID() uint32 {
 	}
 	for {
 		uid := first + ps.nextIsolated
-		if ps.nextIsolated = (ps.nextIsolated + 1) % count; !used[uid] {
+		ps.nextIsolated = (ps.nextIsolated + 1) % count
+		if !used[uid] {
 			return uid
 		}
 	}
 }
 
 func (ps *processes) start(p *process, stdio []int) (err error) {
-	if p.pid, err = p.spawn(stdio); err != nil {
+	p.pid, err = p.spawn(stdio)
+	if err != nil {
 		return err
 	}
 	ps.mu.Lock()

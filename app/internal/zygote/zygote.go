@@ -34,7 +34,8 @@ func Serve() error {
 	}
 	l := &launcher{identities: d.Identities, store: store.System}
 	handler := func(kind, permission string, minArgs int) serve.Handler {
-		return serve.Handler{Permission: permission, MinArgs: minArgs, Run: func(c *serve.Call) ([]string, error) { return l.run(kind, c) }}
+		run := func(c *serve.Call) ([]string, error) { return l.run(kind, c) }
+		return serve.Handler{Permission: permission, MinArgs: minArgs, Run: run}
 	}
 	return d.Serve(maxCalls, map[string]serve.Handler{
 		wire.Start:   handler(wire.Start, "start", 3),
@@ -51,7 +52,8 @@ var errUnprepared = errors.New("the data folder is not ready")
 
 func (l *launcher) run(kind string, call *serve.Call) ([]string, error) {
 	if len(call.Files) != 3 {
-		return nil, errors.New("the policy does not let zygote use the caller's standard input and output; the kernel log has the denial")
+		return nil, errors.New("the policy does not let zygote use the caller's standard input and output; " +
+			"the kernel log has the denial")
 	}
 	p, err := l.start(kind, call)
 	if errors.Is(err, errUnprepared) {
@@ -93,7 +95,12 @@ func (l *launcher) start(kind string, call *serve.Call) (*process, error) {
 		return nil, err
 	}
 	code := l.store.Code(name)
-	p := &process{name: name, uid: r.UID, dir: l.store.DataDir(name), argv: append([]string{filepath.Join(code, r.Program)}, args...)}
+	p := &process{
+		name: name,
+		uid:  r.UID,
+		dir:  l.store.DataDir(name),
+		argv: append([]string{filepath.Join(code, r.Program)}, args...),
+	}
 	switch kind {
 	case wire.Start:
 		p.context, err = id.Domain()

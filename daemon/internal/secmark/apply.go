@@ -32,7 +32,8 @@ func Apply(rules []Rule) error {
 	errno, ok := errors.AsType[unix.Errno](err)
 	switch {
 	case errno == unix.EPROTONOSUPPORT || errno == unix.EOPNOTSUPP || errno == unix.ENOENT:
-		return fmt.Errorf("the kernel lacks a part of nftables; name nf_tables, and up to Linux 6.1 nft_objref, in lib/modules/modules.load: %w", errno)
+		return fmt.Errorf("the kernel lacks a part of nftables; name nf_tables, and up to Linux 6.1 nft_objref, "+
+			"in lib/modules/modules.load: %w", errno)
 	case ok:
 		return fmt.Errorf("the kernel refused the rules: %w", errno)
 	}
@@ -41,18 +42,28 @@ func Apply(rules []Rule) error {
 
 func fill(conn *nftables.Conn, table *nftables.Table, rules []Rule) {
 	chain := conn.AddChain(&nftables.Chain{Name: "label", Table: table})
-	for name, hook := range map[string]*nftables.ChainHook{"input": nftables.ChainHookInput, "output": nftables.ChainHookOutput} {
+	for name, hook := range map[string]*nftables.ChainHook{
+		"input": nftables.ChainHookInput, "output": nftables.ChainHookOutput,
+	} {
 		base := conn.AddChain(&nftables.Chain{
-			Name: name, Table: table, Type: nftables.ChainTypeFilter, Hooknum: hook, Priority: nftables.ChainPrioritySecurity,
+			Name: name, Table: table, Type: nftables.ChainTypeFilter, Hooknum: hook,
+			Priority: nftables.ChainPrioritySecurity,
 		})
-		conn.AddRule(&nftables.Rule{Table: table, Chain: base, Exprs: []expr.Any{&expr.Verdict{Kind: expr.VerdictJump, Chain: chain.Name}}})
+		conn.AddRule(&nftables.Rule{
+			Table: table, Chain: base, Exprs: []expr.Any{&expr.Verdict{Kind: expr.VerdictJump, Chain: chain.Name}},
+		})
 	}
 	objects := map[string]string{}
 	for _, r := range rules {
 		if objects[r.Context] == "" {
 			objects[r.Context] = "context" + strconv.Itoa(len(objects))
 			// The kernel reads the context as a C string.
-			conn.AddObj(&nftables.NamedObj{Table: table, Name: objects[r.Context], Type: nftables.ObjTypeSecMark, Obj: &expr.SecMark{Ctx: r.Context + "\x00"}})
+			conn.AddObj(&nftables.NamedObj{
+				Table: table,
+				Name:  objects[r.Context],
+				Type:  nftables.ObjTypeSecMark,
+				Obj:   &expr.SecMark{Ctx: r.Context + "\x00"},
+			})
 		}
 	}
 	// The destination decides first, so that a sender cannot choose a label by choosing its own port.
@@ -63,7 +74,8 @@ func fill(conn *nftables.Conn, table *nftables.Table, rules []Rule) {
 				&expr.Meta{Key: expr.MetaKeyL4PROTO, Register: 1},
 				&expr.Cmp{Op: expr.CmpOpEq, Register: 1, Data: []byte{r.Protocol}},
 				&expr.Payload{DestRegister: 1, Base: expr.PayloadBaseTransportHeader, Offset: offset, Len: 2},
-				&expr.Range{Op: expr.CmpOpEq, Register: 1, FromData: binary.BigEndian.AppendUint16(nil, r.First), ToData: binary.BigEndian.AppendUint16(nil, r.Last)},
+				&expr.Range{Op: expr.CmpOpEq, Register: 1, FromData: binary.BigEndian.AppendUint16(nil,
+					r.First), ToData: binary.BigEndian.AppendUint16(nil, r.Last)},
 				&expr.Objref{Type: int(nftables.ObjTypeSecMark), Name: objects[r.Context]},
 				&expr.Verdict{Kind: expr.VerdictAccept},
 			}})

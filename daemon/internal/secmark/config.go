@@ -42,14 +42,17 @@ func Parse(file textfile.File) ([]Rule, error) {
 		first, lowErr := strconv.ParseUint(low, 10, 16)
 		last, highErr := strconv.ParseUint(high, 10, 16)
 		r := Rule{pos, protocols[words[0]], uint16(first), uint16(last), words[2]}
-		hider := slices.IndexFunc(rules, func(e Rule) bool { return e.Protocol == r.Protocol && e.First <= r.First && r.Last <= e.Last })
+		covering := slices.IndexFunc(rules, func(earlier Rule) bool {
+			return earlier.Protocol == r.Protocol && earlier.First <= r.First && r.Last <= earlier.Last
+		})
 		switch {
 		case r.Protocol == 0:
 			problems.Errorf(pos, "the protocol is tcp or udp, not %.40q", words[0])
 		case cmp.Or(lowErr, highErr) != nil || first == 0 || first > last:
 			problems.Errorf(pos, "%.40q is not a port from 1 to 65535, or a rising range of them", words[1])
-		case hider >= 0:
-			problems.Errorf(pos, "line %d already labels these ports, and the first match wins", rules[hider].Pos.Line)
+		case covering >= 0:
+			problems.Errorf(pos, "line %d already labels these ports, and the first match wins",
+				rules[covering].Pos.Line)
 		case len(rules) == maxRules:
 			return nil, pos.Errorf("more than the limit of %d rules", maxRules)
 		default:

@@ -96,7 +96,8 @@ func debianSources() (string, error) {
 		if regexp.MustCompile(`(?m)^ID="?debian"?$`).Match(release) {
 			return "", nil
 		}
-		if mirror = debootstrapMirror(); mirror == "" {
+		mirror = debootstrapMirror()
+		if mirror == "" {
 			return "", fmt.Errorf("this machine is not Debian, so its apt knows no Debian mirror: "+
 				"set %s, or install debootstrap to use its default", mirrorEnv)
 		}

@@ -135,11 +135,13 @@ func (c Cache) Fetch(ctx context.Context, refresh bool, parts ...Part) error {
 			continue
 		}
 		if source == nil {
-			if source, err = c.openApt(ctx, filepath.Join(dir, "apt")); err != nil {
+			source, err = c.openApt(ctx, filepath.Join(dir, "apt"))
+			if err != nil {
 				return err
 			}
 		}
-		if err := c.install(ctx, source, part, filepath.Join(work, string(part)), filepath.Join(dir, string(part))); err != nil {
+		scratch, dest := filepath.Join(work, string(part)), filepath.Join(dir, string(part))
+		if err := c.install(ctx, source, part, scratch, dest); err != nil {
 			return fmt.Errorf("cannot fetch Debian's %s for %s: %w\n%s", part, c.Arch.Name, err, supplyHint)
 		}
 	}
@@ -152,7 +154,8 @@ func (c Cache) lock(ctx context.Context, dir string) (*os.File, error) {
 		return nil, err
 	}
 	for try := 0; ; try++ {
-		if err = unix.Flock(int(f.Fd()), unix.LOCK_EX|unix.LOCK_NB); err == nil {
+		err = unix.Flock(int(f.Fd()), unix.LOCK_EX|unix.LOCK_NB)
+		if err == nil {
 			return f, nil
 		} else if !errors.Is(err, unix.EWOULDBLOCK) {
 			f.Close()

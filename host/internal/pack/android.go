@@ -38,7 +38,8 @@ func androidManifest(name string) []byte {
 	position := words(1, none) // a line number and no comment
 	start := func(tag, key, raw, kind, value uint32) []byte {
 		const attributeLayout, attributeCount, valueSize = 20<<16 | 20, 1, 8
-		return chunk(startTag, position, words(none, tag, attributeLayout, attributeCount, 0, none, key, raw, kind<<24|valueSize, value))
+		return chunk(startTag, position,
+			words(none, tag, attributeLayout, attributeCount, 0, none, key, raw, kind<<24|valueSize, value))
 	}
 	end := func(tag uint32) []byte { return chunk(endTag, position, words(none, tag)) }
 	return chunk(document, nil, slices.Concat(

@@ -76,7 +76,8 @@ func compress(dir, output string, manifest apk.Manifest) ([]byte, error) {
 	var archive bytes.Buffer
 	w := zip.NewWriter(&archive)
 	add := func(name string, mode fs.FileMode, content io.Reader) error {
-		header := &zip.FileHeader{Name: name, Method: zip.Deflate, Modified: time.Date(2000, 1, 1, 0, 0, 0, 0, time.UTC)}
+		header := &zip.FileHeader{Name: name, Method: zip.Deflate, Modified: time.Date(2000,
+			1, 1, 0, 0, 0, 0, time.UTC)}
 		header.SetMode(mode)
 		entry, err := w.CreateHeader(header)
 		if err == nil {
@@ -106,7 +107,8 @@ func compress(dir, output string, manifest apk.Manifest) ([]byte, error) {
 			return fmt.Errorf("%s is a private key, which must not be packed: keep it outside %s", path, dir)
 		}
 		// Open would say so too, but only after all of it had been compressed.
-		if unpacked += info.Size(); unpacked > apk.MaxUnpacked {
+		unpacked += info.Size()
+		if unpacked > apk.MaxUnpacked {
 			return fmt.Errorf("%s holds more than the limit of %d MiB", dir, apk.MaxUnpacked>>20)
 		}
 		f, err := os.Open(path)

@@ -26,7 +26,8 @@ func Word(word string, get func(name string) string) (string, error) {
 			return "", fmt.Errorf("stray $ in %q: write ${name} for a property, or $$ for a dollar sign", word)
 		}
 		var reference string
-		if reference, rest, found = strings.Cut(after[1:], "}"); !found {
+		reference, rest, found = strings.Cut(after[1:], "}")
+		if !found {
 			return "", fmt.Errorf("${ is never closed in %q", word)
 		}
 		name, value, hasDefault := strings.Cut(reference, ":-")

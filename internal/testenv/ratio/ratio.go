@@ -49,7 +49,8 @@ func Report(b *testing.B, r Result) {
 	}
 	b.ReportMetric(0, "ns/op")
 	b.ReportMetric(r.Ratio(), "ratio")
-	b.Logf("%s: %.4g %s, against %.4g %s for %s; target met: %t", r.Work, r.Ours, r.Unit, r.Theirs, r.Unit, r.Peer, r.Met())
+	b.Logf("%s: %.4g %s, against %.4g %s for %s; target met: %t",
+		r.Work, r.Ours, r.Unit, r.Theirs, r.Unit, r.Peer, r.Met())
 	path := os.Getenv(Env)
 	if path == "" {
 		return

@@ -77,7 +77,8 @@ func Map(path string) ([]byte, error) {
 	defer unix.Close(fd)
 	var st unix.Stat_t
 	var mapping []byte
-	switch err = unix.Fstat(fd, &st); {
+	err = unix.Fstat(fd, &st)
+	switch {
 	case err != nil:
 	case st.Uid != 0 && int(st.Uid) != unix.Geteuid(), st.Mode&0o022 != 0:
 		err = fmt.Errorf("owner %d and mode %04o let others write it", st.Uid, st.Mode&0o7777)
@@ -120,7 +121,8 @@ func (a *Area) Serial() uint32 { return word(a.mapping, headerSerial).Load() }
 // Wait sleeps while the count of changes is serial.
 func (a *Area) Wait(serial uint32) {
 	for a.Serial() == serial {
-		_, _, _ = unix.Syscall6(unix.SYS_FUTEX, uintptr(unsafe.Pointer(&a.mapping[headerSerial])), futexWait, uintptr(serial), 0, 0, 0)
+		_, _, _ = unix.Syscall6(unix.SYS_FUTEX, uintptr(unsafe.Pointer(&a.mapping[headerSerial])),
+			futexWait, uintptr(serial), 0, 0, 0)
 	}
 }
 
@@ -172,7 +174,8 @@ func (a *Area) Find(name string) (Record, bool) {
 		if segment == "" || len(segment) > len(a.data) {
 			return Record{}, false
 		}
-		if node, _ = a.search(node, segment); node == 0 {
+		node, _ = a.search(node, segment)
+		if node == 0 {
 			return Record{}, false
 		}
 	}

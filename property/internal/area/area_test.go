@@ -120,7 +120,8 @@ func TestShorterSegmentSortsFirst(t *testing.T) {
 	w, _ := create(t, t.TempDir())
 	add(t, w, "aa", "")
 	add(t, w, "z", "")
-	if left, right := binary.NativeEndian.Uint32(w.mapping[128+112+8:]), binary.NativeEndian.Uint32(w.mapping[128+112+12:]); left == 0 || right != 0 {
+	left, right := binary.NativeEndian.Uint32(w.mapping[128+112+8:]), binary.NativeEndian.Uint32(w.mapping[128+112+12:])
+	if left == 0 || right != 0 {
 		t.Errorf("z should hang to the left of aa: left %d, right %d", left, right)
 	}
 }
@@ -143,7 +144,8 @@ func TestCounterIsNotTakenForTheLongFlag(t *testing.T) {
 	r := add(t, w, "a", "x")
 	for _, serial := range []uint32{1<<24 | 0xfffe, 1<<24 | 0xfffffe} {
 		word(w.data, r.at).Store(serial)
-		if w.Update(r, "yz"); r.Value() != "yz" {
+		w.Update(r, "yz")
+		if r.Value() != "yz" {
 			t.Errorf("after serial %#x the value is %q", serial, r.Value())
 		}
 	}
@@ -162,7 +164,8 @@ func TestAgainstMap(t *testing.T) {
 				if strings.HasPrefix(name, "ro.") {
 					longest = 300
 				}
-				value := strings.Repeat(rapid.StringMatching(`[x-z]`).Draw(t, "byte"), rapid.IntRange(0, longest).Draw(t, "length"))
+				value := strings.Repeat(rapid.StringMatching(`[x-z]`).Draw(t, "byte"),
+					rapid.IntRange(0, longest).Draw(t, "length"))
 				if r, exists := w.Find(name); !exists {
 					add(t, w, name, value)
 				} else if longest == 91 {
@@ -239,7 +242,13 @@ func TestOpenRefuses(t *testing.T) {
 	if _, err := Open(good); errors.Join(err, os.Symlink(good, link)) != nil {
 		t.Fatal(err)
 	}
-	for _, path := range []string{link, dir, write("writable", sample(), 0o464), write("short", sample()[:100], 0o444), write("blank", make([]byte, 1024), 0o444)} {
+	for _, path := range []string{
+		link,
+		dir,
+		write("writable", sample(), 0o464),
+		write("short", sample()[:100], 0o444),
+		write("blank", make([]byte, 1024), 0o444),
+	} {
 		if _, err := Open(path); err == nil {
 			t.Errorf("%s was accepted", path)
 		}

@@ -80,7 +80,8 @@ func (w *Writer) back(end int) error {
 	}
 	page := unix.Getpagesize()
 	end = (end + page - 1) / page * page
-	if err := unix.Madvise(w.mapping[w.backed:end], unix.MADV_POPULATE_WRITE); err != nil && !errors.Is(err, unix.EINVAL) {
+	err := unix.Madvise(w.mapping[w.backed:end], unix.MADV_POPULATE_WRITE)
+	if err != nil && !errors.Is(err, unix.EINVAL) {
 		return fmt.Errorf("%w: its filesystem has no memory left (%w)", ErrFull, err)
 	}
 	w.backed = end
@@ -100,7 +101,8 @@ func (w *Writer) Add(name, value string) (Record, error) {
 	node, link, missing := uint32(0), uint32(0), name
 	for missing != "" {
 		segment, rest, _ := strings.Cut(missing, ".")
-		if node, link = w.search(node, segment); node == 0 {
+		node, link = w.search(node, segment)
+		if node == 0 {
 			break
 		}
 		link, missing = node+nodeRecord, rest

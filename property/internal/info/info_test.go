@@ -56,7 +56,9 @@ func TestReadsAndroidsLayout(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	for name, want := range map[string]string{"a.b": "Y int", "a.bc": "X string", "a.b.c": "X string", "pq.r": "Y string", "a": DefaultContext + " string"} {
+	for name, want := range map[string]string{
+		"a.b": "Y int", "a.bc": "X string", "a.b.c": "X string", "pq.r": "Y string", "a": DefaultContext + " string",
+	} {
 		m := trie.Lookup(name)
 		if got := trie.Contexts()[m.Context] + " " + trie.Type(m.Type); got != want {
 			t.Errorf("%s: %s, want %s", name, got, want)
@@ -70,7 +72,8 @@ func TestReadsAndroidsLayout(t *testing.T) {
 func FuzzPropertyInfo(f *testing.F) {
 	f.Add(sample(f), "a.b")
 	f.Fuzz(func(t *testing.T, data []byte, name string) {
-		if trie, err := Parse(data); err == nil && len(trie.Type(trie.Lookup(name).Type))+len(trie.Contexts()) > 2*len(data) {
+		trie, err := Parse(data)
+		if err == nil && len(trie.Type(trie.Lookup(name).Type))+len(trie.Contexts()) > 2*len(data) {
 			t.Error("the answer is larger than the file")
 		}
 	})

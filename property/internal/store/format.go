@@ -17,7 +17,8 @@ const (
 )
 
 func bodySize(name, value string) int {
-	return protowire.SizeTag(fieldName) + protowire.SizeBytes(len(name)) + protowire.SizeTag(fieldValue) + protowire.SizeBytes(len(value))
+	return protowire.SizeTag(fieldName) + protowire.SizeBytes(len(name)) +
+		protowire.SizeTag(fieldValue) + protowire.SizeBytes(len(value))
 }
 
 func recordSize(name, value string) int {
@@ -63,7 +64,8 @@ func record(b []byte) (name, value string, size int) {
 	valueAt := nameEnd
 	if nameEnd < end {
 		var valueEnd int
-		if valueAt, valueEnd, ok = field(b, nameEnd, fieldValue); !ok || valueEnd != end {
+		valueAt, valueEnd, ok = field(b, nameEnd, fieldValue)
+		if !ok || valueEnd != end {
 			return "", "", 1
 		}
 	}

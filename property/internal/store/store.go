@@ -55,17 +55,20 @@ func Load(dir string) (s *Store, notes []string, err error) {
 	path := filepath.Join(dir, File)
 	switch data, err := readFile(path); {
 	case errors.Is(err, fs.ErrNotExist):
-		if notes, err = s.importLegacy(); err != nil {
+		notes, err = s.importLegacy()
+		if err != nil {
 			return nil, nil, err
 		}
 	case err != nil:
 		return nil, nil, err
 	default:
 		var lost int
-		if s.values, lost = decode(data); lost > 0 {
+		s.values, lost = decode(data)
+		if lost > 0 {
 			s.stale, s.damaged = true, data
-			notes = append(notes, fmt.Sprintf("%s is damaged: recovered %d properties, lost %d bytes; the original goes to %s",
-				path, len(s.values), lost, asideName(data)))
+			notes = append(notes,
+				fmt.Sprintf("%s is damaged: recovered %d properties, lost %d bytes; the original goes to %s",
+					path, len(s.values), lost, asideName(data)))
 		}
 	}
 	for name, value := range s.values {
@@ -117,7 +120,8 @@ func readLegacy(path string) (string, error) {
 	if err := unix.Lstat(path, &st); err != nil {
 		return "", err
 	} else if int(st.Uid) != os.Geteuid() || int(st.Gid) != os.Getegid() || st.Nlink != 1 || st.Mode&0o077 != 0 {
-		return "", fmt.Errorf("it must be root's alone, with one link; it has owner %d:%d, mode %04o and %d links", st.Uid, st.Gid, st.Mode&0o7777, st.Nlink)
+		return "", fmt.Errorf("it must be root's alone, with one link; it has owner %d:%d, mode %04o and %d links",
+			st.Uid, st.Gid, st.Mode&0o7777, st.Nlink)
 	}
 	data, err := readFile(path)
 	if err != nil {

@@ -68,10 +68,11 @@ func TestDamage(t *testing.T) {
 	const all = recordA + recordB + recordC
 	planted := string(encode(map[string]string{"persist.x": recordB + "pad"}))
 	for name, c := range map[string]struct{ found, kept string }{
-		"cut":                       {all[:len(all)-3], recordA + recordB},
-		"wrong length":              {recordA + "\x0a\x7f" + recordB[2:] + recordC, recordA + recordC},
-		"zeroed start":              {strings.Repeat("\x00", 5) + all[5:], recordB + recordC},
-		"foreign name":              {recordA + strings.Replace(recordB, "persist", "ro.evil", 1) + recordC, recordA + recordC},
+		"cut":          {all[:len(all)-3], recordA + recordB},
+		"wrong length": {recordA + "\x0a\x7f" + recordB[2:] + recordC, recordA + recordC},
+		"zeroed start": {strings.Repeat("\x00", 5) + all[5:], recordB + recordC},
+		"foreign name": {recordA + strings.Replace(recordB, "persist",
+			"ro.evil", 1) + recordC, recordA + recordC},
 		"value that holds a record": {recordA + planted[:len(planted)-3], recordA},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -96,7 +97,8 @@ func TestImportsOneFileAProperty(t *testing.T) {
 		t.Errorf("notes: %q", notes)
 	}
 	must(t, s.Save())
-	wantFolder(t, dir, map[string]string{File: recordA, "persist.long": long, "persist.open": "x", "persist.link": "y", "other": "y"})
+	wantFolder(t, dir,
+		map[string]string{File: recordA, "persist.long": long, "persist.open": "x", "persist.link": "y", "other": "y"})
 }
 
 func TestFailedSaveChangesNothing(t *testing.T) {
@@ -104,7 +106,8 @@ func TestFailedSaveChangesNothing(t *testing.T) {
 	s, _ := load(t, dir)
 	obstacle := filepath.Join(dir, File+".tmp")
 	must(t, os.MkdirAll(filepath.Join(obstacle, "x"), 0o700))
-	if s.Save(Change{Name: "persist.a", Value: "8"}, Change{Name: "persist.a", Value: "9"}, Change{Name: "persist.c"}) == nil {
+	if s.Save(Change{Name: "persist.a", Value: "8"}, Change{Name: "persist.a", Value: "9"},
+		Change{Name: "persist.c"}) == nil {
 		t.Fatal("the save succeeded")
 	}
 	must(t, os.RemoveAll(obstacle))
@@ -145,7 +148,8 @@ func TestRoundTrip(t *testing.T) {
 		for _, batch := range rapid.SliceOfN(rapid.SliceOf(change), 1, 3).Draw(t, "batches") {
 			must(t, s.Save(batch...))
 			for _, c := range batch {
-				if model[c.Name] = c.Value; c.Remove {
+				model[c.Name] = c.Value
+				if c.Remove {
 					delete(model, c.Name)
 				}
 			}

@@ -71,7 +71,8 @@ func CheckPrefix(prefix string) *Refusal {
 func CheckValue(name, value string) *Refusal {
 	switch {
 	case len(value) > MaxValue && !IsReadOnly(name) && !IsControl(name):
-		return Refuse(InvalidValue, "a value of %d bytes is over the limit of %d; only ro. values may be longer", len(value), MaxValue)
+		return Refuse(InvalidValue, "a value of %d bytes is over the limit of %d; only ro. values may be longer",
+			len(value), MaxValue)
 	case len(value) > MaxString:
 		return Refuse(InvalidValue, "a value of %d bytes is over the limit of %d", len(value), MaxString)
 	case !utf8.ValidString(value):

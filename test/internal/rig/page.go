@@ -50,7 +50,8 @@ func Page(t testing.TB, page string) string {
 		s, output, status := steps[i], m[1], m[3]
 		ended[i] = true
 		if !s.shows(output) || len(s.want) == 0 && status != "0" {
-			t.Errorf("%s:%d: %s\nexit status %s; it printed:\n%s--- the page shows:\n%s", page, s.line, s.command, status, output, strings.Join(s.want, "\n"))
+			t.Errorf("%s:%d: %s\nexit status %s; it printed:\n%s--- the page shows:\n%s",
+				page, s.line, s.command, status, output, strings.Join(s.want, "\n"))
 		}
 	}
 	for i, s := range steps {
@@ -72,7 +73,8 @@ func parsePage(t testing.TB, text string) []step {
 			inside, fresh = line == "```console", true
 		case !inside:
 		case prompt == "$" || prompt == "#":
-			if fresh = false; line != "# exit" {
+			fresh = false
+			if line != "# exit" {
 				steps = append(steps, step{line: i + 1, guest: prompt == "#", command: rest})
 			}
 		case fresh:
@@ -112,7 +114,8 @@ func hostScript(t testing.TB, steps []step, scripts string) string {
 				command += " --accel tcg"
 			}
 			// Its progress messages wait for its own turn, where they are not mistaken for the guest's output.
-			command += fmt.Sprintf(` --timeout 10m --script "$SCRIPTS/%d" 2>"$SCRIPTS/log" || ! cat "$SCRIPTS/log"`, first)
+			command += fmt.Sprintf(` --timeout 10m --script "$SCRIPTS/%d" 2>"$SCRIPTS/log" || ! cat "$SCRIPTS/log"`,
+				first)
 		}
 		host += fmt.Sprintf("%s\nstep_end %d\n", command, first)
 	}

@@ -18,7 +18,8 @@ func WithLibraries(t testing.TB, program string) []string {
 	return append([]string{program}, regexp.MustCompile(`/\S+`).FindAllString(libraries.Stdout, -1)...)
 }
 
-// AddPrograms returns the arguments of 'seinit boot' that give an amd64 system programs of this machine, at the same paths.
+// AddPrograms returns the arguments of 'seinit boot' that give an amd64 system programs of this machine, at the
+// same paths.
 func AddPrograms(t testing.TB, programs ...string) []string {
 	t.Helper()
 	var paths, args []string

@@ -33,7 +33,8 @@ type Result struct {
 // Command prepares seinit with the given arguments. It is stopped when the test ends, or runs out of patience.
 func Command(t testing.TB, args ...string) *exec.Cmd {
 	t.Helper()
-	if os.Getenv(racePass) != "" && len(args) > 0 && (args[0] == "image" || args[0] == "boot" && !slices.Contains(args, "--container")) {
+	if os.Getenv(racePass) != "" && len(args) > 0 &&
+		(args[0] == "image" || args[0] == "boot" && !slices.Contains(args, "--container")) {
 		t.Skip("the pass under the race detector covers the container tier; the main pass has run this")
 	}
 	tool := filepath.Join(corpus.Checkout(t), "out", "bin", "seinit")
@@ -121,7 +122,8 @@ func (r Result) Want(t testing.TB, stdout string) {
 
 func (r Result) String() string {
 	const shown = 4000
-	return "--- stdout\n" + r.Stdout + "--- stderr\n" + r.Stderr + "--- console\n" + r.Console[max(0, len(r.Console)-shown):]
+	return "--- stdout\n" + r.Stdout + "--- stderr\n" + r.Stderr + "--- console\n" + r.Console[max(0,
+		len(r.Console)-shown):]
 }
 
 // Contains checks that text holds each of the parts, in that order.
@@ -130,7 +132,8 @@ func Contains(t testing.TB, text string, parts ...string) {
 	rest := text
 	for _, part := range parts {
 		var found bool
-		if _, rest, found = strings.Cut(rest, part); !found {
+		_, rest, found = strings.Cut(rest, part)
+		if !found {
 			t.Errorf("%q is missing or out of order in:\n%s", part, text)
 			return
 		}

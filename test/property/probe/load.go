@@ -73,7 +73,8 @@ func timeSets() {
 				request[len(request)-1] = '0' + byte(i%10)
 				fd := connect(path)
 				uninterrupted(func() (int, error) { return unix.Write(fd, request) })
-				if n := uninterrupted(func() (int, error) { return unix.Read(fd, reply) }); string(reply[:n]) != "\x00\x00\x00\x00" {
+				n := uninterrupted(func() (int, error) { return unix.Read(fd, reply) })
+				if string(reply[:n]) != "\x00\x00\x00\x00" {
 					log.Fatalf("%s replied %q", path, reply[:n])
 				}
 				unix.Close(fd)
@@ -96,7 +97,8 @@ func timeSaves() {
 		for w := range writers {
 			all.Go(func() {
 				for i := range each {
-					must(property.Set(context.Background(), "persist.bench."+strconv.Itoa(w), strconv.Itoa(round*each+i)))
+					must(property.Set(context.Background(), "persist.bench."+strconv.Itoa(w),
+						strconv.Itoa(round*each+i)))
 				}
 			})
 		}

@@ -36,7 +36,9 @@ func main() {
 	case "check": // SOURCE TARGET CLASS PERM
 		cache, err := avc.New(func(line string) { fmt.Println("avc: " + line) })
 		must(err)
-		fmt.Println(cache.Check(avc.Request{Source: args[0], Target: args[1], Class: args[2], Perm: args[3], Detail: "probe"}))
+		fmt.Println(cache.Check(avc.Request{
+			Source: args[0], Target: args[1], Class: args[2], Perm: args[3], Detail: "probe",
+		}))
 	case "flood": // PREFIX COUNT
 		flood(args[0], number(args[1]))
 	case "count": // NAME FROM TO
