@@ -118,6 +118,7 @@ func interrogate(p *Policy) {
 func FuzzParse(f *testing.F) {
 	f.Add(sample(f, 33, true))
 	f.Add(sample(f, 26, false))
+	f.Add(upgrade(f, sample(f, 33, true), 35, "web"))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		p, err := Parse(data)
 		if (p == nil) == (err == nil) {
