@@ -20,6 +20,19 @@ func Read(path string) (File, error) {
 	return ReadFrom(path, f)
 }
 
+// ReadAll is Read for each of the paths. It stops at the first that fails.
+func ReadAll(paths ...string) ([]File, error) {
+	files := make([]File, len(paths))
+	for i, path := range paths {
+		f, err := Read(path)
+		if err != nil {
+			return nil, err
+		}
+		files[i] = f
+	}
+	return files, nil
+}
+
 // ReadTrusted is Read for the files that init acts on; see OpenTrusted.
 func ReadTrusted(path string) (File, error) {
 	f, err := OpenTrusted(path)

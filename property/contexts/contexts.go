@@ -42,12 +42,9 @@ type Table struct {
 
 // Load reads the files at paths into one table.
 func Load(paths ...string) (*Table, error) {
-	files := make([]textfile.File, len(paths))
-	for i, path := range paths {
-		var err error
-		if files[i], err = textfile.Read(path); err != nil {
-			return nil, err
-		}
+	files, err := textfile.ReadAll(paths...)
+	if err != nil {
+		return nil, err
 	}
 	return Parse(files...)
 }
@@ -77,10 +74,15 @@ func Parse(files ...textfile.File) (*Table, error) {
 				t.warnings.Errorf(pos, "%s already has a rule, at %s", rule.Name, first)
 				continue
 			}
-			if seen[k], contexts[rule.Context] = pos, true; len(seen) > maxRules {
+			seen[k], contexts[rule.Context] = pos, true
+			if len(seen) > maxRules {
 				return nil, pos.Errorf("more than the limit of %d rules", maxRules)
-			} else if len(contexts) > maxContexts {
+			}
+			if len(contexts) > maxContexts {
 				return nil, pos.Errorf("more than the limit of %d contexts", maxContexts)
+			}
+			if isBareType(words) {
+				t.warnings.Warnf(pos, "%s is ignored, and Android 11 refuses it: put exact or prefix first", words[2])
 			}
 			entry := info.Rule{Name: rule.Name, Exact: rule.Exact, Context: rule.Context, Type: string(rule.Type)}
 			if rule.Name == "*" {
@@ -103,7 +105,8 @@ func Parse(files ...textfile.File) (*Table, error) {
 
 func parseRule(words []string) (Rule, error) {
 	if len(words) < 2 {
-		return Rule{}, fmt.Errorf("%s has no context; a line is NAME CONTEXT [exact|prefix [TYPE]]", wire.Printable(words[0]))
+		return Rule{}, fmt.Errorf("%s has no context; a line is NAME CONTEXT [exact|prefix [TYPE]]",
+			wire.Printable(words[0]))
 	}
 	rule := Rule{Name: words[0], Context: words[1]}
 	switch fields := strings.SplitN(rule.Context, ":", 4); {
@@ -111,14 +114,15 @@ func parseRule(words []string) (Rule, error) {
 		return rule, fmt.Errorf("the name or context is longer than the limit of %d bytes", maxWord)
 	case strings.Count(rule.Name, ".") >= maxSegments:
 		return rule, fmt.Errorf("the name has more than the limit of %d parts", maxSegments)
-	case len(fields) < 3, slices.Contains(fields, ""), strings.ContainsFunc(rule.Context, isForeign):
+	case len(fields) < 3, slices.Contains(fields, ""), strings.ContainsFunc(rule.Context, isNotInContext):
 		return rule, fmt.Errorf("%q is not a context such as %s", rule.Context, info.DefaultContext)
-	case len(words) == 2:
+	case len(words) == 2, isBareType(words):
 		return rule, nil
 	case words[2] != "exact" && words[2] != "prefix":
 		return rule, fmt.Errorf("the word after the context must be exact or prefix, not %q", words[2])
 	}
-	if rule.Exact = words[2] == "exact"; rule.Exact && rule.Name == "*" {
+	rule.Exact = words[2] == "exact"
+	if rule.Exact && rule.Name == "*" {
 		return rule, errors.New("* is the default for every name, so it cannot be exact")
 	}
 	var err error
@@ -126,7 +130,16 @@ func parseRule(words []string) (Rule, error) {
 	return rule, err
 }
 
-func isForeign(r rune) bool { return r != ',' && (r > 'z' || !wire.IsNameByte(byte(r))) }
+// isBareType recognises a line that gives a type without exact or prefix. Android 11 began to refuse those.
+func isBareType(words []string) bool {
+	if len(words) != 3 {
+		return false
+	}
+	_, isType := scalars[Type(words[2])]
+	return isType
+}
+
+func isNotInContext(r rune) bool { return r != ',' && (r > 'z' || !wire.IsNameByte(byte(r))) }
 
 // Rules returns the rules in the order of their lines.
 func (t *Table) Rules() []Rule { return slices.Clone(t.rules) }

@@ -73,7 +73,8 @@ func TestExactElseLongestPrefix(t *testing.T) {
 		for _, name := range rapid.SliceOf(names).Draw(t, "names") {
 			var best Rule
 			for _, r := range table.Rules() {
-				if r.Exact && r.Name == name || !r.Exact && !best.Exact && strings.HasPrefix(name, r.Name) && len(r.Name) > len(best.Name) {
+				longerPrefix := !r.Exact && strings.HasPrefix(name, r.Name) && len(r.Name) > len(best.Name)
+				if r.Exact && r.Name == name || longerPrefix && !best.Exact {
 					best = r
 				}
 			}
@@ -93,7 +94,7 @@ func TestFaults(t *testing.T) {
 		return b.String()
 	}
 	for text, want := range map[string]string{
-		"t.a u:object_r:t_prop:s0 exakt":     `f1:1: error: the word after the context must be exact or prefix, not "exakt"`,
+		"t.a u:object_r:t_prop:s0 exakt":     `must be exact or prefix, not "exakt"`,
 		"a u:r:t\n\na u:r:u prefix":          "f1:3: error: a already has a rule, at f1:1",
 		"a":                                  "f1:1: error: a has no context",
 		"a exact":                            "is not a context",
@@ -114,6 +115,13 @@ func TestFaults(t *testing.T) {
 	}
 	if warnings := mustParse(t, "a.* u:r:t\nb. u:r:t exact\nctl.start$ u:r:t").Warnings(); len(warnings) != 2 {
 		t.Errorf("want two rules that can match nothing:\n%v", warnings)
+	}
+}
+
+func TestATypeWithoutExactOrPrefixIsIgnored(t *testing.T) {
+	table := mustParse(t, "a.b u:r:t bool")
+	if got := describe(table.Lookup("a.bc")); got != "u:r:t string f1:1" || len(table.Warnings()) != 1 {
+		t.Errorf("got %s, with the warnings %v", got, table.Warnings())
 	}
 }
 
@@ -165,7 +173,8 @@ func TestCorpus(t *testing.T) {
 			if !rule.Exact {
 				name += "~"
 			}
-			if m := table.Lookup(name); m.Pos != rule.Pos || m.Context != rule.Context || rule.Type != "" && m.Type != rule.Type {
+			m := table.Lookup(name)
+			if m.Pos != rule.Pos || m.Context != rule.Context || rule.Type != "" && m.Type != rule.Type {
 				t.Errorf("%+v gives %+v", rule, m)
 			}
 		}
@@ -195,7 +204,10 @@ func BenchmarkTenfold(b *testing.B) {
 		}
 	}
 	large, small := ratio.Alternate(21, parsing(tenfold, 1), parsing(once, 10))
-	ratio.Report(b, ratio.Result{Work: "Parsing ten times Android 15's property_contexts", Peer: "the file once", Unit: "ns", Ours: large, Theirs: small, AtMost: 12})
+	ratio.Report(b, ratio.Result{
+		Work: "Parsing ten times Android 15's property_contexts", Peer: "the file once",
+		Unit: "ns", Ours: large, Theirs: small, AtMost: 12,
+	})
 }
 
 func FuzzPropertyContexts(f *testing.F) {

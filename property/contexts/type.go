@@ -20,7 +20,7 @@ type scalar struct {
 
 var scalars = map[Type]scalar{
 	"string": {"text", func(string) bool { return true }},
-	"bool":   {"true, false, 1 or 0", func(v string) bool { return v == "true" || v == "false" || v == "1" || v == "0" }},
+	"bool":   {"true, false, 1 or 0", isBool},
 	"int":    {"a signed 64-bit integer", parses(wire.ParseInt)},
 	"uint":   {"an unsigned 64-bit integer", parses(wire.ParseUint)},
 	"double": {"a floating-point number", parses(wire.ParseFloat)},
@@ -58,6 +58,10 @@ func parses[T any](parse func(string) (T, error)) func(string) bool {
 		_, err := parse(value)
 		return err == nil
 	}
+}
+
+func isBool(value string) bool {
+	return value == "true" || value == "false" || value == "1" || value == "0"
 }
 
 func isSize(value string) bool {

@@ -1,6 +1,7 @@
 package propfile
 
 import (
+	"fmt"
 	"strings"
 
 	"github.com/seinit/seinit/property/internal/wire"
@@ -16,33 +17,38 @@ func ParseOwners(file textfile.File, uidOf func(user string) (uint32, error)) (O
 	owners := Owners{}
 	var problems textfile.Problems
 	grants := 0
-lines:
 	for pos, words := range file.Records(&problems) {
 		prefix, users := words[0], words[1:]
-		if grants += len(users); grants > maxLines {
+		grants += len(users)
+		if grants > maxLines {
 			problems.Errorf(pos, "more than the limit of %d grants", maxLines)
 			return nil, problems
 		}
-		if refusal := wire.CheckPrefix(prefix); refusal != nil {
-			problems.Errorf(pos, "no name starts with %q: %v", prefix, refusal)
-			continue
-		} else if len(users) == 0 {
-			problems.Errorf(pos, "%s is granted to nobody; a line is PREFIX USER...", prefix)
-			continue
-		}
-		uids := make([]uint32, len(users))
-		for i, user := range users {
-			var err error
-			if uids[i], err = uidOf(user); err != nil {
-				problems.Errorf(pos, "%v", err)
-				continue lines
-			}
-		}
-		for _, uid := range uids {
-			owners[uid] = append(owners[uid], prefix)
-		}
+		problems.Add(pos, owners.grant(prefix, users, uidOf))
 	}
 	return owners, problems
+}
+
+// grant gives a prefix to all the users, or to none if there is an error.
+func (o Owners) grant(prefix string, users []string, uidOf func(user string) (uint32, error)) error {
+	if refusal := wire.CheckPrefix(prefix); refusal != nil {
+		return fmt.Errorf("no name starts with %q: %w", prefix, refusal)
+	}
+	if len(users) == 0 {
+		return fmt.Errorf("%s is granted to nobody; a line is a prefix and its users", prefix)
+	}
+	var uids []uint32
+	for _, user := range users {
+		uid, err := uidOf(user)
+		if err != nil {
+			return err
+		}
+		uids = append(uids, uid)
+	}
+	for _, uid := range uids {
+		o[uid] = append(o[uid], prefix)
+	}
+	return nil
 }
 
 // Grants reports whether a line lets uid set name.

@@ -108,7 +108,8 @@ func TestOwners(t *testing.T) {
 	if !owners.Grants(1, "a.b") || owners.Grants(1, "ab") || owners.Grants(3, "a.b") {
 		t.Error("a prefix is granted to its users only")
 	}
-	if owners, problems := ParseOwners(file(t, strings.Repeat("a 1\n", maxLines+1)), numeric); owners != nil || problems.Err() == nil {
+	owners, problems = ParseOwners(file(t, strings.Repeat("a 1\n", maxLines+1)), numeric)
+	if owners != nil || problems.Err() == nil {
 		t.Error("the limit on grants does not hold")
 	}
 }

@@ -13,6 +13,8 @@ type alias struct{ from, to string }
 // aliases holds the lines of .subs, then those of .subs_dist. The last line that fits applies, once from each.
 type aliases [2][]alias
 
+const localAliases, distAliases = 0, 1
+
 const maxAliases = 1000
 
 func parseAliases(list []alias, f textfile.File, problems *textfile.Problems) []alias {
@@ -30,6 +32,7 @@ func parseAliases(list []alias, f textfile.File, problems *textfile.Problems) []
 	return list
 }
 
+// covers reports whether path is the folder of an alias, or lies in it.
 func covers[Text string | []byte](a alias, path Text) bool {
 	n := len(a.from)
 	return n <= len(path) && (n == len(path) || path[n] == '/') && string(path[:n]) == a.from
@@ -48,7 +51,9 @@ func (as *aliases) affect(path string) bool {
 }
 
 // apply rewrites a clean path in place.
-func (as *aliases) apply(path []byte) []byte { return substitute(as[1], substitute(as[0], path)) }
+func (as *aliases) apply(path []byte) []byte {
+	return substitute(as[distAliases], substitute(as[localAliases], path))
+}
 
 func substitute(list []alias, path []byte) []byte {
 	for _, a := range slices.Backward(list) {
@@ -59,6 +64,7 @@ func substitute(list []alias, path []byte) []byte {
 		if a.to == "/" && n < len(path) {
 			n++
 		}
+		// Make room, move the rest of the path into place, and then write the new folder before it.
 		rest := path[n:]
 		path = append(path, a.to...)[:len(a.to)+len(rest)]
 		copy(path[len(a.to):], rest)

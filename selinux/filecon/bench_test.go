@@ -21,7 +21,8 @@ func workload(rules *Rules) []string {
 	rng, all := rand.New(rand.NewPCG(5, 6)), rules.All()
 	paths := make([]string, benchPaths)
 	for i := range paths {
-		paths[i] = filepath.Clean(example(rng, all[rng.IntN(len(all))].Pattern, "abcdefghijklmnopqrstuvwxyz0123456789._//"))
+		const alphabet = "abcdefghijklmnopqrstuvwxyz0123456789._//"
+		paths[i] = filepath.Clean(example(rng, all[rng.IntN(len(all))].Pattern, alphabet))
 	}
 	return paths
 }
@@ -125,6 +126,7 @@ func BenchmarkLoad(b *testing.B) {
 		return time.Since(start)
 	}, func() time.Duration { return p.time("time-load", file, path) })
 	ratio.Report(b, ratio.Result{
-		Work: "file_contexts load and first lookup", Peer: "libselinux", Unit: "ns", Ours: ours, Theirs: theirs, AtMost: 2,
+		Work: "file_contexts load and first lookup", Peer: "libselinux",
+		Unit: "ns", Ours: ours, Theirs: theirs, AtMost: 2,
 	})
 }

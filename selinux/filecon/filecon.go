@@ -33,7 +33,7 @@ func (r Rule) Outranks(other Rule) bool { return r.rank > other.rank }
 type Rules struct {
 	rules    []Rule   // in the order of their lines
 	ranked   []*Rule  // weakest first
-	contexts []string // by rank, and empty for None: all that Lookup touches
+	contexts []string // by rank, and empty for None; kept apart so that Lookup touches little memory
 	machine  *automaton.Machine
 	aliases  aliases
 
@@ -89,7 +89,8 @@ func (r *Rules) winner(path string, kind Kind) int {
 	if path == "" {
 		return automaton.NoPattern
 	}
-	if len(path) > 1 && path[len(path)-1] == '/' || strings.Contains(path, "//") || r.aliases.affect(path) {
+	trailingSlash := len(path) > 1 && path[len(path)-1] == '/'
+	if trailingSlash || strings.Contains(path, "//") || r.aliases.affect(path) {
 		return r.feedRewritten(path).Winner(uint8(kind))
 	}
 	return r.machine.Feed(r.machine.Start(), path).Winner(uint8(kind))

@@ -107,7 +107,8 @@ func TestSeveralFilesInOrder(t *testing.T) {
 		t.Fatal(err)
 	}
 	for path, want := range map[string]textfile.Pos{
-		"/v/x": {File: vendor, Line: 1}, "/v/literal": {File: plat, Line: 2}, "/mirror/l": {File: plat + ".local", Line: 1},
+		"/v/x": {File: vendor, Line: 1}, "/v/literal": {File: plat, Line: 2},
+		"/mirror/l": {File: plat + ".local", Line: 1},
 	} {
 		if got, _ := rules.Match(path, File); got.Pos != want {
 			t.Errorf("%s: got %v, want %v", path, got.Pos, want)
@@ -189,7 +190,8 @@ func TestRefusals(t *testing.T) {
 	_, err = parse(strings.Repeat("/a{9999} A\n", maxRules))
 	wantError(t, err, "the patterns together are larger than the limit")
 	_, err = parse("/a\\K A\n/b\n/( A\n")
-	if got := strings.Split(fmt.Sprint(err), "\n"); len(got) != 3 || got[0][:4]+got[1][:4]+got[2][:4] != "fc:1fc:2fc:3" {
+	got := strings.Split(fmt.Sprint(err), "\n")
+	if len(got) != 3 || got[0][:4]+got[1][:4]+got[2][:4] != "fc:1fc:2fc:3" {
 		t.Errorf("want every error, in order; got %q", got)
 	}
 }

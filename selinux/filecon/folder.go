@@ -9,8 +9,8 @@ import (
 	"github.com/seinit/seinit/selinux/internal/automaton"
 )
 
-// A Folder answers for what lies beneath one path. A walker that holds one for each level pays
-// only for the last name of each file, and learns which folders it need not enter.
+// A Folder looks up the files beneath one path. A walker that holds one for each level matches
+// only the last name of each file, and learns which folders it need not enter.
 type Folder struct {
 	rules  *Rules
 	prefix string           // the path, ending in a slash

@@ -55,7 +55,8 @@ func TestEqualDigestsMeanEqualLabels(t *testing.T) {
 			inB, _ := b.Lookup(path, kind)
 			for i := range len(path) - 1 {
 				if inA != inB && path[i] == '/' && a.Folder(path[:i]).Digest() == b.Folder(path[:i]).Digest() {
-					rt.Fatalf("%q is %q or %q, with one digest at %q\n%v\n%v", path, inA, inB, path[:i], a.All(), b.All())
+					rt.Fatalf("%q is %q or %q, with one digest at %q\n%v\n%v",
+						path, inA, inB, path[:i], a.All(), b.All())
 				}
 			}
 		}

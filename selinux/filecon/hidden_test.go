@@ -51,7 +51,8 @@ func TestHiddenRulesNeverWin(t *testing.T) {
 		}
 		for _, path := range examples(rng, rules, 30) {
 			for kind := File; kind <= Socket; kind++ {
-				if rule, _ := rules.Match(path, kind); hidden[rule] && !strings.HasSuffix(strings.TrimRight(path, "/"), "\n") {
+				rule, _ := rules.Match(path, kind)
+				if hidden[rule] && !strings.HasSuffix(strings.TrimRight(path, "/"), "\n") {
 					rt.Fatalf("%v wins for %q among %v", rule, path, rules.All())
 				}
 			}

@@ -46,9 +46,9 @@ func load(read func(string) (textfile.File, error), paths []string) (*Rules, err
 			case err != nil:
 				return nil, err
 			case suffix == ".subs":
-				as[0] = parseAliases(as[0], f, &problems)
+				as[localAliases] = parseAliases(as[localAliases], f, &problems)
 			case suffix == ".subs_dist":
-				as[1] = parseAliases(as[1], f, &problems)
+				as[distAliases] = parseAliases(as[distAliases], f, &problems)
 			default:
 				files = append(files, f)
 			}
@@ -101,7 +101,7 @@ func compile(files []textfile.File, as aliases, problems textfile.Problems) (*Ru
 	return r, nil
 }
 
-// rank puts the patterns before the literals.
+// rank orders the rules, weakest first: the patterns by line, and then the literals by line.
 func (r *Rules) rank() {
 	r.ranked = make([]*Rule, 0, len(r.rules))
 	literals := make([]*Rule, 0, len(r.rules))
@@ -115,7 +115,8 @@ func (r *Rules) rank() {
 	r.ranked = append(r.ranked, literals...)
 	r.contexts = make([]string, len(r.ranked))
 	for rank, rule := range r.ranked {
-		if rule.rank = rank; rule.Context != None {
+		rule.rank = rank
+		if rule.Context != None {
 			r.contexts[rank] = rule.Context
 		}
 	}
@@ -126,7 +127,8 @@ func parseRule(pos textfile.Pos, words []string) (Rule, error) {
 	for _, word := range words {
 		for i := range len(word) {
 			if word[i] >= utf8.RuneSelf {
-				return Rule{}, fmt.Errorf(`%s is not ASCII; in a pattern, write such bytes as escapes, here \x%02x`, abridge(word), word[i])
+				return Rule{}, fmt.Errorf(`%s is not ASCII; in a pattern, write such bytes as escapes, here \x%02x`,
+					abridge(word), word[i])
 			}
 		}
 	}
@@ -139,7 +141,8 @@ func parseRule(pos textfile.Pos, words []string) (Rule, error) {
 	case len(words) == 3:
 		kind := slices.Index(kindFields[:], words[1])
 		if kind < 0 {
-			return rule, fmt.Errorf("%s is none of the kinds%s: %s", abridge(words[1]), strings.Join(kindFields[:], " "), shape)
+			return rule, fmt.Errorf("%s is none of the kinds%s: %s",
+				abridge(words[1]), strings.Join(kindFields[:], " "), shape)
 		}
 		rule.Kind = Kind(kind)
 	}

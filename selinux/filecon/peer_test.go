@@ -69,7 +69,8 @@ func (p *peer) ask(requests ...[]string) []string {
 func (p *peer) open(file string) bool { return p.ask([]string{"open", file})[0] == "ok" }
 
 func modeField(kind Kind) string {
-	return fmt.Sprint([]int{0, unix.S_IFREG, unix.S_IFDIR, unix.S_IFLNK, unix.S_IFCHR, unix.S_IFBLK, unix.S_IFIFO, unix.S_IFSOCK}[kind])
+	modes := []int{0, unix.S_IFREG, unix.S_IFDIR, unix.S_IFLNK, unix.S_IFCHR, unix.S_IFBLK, unix.S_IFIFO, unix.S_IFSOCK}
+	return fmt.Sprint(modes[kind])
 }
 
 func writeFile(t testing.TB, path, text string) string {

@@ -45,7 +45,8 @@ func (m bitmap) contains(other bitmap) bool {
 func (m bitmap) intersect(other bitmap) bitmap {
 	var both bitmap
 	for _, w := range m {
-		if w.bits &= other.word(w.index); w.bits != 0 {
+		w.bits &= other.word(w.index)
+		if w.bits != 0 {
 			both = append(both, w)
 		}
 	}

@@ -6,7 +6,7 @@ import (
 	"strings"
 )
 
-// Verdict is the answer for one permission, with its grounds.
+// Verdict is the answer for one permission, with its reasons.
 type Verdict struct {
 	Allowed bool `json:"allowed"`
 	// Permissive means that the source is a permissive domain: a denial is logged but not enforced.
@@ -17,7 +17,7 @@ type Verdict struct {
 	Reasons []Reason `json:"reasons"`
 }
 
-// Reason is one ground of a Verdict.
+// Reason is one cause of a Verdict.
 type Reason struct {
 	Cause Cause  `json:"cause"`
 	Text  string `json:"text"`
@@ -80,7 +80,7 @@ func (p *Policy) Check(source, target, class, perm string) (Verdict, error) {
 	}
 	if v.Allowed {
 		v.Audited = d.AuditAllow&mask != 0
-		for _, r := range enabled[:min(len(enabled), maxGrounds)] {
+		for _, r := range enabled[:min(len(enabled), maxReasons)] {
 			v.Reasons = append(v.Reasons, Reason{CauseRule, p.formatRule(r, perm), p.booleansOf(r.branch)})
 		}
 		slices.SortFunc(v.Reasons, func(a, b Reason) int { return strings.Compare(a.Text, b.Text) })
@@ -88,7 +88,7 @@ func (p *Policy) Check(source, target, class, perm string) (Verdict, error) {
 	}
 	v.Audited = d.AuditDeny&mask != 0
 	if len(enabled) == 0 {
-		v.Reasons = append(v.Reasons, p.lackOfRule(q, perm, disabled))
+		v.Reasons = append(v.Reasons, p.missingRule(q, perm, disabled))
 	}
 	v.Reasons = append(v.Reasons, p.prohibitions(q, perm, mask)...)
 	return v, nil
@@ -111,13 +111,13 @@ func (p *Policy) undeclared(q question, class, perm string) Verdict {
 	}
 }
 
-// maxGrounds bounds the rules and constraints that are put into words, however many a policy holds.
-const maxGrounds = 64
+// maxReasons bounds the rules and constraints that are put into words, however many a policy holds.
+const maxReasons = 64
 
-func (p *Policy) lackOfRule(q question, perm string, disabled []rule) Reason {
+func (p *Policy) missingRule(q question, perm string, disabled []rule) Reason {
 	best := Reason{Cause: CauseMissingRule, Text: fmt.Sprintf("no rule allows %s %s:%s %s",
 		p.types.names[q.source.typ], p.types.names[q.target.typ], p.classes.names[q.class], perm)}
-	for _, r := range disabled[:min(len(disabled), maxGrounds)] {
+	for _, r := range disabled[:min(len(disabled), maxReasons)] {
 		switches := p.switchesFor(r.branch)
 		if switches == nil || best.Booleans != nil && len(switches) >= len(best.Booleans) {
 			continue
@@ -140,7 +140,7 @@ func (p *Policy) lackOfRule(q question, perm string, disabled []rule) Reason {
 func (p *Policy) prohibitions(q question, perm string, mask uint32) []Reason {
 	var reasons []Reason
 	for _, c := range p.classes.items[q.class].constraints {
-		if c.perms&mask != 0 && len(reasons) < maxGrounds && !p.satisfies(c, q.source, q.target) {
+		if c.perms&mask != 0 && len(reasons) < maxReasons && !p.satisfies(c, q.source, q.target) {
 			text := "a constraint forbids it: " + p.formatConstraint(c, p.classes.names[q.class], perm)
 			reasons = append(reasons, Reason{Cause: CauseConstraint, Text: text})
 		}

@@ -118,7 +118,11 @@ func (p *Policy) switchesFor(b branch) map[string]bool {
 		if best != nil && bits.OnesCount(flips) >= len(best) {
 			continue
 		}
-		flipped := func(n id) bool { i := slices.Index(used, n); return i >= 0 && flips&(1<<i) != 0 }
+		// Each bit of flips stands for one of the booleans in used.
+		flipped := func(n id) bool {
+			i := slices.Index(used, n)
+			return i >= 0 && flips&(1<<i) != 0
+		}
 		if c.evaluate(func(n id) bool { return p.booleans.items[n] != flipped(n) }) != b.side() {
 			continue
 		}

@@ -60,6 +60,10 @@ const (
 	incomparable
 )
 
+var relations = [...]string{
+	equal: " == ", unequal: " != ", dominates: " dom ", dominatedBy: " domby ", incomparable: " incomp ",
+}
+
 // maxConstraintDepth is the size of the kernel's stack.
 const maxConstraintDepth = 5
 
@@ -68,7 +72,7 @@ func (p *parser) readConstraint(hasThird bool) constraint {
 	depth := 0
 	for range p.list(12) {
 		t := term{kind: termKind(p.u32()), part: contextPart(p.u32()), op: relation(p.u32())}
-		sound := true
+		valid := true
 		switch t.kind {
 		case termNot:
 		case termAnd, termOr:
@@ -77,7 +81,7 @@ func (p *parser) readConstraint(hasThird bool) constraint {
 			depth++
 			_, known := comparands[t.part]
 			ordered := t.part != partUser && t.part != partType
-			sound = known && t.op >= equal && (t.op <= unequal || ordered && t.op <= incomparable)
+			valid = known && t.op >= equal && (t.op <= unequal || ordered && t.op <= incomparable)
 		case termNames:
 			depth++
 			t.names = p.bitmap()
@@ -88,12 +92,12 @@ func (p *parser) readConstraint(hasThird bool) constraint {
 				}
 			}
 			part := t.part &^ (ofTarget | ofThird)
-			sound = (part == partUser || part == partRole || part == partType) &&
+			valid = (part == partUser || part == partRole || part == partType) &&
 				(t.op == equal || t.op == unequal) && (hasThird || t.part&ofThird == 0)
 		default:
-			sound = false
+			valid = false
 		}
-		if !sound || depth < 1 || depth > maxConstraintDepth || len(c.terms) == maxTerms {
+		if !valid || depth < 1 || depth > maxConstraintDepth || len(c.terms) == maxTerms {
 			p.failf("a constraint is malformed")
 		}
 		c.terms = append(c.terms, t)
@@ -164,7 +168,18 @@ func (p *Policy) compare(t term, source, target context) bool {
 	case partL2H2:
 		levels(target.low, target.high)
 	}
-	return [...]bool{equal: same, unequal: !same, dominates: above, dominatedBy: below, incomparable: !above && !below}[t.op]
+	switch t.op {
+	case equal:
+		return same
+	case unequal:
+		return !same
+	case dominates:
+		return above
+	case dominatedBy:
+		return below
+	default:
+		return !above && !below
+	}
 }
 
 // namesOf returns the table that a term's names come from.
@@ -180,7 +195,6 @@ func (p *Policy) namesOf(t term) []string {
 
 // formatConstraint writes the statement, for one of its permissions.
 func (p *Policy) formatConstraint(c constraint, class, perm string) string {
-	relations := [...]string{equal: " == ", unequal: " != ", dominates: " dom ", dominatedBy: " domby ", incomparable: " incomp "}
 	keyword := "constrain"
 	var e infix
 	for _, t := range c.terms {
@@ -197,7 +211,10 @@ func (p *Policy) formatConstraint(c constraint, class, perm string) string {
 			}
 			e.push(comparands[t.part][0]+relations[t.op]+comparands[t.part][1], comparison)
 		case termNames:
-			side := comparands[t.part&^ofTarget][t.part&ofTarget/ofTarget]
+			side := comparands[t.part&^ofTarget][0]
+			if t.part&ofTarget != 0 {
+				side = comparands[t.part&^ofTarget][1]
+			}
 			e.push(side+relations[t.op]+p.formatNames(t), comparison)
 		}
 	}
@@ -214,7 +231,8 @@ func (p *Policy) formatNames(t term) string {
 	for n := range set.all() {
 		names = append(names, p.namesOf(t)[n])
 	}
-	if slices.Sort(names); len(names) > shown {
+	slices.Sort(names)
+	if len(names) > shown {
 		names = append(names[:shown], "...")
 	}
 	return formatSet(names)

@@ -1,6 +1,7 @@
 package policydb
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strings"
@@ -71,43 +72,40 @@ func (p *Policy) lookUpContext(text string) (c context, err error) {
 	case !p.mls && len(parts) != 3:
 		return c, errors.New("its form must be user:role:type, as the policy has no levels")
 	}
-	if c.user, err = p.users.lookUp("user", parts[0]); err != nil {
-		return c, err
-	}
-	if c.role, err = p.roles.lookUp("role", parts[1]); err != nil {
-		return c, err
-	}
-	if c.typ, err = p.types.lookUp("type", parts[2]); err != nil {
+	var userErr, roleErr, typeErr error
+	c.user, userErr = p.users.lookUp("user", parts[0])
+	c.role, roleErr = p.roles.lookUp("role", parts[1])
+	c.typ, typeErr = p.types.lookUp("type", parts[2])
+	if err := cmp.Or(userErr, roleErr, typeErr); err != nil {
 		return c, err
 	}
 	if p.types.items[c.typ].attribute {
 		return c, fmt.Errorf("%s is an attribute, not a type", parts[2])
 	}
-	if !p.mls {
-		return c, nil
-	}
-	low, high, isRange := strings.Cut(parts[3], "-")
-	c.low, err = p.lookUpLevel(low)
-	if c.high = c.low; isRange && err == nil {
-		c.high, err = p.lookUpLevel(high)
+	if p.mls {
+		c.levelRange, err = p.lookUpRange(parts[3])
 	}
 	return c, err
 }
 
+func (p *Policy) lookUpRange(text string) (levelRange, error) {
+	lowText, highText, hasHigh := strings.Cut(text, "-")
+	low, err := p.lookUpLevel(lowText)
+	if err != nil || !hasHigh {
+		return levelRange{low, low}, err
+	}
+	high, err := p.lookUpLevel(highText)
+	return levelRange{low, high}, err
+}
+
 func (p *Policy) lookUpLevel(text string) (l level, err error) {
 	sensitivity, categories, hasCategories := strings.Cut(text, ":")
-	if l.sensitivity, err = p.levels.lookUp("sensitivity", sensitivity); err != nil || !hasCategories {
+	l.sensitivity, err = p.levels.lookUp("sensitivity", sensitivity)
+	if err != nil || !hasCategories {
 		return l, err
 	}
 	for item := range strings.SplitSeq(categories, ",") {
-		from, to, isRun := strings.Cut(item, ".")
-		first, err := p.categories.lookUp("category", from)
-		last := first
-		if isRun && err == nil {
-			if last, err = p.categories.lookUp("category", to); err == nil && last <= first {
-				err = fmt.Errorf("the categories %s do not go upwards", item)
-			}
-		}
+		first, last, err := p.lookUpCategories(item)
 		if err != nil {
 			return l, err
 		}
@@ -116,6 +114,20 @@ func (p *Policy) lookUpLevel(text string) (l level, err error) {
 		}
 	}
 	return l, nil
+}
+
+// lookUpCategories reads one category, or a run such as c0.c3.
+func (p *Policy) lookUpCategories(text string) (first, last id, err error) {
+	from, to, isRun := strings.Cut(text, ".")
+	first, err = p.categories.lookUp("category", from)
+	if err != nil || !isRun {
+		return first, first, err
+	}
+	last, err = p.categories.lookUp("category", to)
+	if err == nil && last <= first {
+		err = fmt.Errorf("the categories %s do not go upwards", text)
+	}
+	return first, last, err
 }
 
 func (p *Policy) validate(c context) error {

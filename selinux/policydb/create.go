@@ -35,7 +35,10 @@ const socketFamilies = `alg appletalk atmpvc atmsvc ax25 bluetooth caif can dccp
 // inheritsFromCreator reports whether objects of a class take their creator's context unless a rule says otherwise.
 func inheritsFromCreator(class string) bool {
 	family, isSocket := strings.CutSuffix(class, "_socket")
-	return class == "process" || class == "socket" || isSocket && slices.Contains(strings.Fields(socketFamilies), family)
+	if isSocket {
+		return slices.Contains(strings.Fields(socketFamilies), family)
+	}
+	return class == "process" || class == "socket"
 }
 
 // Create returns the context of a new object that source makes in target, such as a file in a folder.
@@ -64,7 +67,8 @@ func (p *Policy) Create(source, target, class, name string) (string, error) {
 		c.role = r
 	}
 	if p.mls {
-		if c.levelRange, err = p.newRange(q, inherits); err != nil {
+		c.levelRange, err = p.newRange(q, inherits)
+		if err != nil {
 			return "", err
 		}
 	}
@@ -99,6 +103,8 @@ func (p *Policy) typeTransition(q question, name string) (id, bool) {
 	return 0, false
 }
 
+var errNoCommonRange = errors.New("the class takes the range that source and target share, and they share none")
+
 func (p *Policy) newRange(q question, inherits bool) (levelRange, error) {
 	if span, ok := p.rangeTransitions[transitionKey{q.source.typ, q.target.typ, q.class}]; ok {
 		return span, nil
@@ -119,7 +125,7 @@ func (p *Policy) newRange(q question, inherits bool) (levelRange, error) {
 		return t, nil
 	case commonRange:
 		if s.high.sensitivity < t.low.sensitivity || t.high.sensitivity < s.low.sensitivity {
-			return levelRange{}, errors.New("the class takes the range that source and target share, and they share none")
+			return levelRange{}, errNoCommonRange
 		}
 		return levelRange{
 			level{max(s.low.sensitivity, t.low.sensitivity), s.low.categories.intersect(t.low.categories)},

@@ -64,18 +64,33 @@ type parser struct {
 	reader
 	*Policy
 	commons table[[32]string]
+
+	android6      bool // ioctl rules are in the format of Android 6
+	android6Rules []android6Rule
 }
 
 // Parse reads a binary policy, and keeps no reference to data. Whatever data holds, the time and
 // memory that it takes are proportional to its size.
 func Parse(data []byte) (*Policy, error) {
+	p, err := parse(data, false)
+	if err == nil {
+		return p.Policy, nil
+	}
+	// Nothing in its header marks a policy of Android 6.
+	if old, oldErr := parse(data, true); oldErr == nil {
+		return old.Policy, nil
+	}
+	return nil, err
+}
+
+func parse(data []byte, android6 bool) (*parser, error) {
 	switch {
 	case len(data) == 0:
 		return nil, errors.New("the policy is empty")
 	case len(data) > MaxSize:
 		return nil, errTooLarge
 	}
-	p := &parser{reader: reader{data: data}, Policy: &Policy{}}
+	p := &parser{reader: reader{data: data}, Policy: &Policy{}, android6: android6}
 	for _, section := range []struct {
 		name string
 		read func()
@@ -107,7 +122,7 @@ func Parse(data []byte) (*Policy, error) {
 	}
 	p.indexRules()
 	p.evaluateConditions()
-	return p.Policy, nil
+	return p, nil
 }
 
 func (p *parser) readHeader() {
@@ -125,6 +140,9 @@ func (p *parser) readHeader() {
 	if p.err == nil && (p.version < versionOldest || p.version > versionNewest) {
 		p.err = fmt.Errorf("the policy has version %d, and only %d to %d are supported",
 			p.version, versionOldest, versionNewest)
+	}
+	if p.android6 && p.version != versionXperms {
+		p.failf("Android 6 has version %d", versionXperms)
 	}
 	config := p.u32()
 	p.mls, p.allowUnknown = config&configMLS != 0, config&configAllowUnknown != 0

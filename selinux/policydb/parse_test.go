@@ -101,7 +101,9 @@ func interrogate(p *Policy) {
 	p.TypesOf("domain")
 	p.InitialContext("kernel")
 	level := map[bool]string{true: ":s0-s1:c0.c3"}[p.mls]
-	for _, pair := range [][2]string{{"web", "log_file"}, {"web", "web_file"}, {"grandchild", "child_file"}, {"init", "web_exec"}} {
+	for _, pair := range [][2]string{
+		{"web", "log_file"}, {"web", "web_file"}, {"grandchild", "child_file"}, {"init", "web_exec"},
+	} {
 		source, target := "u:r:"+pair[0]+level, "u:object_r:"+pair[1]+level
 		for c, class := range p.classes.names[:min(len(p.classes.names), 16)] {
 			_, _ = p.Create(source, target, class, "access.log")

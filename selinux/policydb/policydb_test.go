@@ -20,26 +20,40 @@ func constructs(t testing.TB) *policydb.Policy {
 	return p
 }
 
-// The verdicts themselves are proved against the kernel in test/policy. This pins down the grounds given.
+// The verdicts themselves are proved against the kernel in test/policy. This pins down the reasons given.
 func TestReasons(t *testing.T) {
 	p := constructs(t)
 	for _, c := range []struct{ query, want string }{
-		{"u:r:www:s0 u:object_r:web_file:s0 file read", "true allow web web_file:file read;"},
-		{"u:r:web:s0 u:object_r:log_file:s0 file write", "true if (web_logs && !lockdown) { allow web log_file:file write; }"},
-		{"u:r:app:s0 u:object_r:web_file:s0 file read", "false no rule allows app web_file:file read"},
-		{"u:r:web:s0 u:object_r:web_file:s0 file write", "false boolean web_writes is off: if (web_writes) { allow web web_file:file write; }"},
-		{"u:r:web:s0 u:object_r:log_file:s0 file unlink", "false boolean lockdown is off and boolean web_writes is off: " +
-			"if (web_writes && lockdown) { allow web log_file:file unlink; }"},
-		{"u:r:web:s0 u:object_r:log_file:s0 wide p3", "false boolean web_writes is off: if (web_writes ^ web_logs) { } else { allow domain log_file:wide p3; }"},
-		{"u:r:web:s0 u:object_r:web_file:s0:c1 file read", "false a constraint forbids it: mlsconstrain file read (l1 dom l2 or t1 == trusted);"},
-		{"u:r:app:s0 u:object_r:web_file:s1 file read", "false no rule allows app web_file:file read; " +
-			"a constraint forbids it: mlsconstrain file read (l1 dom l2 or t1 == trusted);"},
-		{"u:r:web:s0 guest:web_r:app:s0 sides deep", "false a constraint forbids it: " +
-			"constrain sides deep (u1 == u2 and (r1 == r2 or (not (t1 == t2) and (t1 == trusted or t2 == file_type))));"},
-		{"u:web_r:web:s0 u:r:app:s0 process transition", "false no rule allows the change from role web_r to role r"},
-		{"u:r:child:s0 u:object_r:child_file:s0 file unlink", "false typebounds limits child to what parent may do, and that is denied too"},
-		{"u:r:web:s0 u:r:web:s0 file raed", "true the policy has no permission raed in class file, and allows what it does not declare"},
-		{"u:r:web:s0 u:r:web:s0 bpf map_read", "true the policy has no class bpf, and allows what it does not declare"},
+		{"u:r:www:s0 u:object_r:web_file:s0 file read",
+			"true allow web web_file:file read;"},
+		{"u:r:web:s0 u:object_r:log_file:s0 file write",
+			"true if (web_logs && !lockdown) { allow web log_file:file write; }"},
+		{"u:r:app:s0 u:object_r:web_file:s0 file read",
+			"false no rule allows app web_file:file read"},
+		{"u:r:web:s0 u:object_r:web_file:s0 file write",
+			"false boolean web_writes is off: if (web_writes) { allow web web_file:file write; }"},
+		{"u:r:web:s0 u:object_r:log_file:s0 file unlink",
+			"false boolean lockdown is off and boolean web_writes is off: " +
+				"if (web_writes && lockdown) { allow web log_file:file unlink; }"},
+		{"u:r:web:s0 u:object_r:log_file:s0 wide p3",
+			"false boolean web_writes is off: if (web_writes ^ web_logs) { } else { allow domain log_file:wide p3; }"},
+		{"u:r:web:s0 u:object_r:web_file:s0:c1 file read",
+			"false a constraint forbids it: mlsconstrain file read (l1 dom l2 or t1 == trusted);"},
+		{"u:r:app:s0 u:object_r:web_file:s1 file read",
+			"false no rule allows app web_file:file read; " +
+				"a constraint forbids it: mlsconstrain file read (l1 dom l2 or t1 == trusted);"},
+		{"u:r:web:s0 guest:web_r:app:s0 sides deep",
+			"false a constraint forbids it: " +
+				"constrain sides deep " +
+				"(u1 == u2 and (r1 == r2 or (not (t1 == t2) and (t1 == trusted or t2 == file_type))));"},
+		{"u:web_r:web:s0 u:r:app:s0 process transition",
+			"false no rule allows the change from role web_r to role r"},
+		{"u:r:child:s0 u:object_r:child_file:s0 file unlink",
+			"false typebounds limits child to what parent may do, and that is denied too"},
+		{"u:r:web:s0 u:r:web:s0 file raed",
+			"true the policy has no permission raed in class file, and allows what it does not declare"},
+		{"u:r:web:s0 u:r:web:s0 bpf map_read",
+			"true the policy has no class bpf, and allows what it does not declare"},
 	} {
 		q := strings.Fields(c.query)
 		v, err := p.Check(q[0], q[1], q[2], q[3])
@@ -98,8 +112,11 @@ func TestContexts(t *testing.T) {
 
 func TestIoctls(t *testing.T) {
 	p := constructs(t)
-	for command, want := range map[uint16]bool{0x5401: true, 0x5402: false, 0x5501: false, 0x8900: true, 0x89ff: true, 0x8a00: false} {
-		if got, err := p.AllowsIoctl("u:r:web:s0", "u:object_r:web_file:s0", "file", command); got != want || err != nil {
+	for command, want := range map[uint16]bool{
+		0x5401: true, 0x5402: false, 0x5501: false, 0x8900: true, 0x89ff: true, 0x8a00: false,
+	} {
+		got, err := p.AllowsIoctl("u:r:web:s0", "u:object_r:web_file:s0", "file", command)
+		if got != want || err != nil {
 			t.Errorf("%#x: got %t, %v", command, got, err)
 		}
 	}
@@ -112,20 +129,29 @@ func TestListings(t *testing.T) {
 	p := constructs(t)
 	unlabeled, _ := p.InitialContext("unlabeled")
 	_, hasPort := p.InitialContext("port")
-	got := []any{
-		p.Version(), p.AllowsUnknown(), p.PermissiveTypes(), p.TypesOf("trusted"), p.TypesOf("web"), p.Booleans(), unlabeled, hasPort,
-		p.HasType("www"), p.HasType("domain"), p.IsAttribute("unused"), p.IsAttribute("web"),
-		p.HasAttribute("www", "domain"), p.HasAttribute("web", "trusted"), p.HasAttribute("web", "web"),
-		p.HasPermission("dir", "read"), p.HasPermission("dir", "entrypoint"), p.HasPermission("dir", ""),
-	}
-	want := []any{
-		33, true, []string{"loose"}, []string{"init", "kernel", "loose"}, []string(nil),
-		map[string]bool{"web_writes": false, "web_logs": true, "lockdown": false}, "u:object_r:unlabeled:s0", false,
-		true, false, true, false,
-		true, false, false,
-		true, false, false,
-	}
-	if diff := cmp.Diff(want, got); diff != "" {
-		t.Error(diff)
+	booleans := map[string]bool{"web_writes": false, "web_logs": true, "lockdown": false}
+	for name, c := range map[string]struct{ got, want any }{
+		"version":                       {p.Version(), 33},
+		"unknown permissions":           {p.AllowsUnknown(), true},
+		"permissive types":              {p.PermissiveTypes(), []string{"loose"}},
+		"types of an attribute":         {p.TypesOf("trusted"), []string{"init", "kernel", "loose"}},
+		"types of a type":               {p.TypesOf("web"), []string(nil)},
+		"booleans":                      {p.Booleans(), booleans},
+		"an initial context":            {unlabeled, "u:object_r:unlabeled:s0"},
+		"an undeclared initial context": {hasPort, false},
+		"an alias is a type":            {p.HasType("www"), true},
+		"an attribute is no type":       {p.HasType("domain"), false},
+		"an unused attribute":           {p.IsAttribute("unused"), true},
+		"a type is no attribute":        {p.IsAttribute("web"), false},
+		"an attribute of an alias":      {p.HasAttribute("www", "domain"), true},
+		"an attribute of another type":  {p.HasAttribute("web", "trusted"), false},
+		"a type as its own attribute":   {p.HasAttribute("web", "web"), false},
+		"an inherited permission":       {p.HasPermission("dir", "read"), true},
+		"another class's permission":    {p.HasPermission("dir", "entrypoint"), false},
+		"the empty permission":          {p.HasPermission("dir", ""), false},
+	} {
+		if diff := cmp.Diff(c.want, c.got); diff != "" {
+			t.Errorf("%s:\n%s", name, diff)
+		}
 	}
 }

@@ -24,14 +24,16 @@ type reader struct {
 
 func (r *reader) failf(format string, args ...any) {
 	if r.err == nil {
-		r.err = fmt.Errorf("the policy is corrupt: in its %s, at byte %d: %s", r.section, r.offset, fmt.Sprintf(format, args...))
+		r.err = fmt.Errorf("the policy is corrupt: in its %s, at byte %d: %s",
+			r.section, r.offset, fmt.Sprintf(format, args...))
 	}
 }
 
 // hasRoom reports whether n more items of the given size could be there.
 func (r *reader) hasRoom(n uint32, size int) bool {
 	if r.err == nil && uint64(n)*uint64(size) > uint64(len(r.data)-r.offset) {
-		r.err = fmt.Errorf("the policy is truncated or corrupt: it ends after %d bytes, inside its %s", len(r.data), r.section)
+		r.err = fmt.Errorf("the policy is truncated or corrupt: it ends after %d bytes, inside its %s",
+			len(r.data), r.section)
 	}
 	return r.err == nil
 }
@@ -60,7 +62,10 @@ func (r *reader) count(size int) int {
 // times counts to n, and stops at a fault.
 func (r *reader) times(n int) iter.Seq[int] {
 	return func(yield func(int) bool) {
-		for i := 0; i < n && r.err == nil && yield(i); i++ {
+		for i := range n {
+			if r.err != nil || !yield(i) {
+				return
+			}
 		}
 	}
 }
@@ -111,7 +116,8 @@ func (r *reader) bitmap() bitmap {
 	m := make(bitmap, 0, min(n, (maxSymbols+1)/64))
 	for i := range r.times(n) {
 		first, bits := r.u32(), binary.LittleEndian.Uint64(r.take(8))
-		if first%64 != 0 || first > maxSymbols || bits == 0 || i > 0 && uint16(first/64) <= m[i-1].index {
+		inOrder := i == 0 || uint16(first/64) > m[i-1].index
+		if first%64 != 0 || first > maxSymbols || bits == 0 || !inOrder {
 			r.failf("a set is malformed")
 			return nil
 		}

@@ -23,6 +23,10 @@ const (
 	ruleEnabled ruleKind = 0x8000
 )
 
+func (k ruleKind) isXperm() bool {
+	return k == ruleAllowXperm || k == ruleAuditAllowXperm || k == ruleDontAuditXperm
+}
+
 type rule struct {
 	source, target, class id
 	kind                  ruleKind
@@ -68,12 +72,16 @@ func (p *parser) readRuleList(n int, b branch) {
 			kind:   ruleKind(key>>48) &^ ruleEnabled,
 			branch: b,
 		}
-		switch r.kind {
-		case ruleAllow, ruleAuditAllow, ruleDontAudit:
+		switch {
+		case r.kind == ruleAllow, r.kind == ruleAuditAllow, r.kind == ruleDontAudit:
 			r.data = p.u32()
-		case ruleTransition, ruleMember, ruleChange:
+		case r.kind == ruleTransition, r.kind == ruleMember, r.kind == ruleChange:
 			r.data = uint32(p.typeID())
-		case ruleAllowXperm, ruleAuditAllowXperm, ruleDontAuditXperm:
+		case p.android6:
+			kind, set := p.readAndroid6Xperms(r.kind)
+			r.kind, r.data = kind, uint32(len(p.xperms))
+			p.xperms = append(p.xperms, set)
+		case r.kind.isXperm():
 			r.data = uint32(len(p.xperms))
 			p.xperms = append(p.xperms, p.readXperms(b))
 		default:
@@ -86,6 +94,8 @@ func (p *parser) readRuleList(n int, b branch) {
 // indexRules sorts the rules by source. A counting sort costs far less than a hash table would,
 // and most programs that parse a policy ask it only a few questions.
 func (p *Policy) indexRules() {
+	// next[s+2] first counts the rules of source s. Summed up, next[s+1] is where they start.
+	// Placing them moves next[s+1] to where they end, which is where those of s+1 start.
 	next := make([]uint32, len(p.types.items)+2)
 	for _, r := range p.rules {
 		next[int(r.source)+2]++

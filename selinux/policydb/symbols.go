@@ -134,7 +134,8 @@ func (p *parser) readBooleans() {
 func (p *parser) readSensitivities() {
 	readTable(p, &p.levels, 25, func() {
 		length, isAlias := p.u32(), p.u32()
-		if name, value, categories := p.symbol(length), p.u32(), p.bitmap(); isAlias != 0 {
+		name, value, categories := p.symbol(length), p.u32(), p.bitmap()
+		if isAlias != 0 {
 			p.levels.alias(p, name, value)
 		} else {
 			p.levels.define(p, name, value, categories)
@@ -145,7 +146,8 @@ func (p *parser) readSensitivities() {
 func (p *parser) readCategories() {
 	readTable(p, &p.categories, 13, func() {
 		length, value, isAlias := p.u32(), p.u32(), p.u32()
-		if name := p.symbol(length); isAlias != 0 {
+		name := p.symbol(length)
+		if isAlias != 0 {
 			p.categories.alias(p, name, value)
 		} else {
 			p.categories.define(p, name, value, struct{}{})

@@ -130,3 +130,32 @@ func TestConditionalXperms(t *testing.T) {
 		}
 	}
 }
+
+func TestAndroid6(t *testing.T) {
+	standard := sample(t, 30, true)
+	p := mustParse(t, standard)
+	draft := standard
+	for _, r := range p.rules {
+		if !r.kind.isXperm() {
+			continue
+		}
+		set, kind := p.xperms[r.data], r.kind
+		if set.kind == ioctlDrivers {
+			kind <<= android6DriverShift
+		}
+		key, rest := encode(r.source+1, r.target+1, r.class+1), encode(set.high, set.bits)
+		draft = bytes.Replace(draft,
+			slices.Concat(key, encode(r.kind, set.kind), rest), slices.Concat(key, encode(kind), rest), 1)
+	}
+	for command, want := range map[uint16]bool{0x5401: true, 0x5402: false, 0x8942: true} {
+		if got, _ := mustParse(t, draft).AllowsIoctl(webContext, webFileContext, "file", command); got != want {
+			t.Errorf("%#x: got %t", command, got)
+		}
+	}
+	if converted, ok := FromAndroid6(draft); !ok || !bytes.Equal(converted, standard) {
+		t.Errorf("the draft is not converted to the standard policy (%t)", ok)
+	}
+	if _, ok := FromAndroid6(standard); ok {
+		t.Error("a standard policy is taken for a draft")
+	}
+}

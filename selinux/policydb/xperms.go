@@ -64,7 +64,7 @@ func (p *Policy) allowsXperm(source, target, class string, lists func(xpermSet) 
 	}
 	filtered := false
 	for r := range p.matching(q.source.typ, q.target.typ, q.class) {
-		if r.kind < ruleAllowXperm || !p.enabled(r) {
+		if !r.kind.isXperm() || !p.enabled(r) {
 			continue
 		}
 		if r.kind == ruleAllowXperm && lists(p.xperms[r.data]) {

@@ -90,15 +90,23 @@ type subject struct {
 	v2, autoPlay                                                                            bool
 }
 
+// Each Android user has its own ids, which fall into ranges. The first range holds the fixed accounts.
+const idsPerUser, idsPerRange = 100_000, 10_000
+
+// idRanges gives the name by which user= selects each of the other ranges.
+var idRanges = [idsPerUser / idsPerRange]string{1: "_app", 2: "_sdksandbox", 3: "_pcc_components", 9: "_isolated"}
+
 func newSubject(app App) (*subject, error) {
-	const perUser = 100_000
-	id := app.UID % perUser
+	id := app.UID % idsPerUser
 	s := &subject{
 		name: strings.ToLower(app.Name), path: strings.ToLower(app.Path),
-		androidUser: app.UID / perUser, index: id % 10_000,
+		androidUser: app.UID / idsPerUser, index: id % idsPerRange,
 		systemServer: app.SystemServer, boolean: app.Boolean,
 	}
-	s.user = [10]string{0: strings.ToLower(app.User), 1: "_app", 2: "_sdksandbox", 3: "_pcc_components", 9: "_isolated"}[id/10_000]
+	s.user = idRanges[id/idsPerRange]
+	if id < idsPerRange {
+		s.user = strings.ToLower(app.User)
+	}
 	if s.user == "" {
 		return nil, fmt.Errorf("uid %d has no account name and is in no range of app ids", app.UID)
 	}
@@ -179,6 +187,7 @@ func (s *subject) compare(r *Rule) (distance int, first mismatch) {
 }
 
 func (s *subject) level(r *Rule) string {
+	// A number becomes two categories: one for its low byte, and one, 256 further on, for its high byte.
 	pair := func(base, n uint32) string { return fmt.Sprintf("c%d,c%d", base+n%256, base+256+n/256%256) }
 	switch r.levelFrom {
 	case "app":

@@ -5,12 +5,9 @@
 package seapp
 
 import (
-	"cmp"
-	"errors"
 	"fmt"
 	"path/filepath"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/seinit/seinit/textfile"
@@ -75,90 +72,92 @@ type Rules struct {
 
 // Load reads and parses seapp_contexts files.
 func Load(paths ...string) (*Rules, error) {
-	files, err := readAll(paths)
+	files, err := textfile.ReadAll(paths...)
 	if err != nil {
 		return nil, err
 	}
 	return Parse(files...)
 }
 
-func readAll(paths []string) ([]textfile.File, error) {
-	files := make([]textfile.File, len(paths))
-	for i, path := range paths {
-		var err error
-		if files[i], err = textfile.Read(path); err != nil {
-			return nil, err
-		}
-	}
-	return files, nil
-}
-
 // Parse merges seapp_contexts files and holds them to their neverallow lines.
 // The error lists every problem with its file and line.
 func Parse(files ...textfile.File) (*Rules, error) {
-	type identity struct {
-		selectors
-		vendor bool
-	}
-	var (
-		problems   textfile.Problems
-		rules      []Rule
-		written    []line
-		assertions []line
-		first      = map[identity]textfile.Pos{}
-	)
+	m := merger{first: map[identity]textfile.Pos{}}
 	for _, file := range files {
-		base := filepath.Base(file.Name)
-		vendor := strings.HasPrefix(base, "vendor_") || strings.HasPrefix(base, "odm_")
-		for pos, words := range file.Records(&problems) {
-			if strings.EqualFold(words[0], "neverallow") {
-				if len(assertions) == maxAssertions {
-					return nil, pos.Errorf("more than the limit of %d neverallow lines", maxAssertions)
-				}
-				if a, err := parseLine(pos, words[1:]); err != nil {
-					problems.Errorf(pos, "%v", err)
-				} else {
-					assertions = append(assertions, a)
-				}
-				continue
-			}
-			if len(rules) == maxRules {
+		for pos, words := range file.Records(&m.problems) {
+			switch isAssertion := strings.EqualFold(words[0], "neverallow"); {
+			case isAssertion && len(m.assertions) == maxAssertions:
+				return nil, pos.Errorf("more than the limit of %d neverallow lines", maxAssertions)
+			case isAssertion:
+				m.problems.Add(pos, m.addAssertion(pos, words[1:]))
+			case len(m.rules) == maxRules:
 				return nil, pos.Errorf("more than the limit of %d rules", maxRules)
+			default:
+				m.problems.Add(pos, m.addRule(pos, words))
 			}
-			l, err := parseLine(pos, words)
-			if err != nil {
-				problems.Errorf(pos, "%v", err)
-				continue
-			}
-			rule, err := l.rule()
-			if err != nil {
-				problems.Errorf(pos, "%v", err)
-				continue
-			}
-			rule.vendor = vendor
-			id := identity{rule.selectors, vendor}
-			if earlier, ok := first[id]; ok {
-				problems.Errorf(pos, "the rule at %s has the same selectors", earlier)
-				continue
-			}
-			first[id] = pos
-			rules, written = append(rules, rule), append(written, l)
 		}
 	}
-	for _, neverallow := range assertions {
-		assert(neverallow, written, &problems)
+	for _, neverallow := range m.assertions {
+		assert(neverallow, m.lines, &m.problems)
 	}
-	if err := problems.Err(); err != nil {
+	if err := m.problems.Err(); err != nil {
 		return nil, err
 	}
-	slices.SortStableFunc(rules, func(a, b Rule) int { return slices.Compare(b.precedence(), a.precedence()) })
-	return &Rules{rules}, nil
+	slices.SortStableFunc(m.rules, func(a, b Rule) int { return slices.Compare(b.precedence(), a.precedence()) })
+	return &Rules{m.rules}, nil
+}
+
+// merger collects the lines of all files.
+type merger struct {
+	rules      []Rule
+	lines      []line // the rules as written, which is what neverallow patterns match
+	assertions []line
+	first      map[identity]textfile.Pos
+	problems   textfile.Problems
+}
+
+// identity is what two rules may not share. A vendor may repeat the selectors of a platform rule.
+type identity struct {
+	selectors
+	vendor bool
+}
+
+func (m *merger) addAssertion(pos textfile.Pos, words []string) error {
+	l, err := parseLine(pos, words)
+	if err == nil {
+		m.assertions = append(m.assertions, l)
+	}
+	return err
+}
+
+func (m *merger) addRule(pos textfile.Pos, words []string) error {
+	l, err := parseLine(pos, words)
+	if err != nil {
+		return err
+	}
+	rule, err := l.rule()
+	if err != nil {
+		return err
+	}
+	rule.vendor = isVendorFile(pos.File)
+	id := identity{rule.selectors, rule.vendor}
+	if earlier, ok := m.first[id]; ok {
+		return fmt.Errorf("the rule at %s has the same selectors", earlier)
+	}
+	m.first[id] = pos
+	m.rules, m.lines = append(m.rules, rule), append(m.lines, l)
+	return nil
+}
+
+func isVendorFile(path string) bool {
+	partition, _, _ := strings.Cut(filepath.Base(path), "_")
+	return partition == "vendor" || partition == "odm" || partition == "nonplat"
 }
 
 // All returns the rules, strongest first.
 func (rs *Rules) All() []Rule { return slices.Clone(rs.sorted) }
 
-// precedence lists what ranks a rule, the weightiest first. Larger wins.
+// precedence returns the numbers by which rules are compared, in order. The rule with the larger one wins.
 func (r *Rule) precedence() []int {
 	return []int{
 		rank(r.systemServer), rank(r.ephemeral != ""), rank(r.autoPlay != ""), rank(r.v2 != ""), rank(r.owner != ""),
@@ -172,101 +171,4 @@ func rank(b bool) int {
 		return 1
 	}
 	return 0
-}
-
-var keys = []string{
-	"isSystemServer", "isEphemeralApp", "user", "seinfo", "name", "path", "isPrivApp", "minTargetSdkVersion",
-	"fromRunAs", "isIsolatedComputeApp", "isSdkSandboxAudit", "isSdkSandboxNext", "sebool",
-	"isV2App", "isAutoPlayApp", "isOwner",
-	"domain", "type", "level", "levelFrom", "levelFromUid",
-}
-
-// A line is the key=value words of a rule or a neverallow, with the keys spelt as in keys.
-type line struct {
-	pos   textfile.Pos
-	pairs []pair
-}
-
-type pair struct{ key, value string }
-
-// get returns the value of a key, which is empty only if the key is absent.
-func (l line) get(key string) string {
-	for _, p := range l.pairs {
-		if p.key == key {
-			return p.value
-		}
-	}
-	return ""
-}
-
-func parseLine(pos textfile.Pos, words []string) (line, error) {
-	const maxValue = 1024
-	l := line{pos: pos}
-	for _, word := range words {
-		key, value, _ := strings.Cut(word, "=")
-		i := slices.IndexFunc(keys, func(k string) bool { return strings.EqualFold(k, key) })
-		switch {
-		case value == "":
-			return l, fmt.Errorf("%.60q is not of the form key=value", word)
-		case i < 0:
-			return l, fmt.Errorf("unknown key %.60q; the keys are %s", key, strings.Join(keys, ", "))
-		case l.get(keys[i]) != "":
-			return l, fmt.Errorf("%s is given twice", keys[i])
-		case len(value) > maxValue:
-			return l, fmt.Errorf("the value of %s is longer than the limit of %d bytes", keys[i], maxValue)
-		}
-		l.pairs = append(l.pairs, pair{keys[i], value})
-	}
-	return l, nil
-}
-
-func (l line) rule() (Rule, error) {
-	var bad error
-	oneOf := func(key string, allowed ...string) string {
-		value := strings.ToLower(l.get(key))
-		if value != "" && !slices.Contains(allowed, value) {
-			bad = cmp.Or(bad, fmt.Errorf("%s=%s: it must be one of %s", key, l.get(key), strings.Join(allowed, ", ")))
-		}
-		return value
-	}
-	flag := func(key string) choice { return choice(oneOf(key, "true", "false")) }
-	lower := func(key string) string { return strings.ToLower(l.get(key)) }
-	r := Rule{
-		File: l.pos.File, Line: l.pos.Line,
-		Domain: l.get("domain"), Type: l.get("type"), Level: l.get("level"), Boolean: l.get("sebool"),
-		levelFrom: oneOf("levelFrom", "none", "app", "user", "all"),
-		selectors: selectors{
-			user: pattern(lower("user")), name: pattern(lower("name")), path: pattern(lower("path")),
-			seinfo: lower("seinfo"), sebool: l.get("sebool"),
-			ephemeral: flag("isEphemeralApp"), privApp: flag("isPrivApp"),
-			v2: flag("isV2App"), autoPlay: flag("isAutoPlayApp"), owner: flag("isOwner"),
-			systemServer:    flag("isSystemServer") == "true",
-			fromRunAs:       flag("fromRunAs") == "true",
-			isolatedCompute: flag("isIsolatedComputeApp") == "true",
-			sandboxAudit:    flag("isSdkSandboxAudit") == "true",
-			sandboxNext:     flag("isSdkSandboxNext") == "true",
-		},
-	}
-	fromUID := flag("levelFromUid")
-	sdk, sdkErr := strconv.ParseUint(cmp.Or(l.get("minTargetSdkVersion"), "0"), 10, 31)
-	r.minTargetSdk = int(sdk)
-	switch {
-	case bad != nil:
-		return r, bad
-	case sdkErr != nil:
-		return r, fmt.Errorf("minTargetSdkVersion=%s: it must be a number from 0 to 2147483647", l.get("minTargetSdkVersion"))
-	case fromUID != "" && r.levelFrom != "":
-		return r, errors.New("levelFromUid is the old form of levelFrom: give only one")
-	case strings.Contains(r.seinfo, ":"):
-		return r, fmt.Errorf("seinfo=%s: a colon starts an app's tags, so the rule could never match", l.get("seinfo"))
-	case strings.Contains(r.Domain+r.Type, ":"):
-		return r, errors.New("domain and type each take the name of a type, not a whole context")
-	case r.Domain == "" && r.Type == "":
-		return r, errors.New("the rule gives neither a domain nor a type")
-	case r.name != "" && r.privApp != "true" && (r.seinfo == "" || r.seinfo == defaultSeinfo):
-		return r, fmt.Errorf("name=%s binds to no signer, so any app could take that name: add a seinfo other than default, or isPrivApp=true", l.get("name"))
-	case fromUID == "true":
-		r.levelFrom = "app"
-	}
-	return r, nil
 }

@@ -69,16 +69,26 @@ func TestAndroidFiles(t *testing.T) {
 		app          App
 		domain, data string
 	}{
-		{"android-15", App{UID: 1010123, Seinfo: "default:targetSdkVersion=34"}, "untrusted_app:s0:c123,c256,c522,c768", "app_data_file:s0:c123,c256,c522,c768"},
-		{"android-15", App{UID: 10123, Seinfo: "default:targetSdkVersion=27"}, "untrusted_app_27:s0:c512,c768", "app_data_file:s0:c512,c768"},
-		{"android-15", App{UID: 10001, Seinfo: "default:targetSdkVersion=30:fromRunAs"}, "runas_app:s0:c1,c256,c512,c768", ""},
-		{"android-15", App{UID: 10001, Seinfo: "default:privapp", Name: "com.google.android.gms:ui"}, "gmscore_app:s0:c512,c768", "privapp_data_file:s0:c512,c768"},
-		{"android-15", App{UID: 10001, Seinfo: "platform:ephemeralapp"}, "ephemeral_app:s0:c1,c256,c512,c768", "app_data_file:s0:c1,c256,c512,c768"},
-		{"android-15", App{UID: 20001, Seinfo: "default:isSdkSandboxNext"}, "sdk_sandbox_next:s0:c1,c256,c512,c768", "sdk_sandbox_data_file:s0:c1,c256,c512,c768"},
-		{"android-15", App{UID: 90001, Seinfo: "default:isolatedComputeApp"}, "isolated_compute_app:s0:c512,c768", ""},
-		{"android-15", App{UID: 1000, User: "system", SystemServer: true}, "system_server_startup:s0", ""},
-		{"android-15 pixel2", App{UID: 10300, Seinfo: "tango", Name: "com.google.tango:app"}, "untrusted_app:s0:c512,c768", "app_data_file:s0:c512,c768"},
-		{"android-15 pixel2", App{UID: 10300, Seinfo: "tango", Name: "com.google.tango.x"}, "tango_core:s0:c512,c768", "app_data_file:s0:c512,c768"},
+		{"android-15", App{UID: 1010123, Seinfo: "default:targetSdkVersion=34"},
+			"untrusted_app:s0:c123,c256,c522,c768", "app_data_file:s0:c123,c256,c522,c768"},
+		{"android-15", App{UID: 10123, Seinfo: "default:targetSdkVersion=27"},
+			"untrusted_app_27:s0:c512,c768", "app_data_file:s0:c512,c768"},
+		{"android-15", App{UID: 10001, Seinfo: "default:targetSdkVersion=30:fromRunAs"},
+			"runas_app:s0:c1,c256,c512,c768", ""},
+		{"android-15", App{UID: 10001, Seinfo: "default:privapp", Name: "com.google.android.gms:ui"},
+			"gmscore_app:s0:c512,c768", "privapp_data_file:s0:c512,c768"},
+		{"android-15", App{UID: 10001, Seinfo: "platform:ephemeralapp"},
+			"ephemeral_app:s0:c1,c256,c512,c768", "app_data_file:s0:c1,c256,c512,c768"},
+		{"android-15", App{UID: 20001, Seinfo: "default:isSdkSandboxNext"},
+			"sdk_sandbox_next:s0:c1,c256,c512,c768", "sdk_sandbox_data_file:s0:c1,c256,c512,c768"},
+		{"android-15", App{UID: 90001, Seinfo: "default:isolatedComputeApp"},
+			"isolated_compute_app:s0:c512,c768", ""},
+		{"android-15", App{UID: 1000, User: "system", SystemServer: true},
+			"system_server_startup:s0", ""},
+		{"android-15 pixel2", App{UID: 10300, Seinfo: "tango", Name: "com.google.tango:app"},
+			"untrusted_app:s0:c512,c768", "app_data_file:s0:c512,c768"},
+		{"android-15 pixel2", App{UID: 10300, Seinfo: "tango", Name: "com.google.tango.x"},
+			"tango_core:s0:c512,c768", "app_data_file:s0:c512,c768"},
 		{"android-4.4", App{UID: 10005, Seinfo: "media"}, "media_app:s0", "platform_app_data_file:s0"},
 		{"android-4.4", App{UID: 99005, Seinfo: "media"}, "isolated_app:s0", ""},
 		{"android-4.4", App{UID: 1001, User: "radio"}, "radio:s0", "radio_data_file:s0"},
@@ -108,7 +118,10 @@ func TestPrecedence(t *testing.T) {
 		"seinfo=s", "isPrivApp=true name=a.b", "isPrivApp=true name=a.b*", "isPrivApp=true name=a*",
 		"path=p/q", "path=p*", "isPrivApp=true", "minTargetSdkVersion=30", "minTargetSdkVersion=4", "sebool=b", "",
 	}
-	app := App{UID: 10000, Seinfo: "S:v2:privapp:ephemeralapp:targetSdkVersion=30", Name: "A.b", Path: "p/q", Boolean: func(string) bool { return true }}
+	app := App{
+		UID: 10000, Seinfo: "S:v2:privapp:ephemeralapp:targetSdkVersion=30", Name: "A.b", Path: "p/q",
+		Boolean: func(string) bool { return true },
+	}
 	random := rand.New(rand.NewPCG(1, 2))
 	for first := range strongestFirst {
 		var lines []string
@@ -117,7 +130,8 @@ func TestPrecedence(t *testing.T) {
 		}
 		for range 10 {
 			random.Shuffle(len(lines), func(i, j int) { lines[i], lines[j] = lines[j], lines[i] })
-			if got, want := answer(mustParse(t, strings.Join(lines, "\n")).Domain(app)), fmt.Sprintf("u:r:d%d:s0", first); got != want {
+			got := answer(mustParse(t, strings.Join(lines, "\n")).Domain(app))
+			if want := fmt.Sprintf("u:r:d%d:s0", first); got != want {
 				t.Fatalf("got %s, want %s from %q", got, want, lines)
 			}
 		}
@@ -125,7 +139,8 @@ func TestPrecedence(t *testing.T) {
 }
 
 func TestSystemBeatsVendor(t *testing.T) {
-	rules, err := Parse(file(t, "x/vendor_seapp_contexts", "user=_app domain=v"), file(t, "x/plat_seapp_contexts", "user=_app domain=p"))
+	rules, err := Parse(file(t, "x/vendor_seapp_contexts", "user=_app domain=v"),
+		file(t, "x/plat_seapp_contexts", "user=_app domain=p"))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -147,13 +162,19 @@ func TestLookup(t *testing.T) {
 		{"domain=d levelFromUid=false", App{UID: 10000}, "u:r:d:s0"},
 		{"user=_app type=t\ndomain=d", App{UID: 10000}, "u:r:d:s0"},
 		{"user=_pcc_components domain=d", App{UID: 30000}, "u:r:d:s0"},
-		{"isSdkSandboxAudit=true domain=a\ndomain=d", App{UID: 20000, Seinfo: "x:isSdkSandboxAudit:unknown"}, "u:r:a:s0"},
-		{"isPrivApp=true domain=p\nisPrivApp=false domain=d", App{UID: 10000, Seinfo: "x:complete:privapp"}, "u:r:d:s0"},
+		{"isSdkSandboxAudit=true domain=a\ndomain=d", App{UID: 20000, Seinfo: "x:isSdkSandboxAudit:unknown"},
+			"u:r:a:s0"},
+		{"isPrivApp=true domain=p\nisPrivApp=false domain=d", App{UID: 10000, Seinfo: "x:complete:privapp"},
+			"u:r:d:s0"},
 		{"domain=d", App{UID: 50000}, "uid 50000 has no account name and is in no range of app ids"},
-		{"domain=d", App{UID: 10000, Seinfo: "x:targetSdkVersion=z"}, "seinfo x:targetSdkVersion=z: targetSdkVersion must be a number"},
+		{"domain=d", App{UID: 10000, Seinfo: "x:targetSdkVersion=z"},
+			"seinfo x:targetSdkVersion=z: targetSdkVersion must be a number"},
 		{"type=t", App{UID: 10000}, "no rule gives a domain"},
-		{"user=radio domain=r\nuser=_app seinfo=a minTargetSdkVersion=3 domain=b\nuser=_app seinfo=b domain=c", App{UID: 10000, Seinfo: "x"}, "s:3, needs seinfo=b but finds x"},
-		{"minTargetSdkVersion=30 domain=d", App{UID: 10000, Seinfo: "x:targetSdkVersion=29"}, "s:1, needs minTargetSdkVersion=30 but finds 29"},
+		{"user=radio domain=r\nuser=_app seinfo=a minTargetSdkVersion=3 domain=b\nuser=_app seinfo=b domain=c",
+			App{UID: 10000, Seinfo: "x"},
+			"s:3, needs seinfo=b but finds x"},
+		{"minTargetSdkVersion=30 domain=d", App{UID: 10000, Seinfo: "x:targetSdkVersion=29"},
+			"s:1, needs minTargetSdkVersion=30 but finds 29"},
 		{"seinfo=x name=a* domain=d", App{UID: 10000, Seinfo: "x"}, "s:1, needs name=a* but finds none"},
 		{"isV2App=true domain=d", App{UID: 10000}, "s:1, needs isV2App=true but finds false"},
 		{"isOwner=true domain=d", App{UID: 1010000}, "s:1, needs isOwner=true but finds false"},
@@ -196,7 +217,8 @@ func TestBadRules(t *testing.T) {
 		_, err := Parse(file(t, "s", text))
 		wantError(t, text, err, want)
 	}
-	mustParse(t, "neverallow user=((?!sys).)* domain=x\nneverallow seinfo=\"\" domain=x|y\nuser=system seinfo=a domain=x\nuser=b domain=xy")
+	mustParse(t, "neverallow user=((?!sys).)* domain=x\nneverallow seinfo=\"\" domain=x|y\n"+
+		"user=system seinfo=a domain=x\nuser=b domain=xy")
 }
 
 func numbered(format string, n int) string {
@@ -212,7 +234,8 @@ func TestCostIsLinear(t *testing.T) {
 	for name, parse := range map[string]func(n int){
 		"rules": func(n int) { mustParse(t, "neverallow user=((?!u).)*\n"+numbered("user=u%d domain=d\n", n)) },
 		"signers": func(n int) {
-			if _, err := ParseSigners(file(t, "m", "<policy>"+numbered("<signer signature='%08d'><seinfo value='a'/></signer>\n", n)+"</policy>")); err != nil {
+			signers := numbered("<signer signature='%08d'><seinfo value='a'/></signer>\n", n)
+			if _, err := ParseSigners(file(t, "m", "<policy>"+signers+"</policy>")); err != nil {
 				t.Fatal(err)
 			}
 		},
@@ -241,7 +264,8 @@ func TestRulesAsSaved(t *testing.T) {
 }
 
 func FuzzParse(f *testing.F) {
-	f.Add("user=_app seinfo=a name=b* domain=d type=t levelFrom=all\nneverallow user=((?!x).)* name=\"\"", uint32(10001), "a:privapp")
+	f.Add("user=_app seinfo=a name=b* domain=d type=t levelFrom=all\nneverallow user=((?!x).)* name=\"\"",
+		uint32(10001), "a:privapp")
 	f.Fuzz(func(t *testing.T, text string, uid uint32, seinfo string) {
 		decoded, err := textfile.Decode("s", []byte(text))
 		if err != nil {

@@ -36,7 +36,7 @@ type packageGrants map[string]int
 
 // LoadSigners reads and parses mac_permissions.xml files.
 func LoadSigners(paths ...string) (*Signers, error) {
-	files, err := readAll(paths)
+	files, err := textfile.ReadAll(paths...)
 	if err != nil {
 		return nil, err
 	}
@@ -162,7 +162,8 @@ func (s *Signers) granter(certificates []string) func(e *element, name string) {
 
 func (s *Signers) seinfo(e *element) (string, bool) {
 	for _, child := range e.children {
-		if child.name != "seinfo" && (e.name != "signer" || child.name != "cert" && child.name != "package") {
+		partOfSigner := e.name == "signer" && (child.name == "cert" || child.name == "package")
+		if child.name != "seinfo" && !partOfSigner {
 			s.problems.Warnf(child.pos, "<%s> has no effect in <%s>", child.name, e.name)
 		}
 	}
@@ -181,6 +182,7 @@ func (s *Signers) seinfo(e *element) (string, bool) {
 
 func isWord(s string) bool {
 	return s != "" && !strings.ContainsFunc(s, func(r rune) bool {
-		return r != '_' && r != '.' && (r < '0' || r > '9') && (r|0x20 < 'a' || r|0x20 > 'z')
+		isLetter := 'a' <= r && r <= 'z' || 'A' <= r && r <= 'Z'
+		return !isLetter && !strings.ContainsRune("0123456789_.", r)
 	})
 }

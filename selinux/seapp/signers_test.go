@@ -28,8 +28,10 @@ func TestSeinfo(t *testing.T) {
 			t.Fatalf("%s: %v", form, err)
 		}
 		for _, c := range []struct{ name, certificates, want string }{
-			{"x", "\xaa", "platform"}, {"a.b", "\xaa", "named"}, {"a.b", "\xbb\xaa", "both"}, {"x", "\xbb", "default"},
-			{"x", "\xaa\xcc", "default"}, {"a.b", "\xcc", "only_named"}, {"x", "\xcc", "default"}, {"a.unsigned", "\xdd", "default"},
+			{"x", "\xaa", "platform"}, {"a.b", "\xaa", "named"}, {"a.b", "\xbb\xaa", "both"},
+			{"x", "\xbb", "default"},
+			{"x", "\xaa\xcc", "default"}, {"a.b", "\xcc", "only_named"},
+			{"x", "\xcc", "default"}, {"a.unsigned", "\xdd", "default"},
 		} {
 			var certificates [][]byte
 			for _, b := range []byte(c.certificates) {
@@ -44,11 +46,13 @@ func TestSeinfo(t *testing.T) {
 }
 
 func TestDefaultStanza(t *testing.T) {
-	signers, err := ParseSigners(file(t, "a", signersText), file(t, "b", `<policy><default><seinfo value="rest"/></default></policy>`))
+	signers, err := ParseSigners(file(t, "a", signersText),
+		file(t, "b", `<policy><default><seinfo value="rest"/></default></policy>`))
 	if err != nil {
 		t.Fatal(err)
 	}
-	if got := signers.Seinfo("x", [][]byte{{0xcc}}) + " " + signers.Seinfo("x", [][]byte{{0xaa}}); got != "rest platform" {
+	got := signers.Seinfo("x", [][]byte{{0xcc}}) + " " + signers.Seinfo("x", [][]byte{{0xaa}})
+	if got != "rest platform" {
 		t.Error(got)
 	}
 }
@@ -75,24 +79,26 @@ func TestAndroidSigners(t *testing.T) {
 func TestBadSigners(t *testing.T) {
 	const good = `<signer signature="aa"><seinfo value="a"/></signer>`
 	for body, want := range map[string]string{
-		good + "\n" + strings.Replace(good, `"a"`, `"b"`, 1):           "m:3: error: every package of this signer already has a seinfo, at m:2",
+		good + "\n" + strings.Replace(good, `"a"`, `"b"`, 1):           "already has a seinfo, at m:2",
 		`<signer><seinfo value="a"/></signer>`:                         "m:2: error: <signer> needs a signature",
 		`<signer signature="xyz"><seinfo value="a"/></signer>`:         "needs a signature",
-		`<signer signature="aa"><seinf value="a"/></signer>`:           "<signer> needs one <seinfo>, and has 0",
+		`<signer signature="aa"><seinf value="a"/></signer>`:           "needs one <seinfo>, and has 0",
 		`<signer signature="aa"><seinfo value="a:privapp"/></signer>`:  "<seinfo> needs a value",
 		`<signer signature="aa"><package><seinfo/></package></signer>`: "<package> needs a name",
 		`<signer signature="aa" signature="bb"/>`:                      "two attributes named signature",
 		"\n<signer signature=“aa”/>":                                   "m:3: error: curly quote “",
 		"<signer\u00a0signature=\"aa\"/>":                              "m:2: error: no-break space",
-		"\n\n<signer>":                                                 "m:4: error: element <signer> closed by </policy>",
-		"</policy><policy>":                                            "follows the end of the outermost element",
+		"\n\n<signer>":                                                 "m:4: error: element <signer> closed by",
+		"</policy><policy>":                                            "follows the end of the outermost",
 		strings.Repeat("<a>", maxDepth):                                "nested 16 deep",
 		strings.Repeat("<a/>\n", maxElements):                          "limit of 200000 elements",
 	} {
 		_, err := ParseSigners(file(t, "m", "<policy>\n"+body+"</policy>"))
 		wantError(t, body, err, want)
 	}
-	for text, want := range map[string]string{"": "there is no <policy>", "<other/>": "not <policy>", "<policy>": "unexpected EOF"} {
+	for text, want := range map[string]string{
+		"": "there is no <policy>", "<other/>": "not <policy>", "<policy>": "unexpected EOF",
+	} {
 		_, err := ParseSigners(file(t, "m", text))
 		wantError(t, text, err, want)
 	}

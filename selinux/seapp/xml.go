@@ -66,7 +66,8 @@ func parseXML(file textfile.File) (*element, error) {
 		}
 		switch token := token.(type) {
 		case xml.StartElement:
-			if count++; count > maxElements || len(open) > maxDepth {
+			count++
+			if count > maxElements || len(open) > maxDepth {
 				return nil, pos.Errorf("more than the limit of %d elements, nested %d deep", maxElements, maxDepth)
 			}
 			e := &element{pos: pos, name: token.Name.Local, attributes: map[string]string{}}
@@ -88,7 +89,8 @@ func parseXML(file textfile.File) (*element, error) {
 	case 1:
 		return document.children[0], nil
 	}
-	return nil, document.children[1].pos.Errorf("<%s> follows the end of the outermost element", document.children[1].name)
+	second := document.children[1]
+	return nil, second.pos.Errorf("<%s> follows the end of the outermost element", second.name)
 }
 
 func findLookalike(pos textfile.Pos, text string) error {

@@ -141,12 +141,19 @@ const maxLinks = 40
 // Path returns where a path of the device lies on the host, and whether it exists. Links are followed
 // as on the device, so they never lead out of the firmware.
 func (f *Firmware) Path(devicePath string) (string, bool) {
+	resolved, ok := f.Resolve(devicePath)
+	host := f.hostPath(resolved)
+	return host, ok && exists(host)
+}
+
+// Resolve returns a path of the device with no link in it. It reports false for a loop of links.
+func (f *Firmware) Resolve(devicePath string) (string, bool) {
 	resolved, rest := "/", strings.Split(devicePath, "/")
 	for links := 0; len(rest) > 0; {
 		next := path.Join(resolved, rest[0])
 		rest = rest[1:]
-		target, err := os.Readlink(f.hostPath(next))
-		if err != nil || next == "/" || f.partition(next[1:]) != "" {
+		target, isLink := f.linkTarget(next)
+		if !isLink || next == "/" || f.partition(next[1:]) != "" {
 			resolved = next
 			continue
 		}
@@ -156,11 +163,29 @@ func (f *Firmware) Path(devicePath string) (string, bool) {
 			resolved = "/"
 		}
 		if links > maxLinks {
-			return f.hostPath(next), false
+			return next, false
 		}
 	}
-	host := f.hostPath(resolved)
-	return host, exists(host)
+	return resolved, true
+}
+
+// linkTarget reads a link. Many unpacking tools store a link as a small file that holds only its target.
+func (f *Firmware) linkTarget(devicePath string) (string, bool) {
+	const longestTarget = 255
+	host := f.hostPath(devicePath)
+	if target, err := os.Readlink(host); err == nil {
+		return target, true
+	}
+	info, err := os.Lstat(host)
+	if err != nil || !info.Mode().IsRegular() || info.Size() == 0 || info.Size() > longestTarget {
+		return "", false
+	}
+	data, err := os.ReadFile(host)
+	target := string(data)
+	if err != nil || strings.ContainsFunc(target, func(r rune) bool { return r <= ' ' || r > '~' }) {
+		return "", false
+	}
+	return target, path.IsAbs(target) || exists(f.hostPath(path.Join(path.Dir(devicePath), target)))
 }
 
 // hostPath maps a clean path of the device to the host, and follows no link.

@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -9,6 +10,7 @@ import (
 	"slices"
 
 	"github.com/seinit/seinit/host/internal/treble"
+	"github.com/seinit/seinit/init/contextcheck"
 	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/selinux/policydb"
 	"github.com/seinit/seinit/textfile"
@@ -31,6 +33,9 @@ func newBuilt(form Form) *Built {
 
 // setBinary reads the binary policy. Origin names it in an error.
 func (b *Built) setBinary(origin string, data []byte) (err error) {
+	if converted, ok := policydb.FromAndroid6(data); ok {
+		data = converted
+	}
 	b.Files[layout.Policy] = data
 	b.Policy, err = policydb.Parse(data)
 	if err != nil {
@@ -55,6 +60,24 @@ func (b *Built) Locate(name string, line int) textfile.Pos {
 		return textfile.Pos{File: origin, Line: line}
 	}
 	return textfile.Pos{File: name, Line: line}
+}
+
+// Review returns the faults of one of the context files, and its lines that have no effect, at the user's own lines.
+func (b *Built) Review(name string) textfile.Problems {
+	lines, isJoined := b.joined[name]
+	if !isJoined {
+		lines = linesOf(textfile.File{Name: cmp.Or(b.origins[name], name), Text: string(b.Files[name])})
+	}
+	var problems textfile.Problems
+	file, err := lines.file(name)
+	if err != nil {
+		problems.Add(textfile.Pos{File: name}, err)
+		return problems
+	}
+	for _, p := range contextcheck.Review(b.Policy, name, file) {
+		problems = append(problems, lines.locate(p))
+	}
+	return problems
 }
 
 // imageContexts are the context files that init reads.

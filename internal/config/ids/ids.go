@@ -13,7 +13,7 @@ import (
 	"github.com/seinit/seinit/textfile"
 )
 
-// Table knows numbers, Android's fixed names, and the passwd and group files of one system, in that order.
+// Table knows numbers, Android's fixed names, and the passwd and group files of each partition, in that order.
 // The files are read at each use, so an account that was just added is found.
 type Table struct{ root fs.FS }
 
@@ -39,28 +39,44 @@ func (t Table) lookup(kind, file, name string) (uint32, error) {
 	if id, ok := oemID(name); ok {
 		return id, nil
 	}
-	text, err := t.read(file)
-	if err != nil {
-		return 0, fmt.Errorf("%s %s: %w", kind, name, err)
-	}
-	for pos, line := range text.Lines() {
-		rest, found := strings.CutPrefix(strings.TrimSpace(line), name+":")
-		if !found || name == "" {
+	for _, dirs := range accountDirs {
+		text, err := t.readFirst(dirs, file)
+		if err != nil {
+			return 0, fmt.Errorf("%s %s: %w", kind, name, err)
+		}
+		pos, field, found := findAccount(text, name)
+		if !found {
 			continue
 		}
-		if fields := strings.Split(rest, ":"); len(fields) > 1 {
-			if id, ok := number(fields[1]); ok {
-				return id, nil
-			}
+		if id, ok := number(field); ok {
+			return id, nil
 		}
 		return 0, fmt.Errorf("%s %s has no valid number at %s", kind, name, pos)
 	}
 	return 0, fmt.Errorf("unknown %s %q: it is not one of Android's fixed names, nor in /etc/%s", kind, name, file)
 }
 
-func (t Table) read(file string) (textfile.File, error) {
-	// In a system tree /etc is not yet a link to /system/etc.
-	for _, path := range []string{"etc/" + file, "system/etc/" + file} {
+// accountDirs lists, for each partition, where its passwd and group files may be.
+// In a system tree /etc is not yet a link to /system/etc.
+var accountDirs = [][]string{{"etc", "system/etc"}, {"vendor/etc"}, {"odm/etc"}, {"product/etc"}, {"system_ext/etc"}}
+
+// findAccount returns the line that has the name, and its third field.
+func findAccount(text textfile.File, name string) (pos textfile.Pos, id string, found bool) {
+	for pos, line := range text.Lines() {
+		rest, found := strings.CutPrefix(strings.TrimSpace(line), name+":")
+		if found && name != "" {
+			_, rest, _ = strings.Cut(rest, ":")
+			id, _, _ = strings.Cut(rest, ":")
+			return pos, id, true
+		}
+	}
+	return textfile.Pos{}, "", false
+}
+
+// readFirst reads the file from the first of the folders that has it. If none has, the text is empty.
+func (t Table) readFirst(dirs []string, file string) (textfile.File, error) {
+	for _, dir := range dirs {
+		path := dir + "/" + file
 		f, err := t.root.Open(path)
 		if errors.Is(err, fs.ErrNotExist) {
 			continue

@@ -31,6 +31,18 @@ func TestLookup(t *testing.T) {
 	}
 }
 
+func TestAccountsOfOtherPartitions(t *testing.T) {
+	table := In(fstest.MapFS{
+		"etc/passwd":        {Data: []byte("www:x:33:33::/:")},
+		"vendor/etc/passwd": {Data: []byte("www::2900:2900::/:\nvendor_modem::2901:2901::/:")},
+	})
+	for name, want := range map[string]uint32{"www": 33, "vendor_modem": 2901} {
+		if id, err := table.User(name); id != want {
+			t.Errorf("%s: got %d, %v", name, id, err)
+		}
+	}
+}
+
 func FuzzPasswd(f *testing.F) {
 	f.Add("www:x:33:33::/:/bin/sh\n", "www")
 	f.Fuzz(func(t *testing.T, passwd, name string) {

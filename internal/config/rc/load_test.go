@@ -62,7 +62,9 @@ func TestLoad(t *testing.T) {
 		}, "vendor system", ""},
 		"the main file of Android 11":    {system{SystemMainFile: "on hw"}, "hw", ""},
 		"the main file in the root wins": {system{SystemMainFile: "on no", MainFile: "on root"}, "root", ""},
-		"no main file":                   {system{"/system/etc/init/a.rc": "on a"}, "a", "/init.rc: error: file does not exist"},
+		"no main file": {
+			system{"/system/etc/init/a.rc": "on a"}, "a", "/init.rc: error: file does not exist",
+		},
 		"ro.boot.init_rc": {system{
 			"/init.rc": "on no", "/x.rc": "on x", "/system/etc/init/a.rc": "on no", "ro.boot.init_rc": "/x.rc",
 		}, "x", ""},
