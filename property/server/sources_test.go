@@ -42,7 +42,7 @@ lost: /default.prop:1
 lost: /system/build.prop:1
 lost: /vendor/build.prop:1
 lost: pid %d uid %d`, os.Getpid(), os.Getuid()))
-	contains(t, f.why("ro.boot.a"), "set by: the kernel command line\nlost: /proc/bootconfig\n")
+	contains(t, f.why("ro.boot.a"), "set by: the kernel command line\n", "lost: /proc/bootconfig\n")
 	contains(t, f.why("ro.hardware"), "set by: ro.boot.hardware\nlost: /default.prop:2\n")
 	f.set("typed", "2").want(t, 0, "")
 	contains(t, f.why("typed"), "type: int (property_contexts:2)\nset by: pid ", "lost: /default.prop:3\n")

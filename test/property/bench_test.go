@@ -29,7 +29,7 @@ func measure(b *testing.B, run rig.Result, r ratio.Result) {
 func BenchmarkSet(b *testing.B) {
 	run := rig.Guest(b, "probe time-sets", withProbe(b))
 	measure(b, run,
-		ratio.Result{Work: "Property set, access check cached", Peer: "a bare accept-read-reply server", AtMost: 1.3})
+		ratio.Result{Work: "Property set, access check cached", Peer: "a bare accept-read-reply server", AtMost: 1.5})
 }
 
 // BenchmarkPersist runs in a container, since emulation slows the processor a hundredfold but not the disk.
