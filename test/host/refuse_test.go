@@ -53,7 +53,7 @@ func TestABootThatCannotStartSaysWhy(t *testing.T) {
 		{"absent: no such file", []string{absent}},
 		{"has no init.rc", []string{t.TempDir()}},
 		{"absent: no such file", []string{"--add", absent + ":/x"}},
-		{"sepolicy: no such file", []string{"--policy", t.TempDir()}},
+		{"nor a built policy or a firmware", []string{"--policy", t.TempDir()}},
 		{"--no-check", []string{rig.System(t, map[string]string{"init.rc": "on boot\n    frobnicate\n"})}},
 		{"neither an initramfs nor an ext4 image", []string{"--image", notExt4}},
 		{"the limit is 2000", []string{"--append", strings.Repeat("x", 2000)}},

@@ -84,6 +84,11 @@ func Read(ctx context.Context, file, top, variant string, ownPlatform bool) (*Co
 	if err != nil {
 		return nil, err
 	}
+	// A device that is made for LineageOS uses its types, though none of its makefiles names that repository.
+	if !t.has(lineageHook) && strings.Contains(strings.ToLower(e.values["MAKEFILE_LIST"]), "lineage") {
+		c.Warnings.Warnf(textfile.Pos{File: t.path(lineageHook)},
+			"this makefile is missing, so the folders that LineageOS adds to every device are left out")
+	}
 	c.Warnings = append(c.Warnings, t.explainMissing(e.missing)...)
 	if !ownPlatform {
 		c.Folders = t.platform(&c.Warnings)

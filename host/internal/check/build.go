@@ -4,11 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
 
 	"github.com/seinit/seinit/host/internal/image"
-	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/textfile"
 )
 
@@ -48,15 +45,7 @@ func System(ctx context.Context, build image.Options, o Options) (textfile.Probl
 	// A policy that does not build must not hide the mistakes in the other files.
 	var c checker
 	c.problems.Add(textfile.Pos{}, err)
-	if build.Policy, err = os.MkdirTemp("", "seinit-check-"); err != nil {
-		return nil, err
-	}
-	defer os.RemoveAll(build.Policy) //nolint:errcheck // scratch files
-	for _, name := range []string{layout.Policy, layout.FileContexts, layout.PropertyContexts} {
-		if err := os.WriteFile(filepath.Join(build.Policy, name), nil, 0o600); err != nil {
-			return nil, err
-		}
-	}
+	build.NoPolicy = true
 	if im, err = image.Build(ctx, build); err == nil {
 		c.adopt(checkImage(im, build, o, false))
 	}

@@ -16,8 +16,8 @@ import (
 
 const policySource = "sepolicy"
 
-// loadPolicy reads the policy and its context files. Those built from the tree have been checked
-// by the build, which alone can name the lines of their source.
+// loadPolicy reads the policy and its context files. Those that the build put together have been checked
+// by it, which alone can name the lines of their source.
 func (s *system) loadPolicy(fromTree bool) {
 	s.adopt(s.image.Warnings)
 	file, found := s.image.Open(layout.Policy)
@@ -29,8 +29,8 @@ func (s *system) loadPolicy(fromTree bool) {
 	}
 	for _, kind := range contextFiles {
 		s.with("/"+kind, func(f textfile.File) {
-			built := fromTree && f.Name == "/"+kind
-			if built {
+			built := f.Name == "/"+kind
+			if built && fromTree {
 				f.Name = s.sourceOf(kind, f)
 			}
 			if !built || s.Policy != nil {

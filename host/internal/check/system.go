@@ -27,6 +27,8 @@ type Options struct {
 	Cmdline string
 	// Policy, if set, is used in place of the image's.
 	Policy *policydb.Policy
+	// Strict makes it an error that a policy which was built apart lacks what the system needs.
+	Strict bool
 	// Warnings, if set, gets the warnings of Build.
 	Warnings io.Writer
 }
@@ -51,10 +53,10 @@ func checkImage(im *image.Image, build image.Options, o Options, hasPolicy bool)
 	accounts := ids.In(imageFS{im})
 	s.accounts = &accounts
 	// A policy that was built apart, such as Android's, may leave out services that a boot does not need.
-	s.lenient = build.Policy != "" && o.Policy == nil && !s.user
+	s.lenient = build.Policy.NamesPlatform() && !o.Strict && !s.user
 	s.readCmdline()
 	if hasPolicy {
-		s.loadPolicy(build.Policy == "")
+		s.loadPolicy(!build.Policy.Given())
 	}
 	s.propFiles()
 	s.with("/"+ownersFile, s.ownersFile)

@@ -118,7 +118,8 @@ func (b *bootFlags) checkCombination(cmd *cobra.Command, args []string) error {
 		errs = append(errs, refuseWith(cmd, "--console", "script"))
 	}
 	if b.Image != "" {
-		errs = append(errs, refuseWith(cmd, "--image, which is built already", "add", "policy", "extra-module", "shell"))
+		errs = append(errs, refuseWith(cmd, "--image, which is built already",
+			append([]string{"add", "extra-module", "shell"}, policyInputFlags...)...))
 		if len(args) > 0 {
 			errs = append(errs, usagef("give either DIR or --image"))
 		}

@@ -3,15 +3,14 @@ package cli
 import (
 	"fmt"
 	"os"
-	"path/filepath"
 	"slices"
 
 	"github.com/spf13/cobra"
 
 	"github.com/seinit/seinit/host/internal/check"
 	"github.com/seinit/seinit/host/internal/image"
+	"github.com/seinit/seinit/host/internal/policy"
 	"github.com/seinit/seinit/internal/config/layout"
-	"github.com/seinit/seinit/selinux/policydb"
 	"github.com/seinit/seinit/textfile"
 )
 
@@ -40,7 +39,6 @@ domains, users, contexts, property types, and the services and events that comma
 	}
 	c.define(cmd)
 	f := cmd.Flags()
-	f.Lookup("policy").Usage = "check against the binary policy in `FILE`, or the folder that 'seinit policy build' wrote"
 	f.StringVar(&c.variant, "variant", string(image.Debug), "check the `user|debug` variant of a system")
 	f.StringVar(&c.run.Cmdline, "append", "", "take the kernel to have these `ARGS`, such as androidboot.hardware=x")
 	f.BoolVar(&c.run.Container, "container", false, "check for a container, where no service needs a domain")
@@ -79,12 +77,21 @@ func (c *checkFlags) findings(cmd *cobra.Command, args []string) (textfile.Probl
 	if len(args) > 1 && slices.ContainsFunc(args, isFolder) {
 		return nil, usagef("give one system's folder, or only files")
 	}
-	if err := c.loadPolicy(); err != nil {
+	if len(args) > 0 && !isFolder(args[0]) {
+		if c.Policy.Given() {
+			built, err := loadForQuestions(cmd, c.Policy, false)
+			if err != nil {
+				return nil, err
+			}
+			c.run.Policy = built.Policy
+		}
+		return check.Files(args, c.run.Policy),
+			refuseWith(cmd, "single files", "variant", "append", "container", "add", "arch")
+	}
+	if err := c.takeLoneBinary(cmd); err != nil {
 		return nil, err
 	}
-	if len(args) > 0 && !isFolder(args[0]) {
-		return check.Files(args, c.run.Policy), refuseWith(cmd, "single files", "variant", "append", "container", "add", "arch")
-	}
+	c.run.Strict = true
 	build, err := c.options(cmd, args, variant)
 	if err != nil {
 		return nil, err
@@ -92,23 +99,15 @@ func (c *checkFlags) findings(cmd *cobra.Command, args []string) (textfile.Probl
 	return check.System(cmd.Context(), build, c.run)
 }
 
-// loadPolicy leaves c.Policy naming the folder of the context files that go with the policy, if there is one.
-func (c *checkFlags) loadPolicy() (err error) {
-	if c.Policy == "" {
+// takeLoneBinary holds the system's own context files to a binary policy that comes without any.
+func (c *checkFlags) takeLoneBinary(cmd *cobra.Command) error {
+	if len(c.Policy.Paths) != 1 || isFolder(c.Policy.Paths[0]) {
 		return nil
 	}
-	file := c.Policy
-	if isFolder(file) {
-		file = filepath.Join(file, layout.Policy)
-	} else {
-		c.Policy = filepath.Dir(file)
-		for _, name := range []string{layout.Policy, layout.FileContexts, layout.PropertyContexts} {
-			if _, err := os.Stat(filepath.Join(filepath.Dir(file), name)); err != nil {
-				c.Policy = ""
-			}
-		}
+	built, err := policy.Load(cmd.Context(), policy.Options{Input: c.Policy})
+	if err == nil && (built.Files[layout.FileContexts] == nil || built.Files[layout.PropertyContexts] == nil) {
+		c.run.Policy, c.Policy = built.Policy, policy.Input{}
 	}
-	c.run.Policy, err = policydb.Load(file)
 	return err
 }
 

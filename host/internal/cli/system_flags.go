@@ -21,7 +21,8 @@ func (s *systemFlags) define(cmd *cobra.Command) {
 	f := cmd.Flags()
 	defineArch(cmd, &s.arch)
 	f.StringArrayVar(&s.add, "add", nil, "put a file or folder into the image, as `SRC:DEST` (repeatable)")
-	f.StringVar(&s.Policy, "policy", "", "use the policy that 'seinit policy build' wrote to `OUTDIR`")
+	definePolicyInput(cmd, &s.Policy)
+	cmd.Long += policyForms
 	f.StringArrayVar(&s.Load, "module", nil, "load the kernel module `NAME` in the first stage (repeatable)")
 	f.StringArrayVar(&s.Extra, "extra-module", nil, "put the kernel module `NAME` into the image without loading it (repeatable)")
 	f.StringVar(&s.Busybox, "busybox", "", "use the static busybox in `FILE` instead of Debian's")

@@ -17,6 +17,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/seinit/seinit/host/internal/fit"
+	"github.com/seinit/seinit/host/internal/policy"
 	"github.com/seinit/seinit/textfile"
 )
 
@@ -33,6 +34,8 @@ type Image struct {
 	Warnings textfile.Problems
 	// Module is what was linked into a foreign policy. It is nil for any other.
 	Module *fit.Module
+	// Policy is the policy as it was given, before any module was linked in.
+	Policy *policy.Built
 
 	entries map[string]*entry // by absolute path; the root itself is left out
 	size    int64

@@ -1,6 +1,7 @@
 package image
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,6 +13,7 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/sync/errgroup"
 	"golang.org/x/sys/unix"
 
 	"github.com/seinit/seinit/host/internal/arch"
@@ -19,7 +21,6 @@ import (
 	"github.com/seinit/seinit/host/internal/keys"
 	"github.com/seinit/seinit/host/internal/policy"
 	"github.com/seinit/seinit/internal/config/layout"
-	"github.com/seinit/seinit/textfile"
 )
 
 // Variant says whether an image is for development or for shipping.
@@ -46,7 +47,7 @@ type Options struct {
 	Tree    string // a system tree; empty for the default system
 	Arch    arch.Arch
 	Variant Variant
-	Policy  string // a policy already built; empty to build the tree's
+	Policy  policy.Input // in any form; by default, the tree's source
 	Add     []Addition
 	Exclude []string // files that are no part of the system even if they lie in its tree, such as the output
 
@@ -57,6 +58,7 @@ type Options struct {
 	Load    []string        // more modules for the first stage
 	Extra   []string        // modules to leave for insmod and ueventd
 
+	NoPolicy bool      // leave the policy out, to check a system whose policy does not build
 	DryKeys  bool      // make no keys, for an image that is only checked
 	NoCheck  bool      // for package check, which wraps Build
 	Progress io.Writer // gets downloads and warnings
@@ -90,22 +92,15 @@ func Build(ctx context.Context, o Options) (*Image, error) {
 			im.exclude = append(im.exclude, info)
 		}
 	}
-	compiled := make(chan error, 1)
-	built := o.Policy
-	if built == "" {
-		built = filepath.Join(work, "policy")
-		go func() { compiled <- im.buildPolicy(ctx, o, keyDir, built) }()
-	} else {
-		compiled <- nil
+	var compiling errgroup.Group
+	if !o.NoPolicy {
+		compiling.Go(func() error { return im.loadPolicy(ctx, o, keyDir) })
 	}
 	err = im.addFiles(ctx, o)
-	if policyErr := <-compiled; err == nil {
-		err = policyErr
-	}
-	if err != nil {
+	if err := cmp.Or(err, compiling.Wait()); err != nil {
 		return nil, err
 	}
-	if err := im.addPolicy(built, o.Policy != ""); err != nil {
+	if err := im.addPolicy(); err != nil {
 		return nil, err
 	}
 	for _, a := range o.Add {
@@ -125,22 +120,6 @@ func Build(ctx context.Context, o Options) (*Image, error) {
 	}
 	im.Warnings = append(im.Warnings, im.verifyPrograms(o.Arch)...)
 	return im, nil
-}
-
-func (im *Image) buildPolicy(ctx context.Context, o Options, keyDir, out string) error {
-	variant := "userdebug"
-	if o.Variant == User {
-		variant = "user"
-	}
-	return policy.Build(ctx, policy.Options{
-		Sources:   []string{filepath.Join(o.Tree, policyDir)},
-		Keys:      keyDir,
-		DryKeys:   o.DryKeys,
-		Out:       out,
-		Defines:   map[string]string{"target_build_variant": variant},
-		ImageOnly: true,
-		Warn:      func(p textfile.Problem) { im.Warnings = append(im.Warnings, p) },
-	})
 }
 
 func (im *Image) addFiles(ctx context.Context, o Options) error {
@@ -165,31 +144,6 @@ func (im *Image) addFiles(ctx context.Context, o Options) error {
 		}
 	}
 	return im.WriteFile(layout.Variant, []byte(o.Variant+"\n"), false)
-}
-
-func (im *Image) addPolicy(dir string, users bool) error {
-	if info, err := os.Stat(dir); err != nil {
-		return fmt.Errorf("--policy: %w", err)
-	} else if !info.IsDir() {
-		return fmt.Errorf("--policy: %s is a file; name the folder that 'seinit policy build' wrote", dir)
-	}
-	required := []string{layout.Policy, layout.FileContexts, layout.PropertyContexts}
-	for i, name := range append(required, layout.SeappContexts, layout.MacPermissions) {
-		data, err := os.ReadFile(filepath.Join(dir, name))
-		if errors.Is(err, fs.ErrNotExist) && i >= len(required) {
-			continue
-		} else if err != nil {
-			return fmt.Errorf("the policy is incomplete: %w", err)
-		}
-		e := newFile(data, false)
-		if users {
-			e.origin = filepath.Join(dir, name)
-		}
-		if err := im.put(name, e); err != nil {
-			return err
-		}
-	}
-	return nil
 }
 
 // addAddition puts a file into a folder that it is aimed at, as cp does. A folder is laid over its destination.

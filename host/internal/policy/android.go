@@ -18,35 +18,35 @@ func (b *builder) tested(role treble.Role) bool { return role.OfDevice() || b.so
 
 // testAsAndroid tests one context file. Its syntax has been checked.
 func (b *builder) testAsAndroid(name string, lines joined, file textfile.File) {
-	if !b.sources.split() && !slices.ContainsFunc(lines, func(l joinedLine) bool { return l.role.OfDevice() }) &&
-		!slices.Contains(treble.ServiceFiles, name) {
-		return
-	}
+	roleOf := func(line int) treble.Role { return lines.line(line).role }
 	switch name {
 	case layout.FileContexts:
+		if !b.sources.hasRoles() {
+			return
+		}
 		rules, err := filecon.Parse(file)
 		if err != nil {
 			return
 		}
-		untested := func(p textfile.Problem) bool { return !b.tested(lines.line(p.Line).role) }
+		untested := func(p textfile.Problem) bool { return !b.tested(roleOf(p.Line)) }
 		b.adopt(lines, slices.DeleteFunc(treble.CheckPaths(b.built.Policy, rules.All()), untested))
 	case layout.PropertyContexts:
 		table, err := contexts.Parse(file)
 		if err != nil {
 			return
 		}
-		ofPlatform := func(r contexts.Rule) bool { return !lines.line(r.Pos.Line).role.OfDevice() }
+		ofPlatform := func(r contexts.Rule) bool { return !roleOf(r.Pos.Line).OfDevice() }
 		rules := slices.DeleteFunc(slices.Clone(table.Rules()), ofPlatform)
 		b.adopt(lines, treble.CheckNamespace(b.built.Policy, rules, b.plan.defines))
 	case layout.SeappContexts:
 	default:
-		b.adopt(lines, treble.CheckServices(b.built.Policy, name, file))
+		b.adopt(lines, treble.CheckServices(b.built.Policy, name, file, roleOf))
 	}
 }
 
 // checkGenfs reports the types that label a part of /proc, /sys or their kin without its attribute.
 func (b *builder) checkGenfs(conf *expansion) {
-	if !slices.ContainsFunc(b.sources.files, func(f source) bool { return f.role > treble.Public }) {
+	if !b.sources.hasRoles() {
 		return
 	}
 	roles, split := b.sources.roles(), b.sources.split()

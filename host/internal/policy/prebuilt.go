@@ -78,12 +78,26 @@ func (b *builder) fromFile(ctx context.Context, path string) error {
 	if err := refuseAsOutput(dir, b.Out); err != nil {
 		return err
 	}
-	if f, ok := firmware.Around(path); ok {
+	switch f, inFirmware := firmware.Around(path); {
+	case inFirmware:
 		b.joinShipped(f.Contexts)
-	} else if !holdsSource(dir) {
+	case holdsSource(dir): // these context files have yet to go through m4
+	case isBuilt(dir):
+		return b.contextsIn(dir)
+	default:
 		b.joinShipped(func(kind string) []string { return filesBeside(dir, kind) })
 	}
 	return b.borrowContexts(ctx, path)
+}
+
+// isBuilt reports whether a folder holds all that every build writes.
+func isBuilt(dir string) bool {
+	for _, name := range []string{layout.Policy, layout.FileContexts, layout.PropertyContexts} {
+		if _, err := os.Stat(filepath.Join(dir, name)); err != nil {
+			return false
+		}
+	}
+	return true
 }
 
 // filesBeside finds the files of one kind in a folder: the one of a build, or those of a device's partitions.

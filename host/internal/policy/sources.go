@@ -209,3 +209,8 @@ func (s *sources) roles() map[string]treble.Role {
 func (s *sources) split() bool {
 	return slices.ContainsFunc(s.files, func(f source) bool { return f.role == treble.Private })
 }
+
+// hasRoles reports whether any folder has a role to which Android's tests apply.
+func (s *sources) hasRoles() bool {
+	return slices.ContainsFunc(s.files, func(f source) bool { return f.role == treble.Private || f.role.OfDevice() })
+}

@@ -39,6 +39,7 @@ var pathTests = []pathTest{
 	{since: 8, attribute: "debugfs_type", under: debugPaths},
 	{since: 9, attribute: "core_data_file_type", under: []string{"/data/"},
 		except: []string{"/data/vendor", "/data/vendor_ce", "/data/vendor_de"}},
+	{since: 9, attribute: "core_data_file_type", forbidden: true, under: vendorDataPaths},
 	{since: 9, attribute: "vendor_file_type", under: []string{"/vendor/"}, except: notVendorPaths},
 	{since: 10, attribute: "system_file_type", under: []string{"/system/"}, except: notSystemPaths},
 	{since: 12, attribute: "system_file_type", under: []string{"/system_ext/", "/product/"}, except: notSystemPaths},
@@ -50,7 +51,6 @@ var pathTests = []pathTest{
 	{since: 13, attribute: "tracefs_type", under: []string{"/sys/kernel/tracing"}},
 	{since: 13, attribute: "tracefs_type", forbidden: true,
 		under: []string{"/sys/kernel/debug"}, except: []string{"/sys/kernel/debug/tracing"}},
-	{since: 15, attribute: "core_data_file_type", forbidden: true, under: vendorDataPaths},
 	{since: 15, attribute: "dev_type", under: []string{"/dev"}, except: []string{"/dev/socket"},
 		exceptTypes: []string{
 			"boringssl_self_test_marker", "cgroup_rc_file", "dev_cpu_variant", "fscklogs",
@@ -165,7 +165,7 @@ func LackedByGenfs(p *policydb.Policy, filesystem, typeName string) string {
 	r := releaseOf(p)
 	for _, test := range genfsTests {
 		applies := test.filesystem == filesystem && test.since <= r && r <= test.until
-		if applies && p.IsAttribute(test.attribute) && !p.HasAttribute(typeName, test.attribute) {
+		if applies && lacks(p, typeName, test.attribute) {
 			return test.attribute
 		}
 	}

@@ -16,6 +16,7 @@ var firstAttributes = []struct {
 	{15, "hal_macsec_server"},
 	{13, "bpffs_type"},
 	{12, "dmabuf_heap_device_type"},
+	{11, "system_property_type"},
 	{10, "system_file_type"},
 	{9, "proc_type"},
 }

@@ -22,14 +22,25 @@ var serviceAttributes = map[string]string{
 	"tee_service_contexts": "tee_service_type",
 }
 
-// CheckServices holds one of the ServiceFiles to a policy.
-func CheckServices(p *policydb.Policy, kind string, file textfile.File) textfile.Problems {
-	var problems textfile.Problems
-	// Android's build does not test the last two kinds, so a mistake in them shows only on the device.
-	report := problems.Errorf
-	if kind == keystoreContexts || kind == "tee_service_contexts" {
-		report = problems.Warnf
+// exemptService is a vendor's service that Pixels list in service_contexts too. Android's checkfc lets it pass by name.
+const exemptService = "hal_power_stats_vendor_service"
+
+// lacks reports whether a type lacks an attribute that the policy declares.
+func lacks(p *policydb.Policy, typeName, attribute string) bool {
+	return p.IsAttribute(attribute) && !p.HasAttribute(typeName, attribute)
+}
+
+// untested reports whether Android's build passes over the mistakes in a kind of file. They are only warnings here.
+func untested(p *policydb.Policy, kind string, role Role) bool {
+	if kind == "service_contexts" {
+		return role.OfDevice() && releaseOf(p) < 11 // until then, a vendor could offer no such service
 	}
+	return kind == keystoreContexts || kind == "tee_service_contexts"
+}
+
+// CheckServices holds one of the ServiceFiles to a policy. RoleOf gives the role of each line of the file.
+func CheckServices(p *policydb.Policy, kind string, file textfile.File, roleOf func(line int) Role) textfile.Problems {
+	var problems textfile.Problems
 	attribute := serviceAttributes[kind]
 	type entry struct {
 		context string
@@ -37,6 +48,10 @@ func CheckServices(p *policydb.Policy, kind string, file textfile.File) textfile
 	}
 	seen := map[string]entry{}
 	for pos, words := range file.Records(&problems) {
+		report := problems.Errorf
+		if untested(p, kind, roleOf(pos.Line)) {
+			report = problems.Warnf
+		}
 		if len(words) < 2 {
 			report(pos, "%.100s has no context; a line is NAME CONTEXT", words[0])
 			continue
@@ -47,7 +62,7 @@ func CheckServices(p *policydb.Policy, kind string, file textfile.File) textfile
 		switch err := p.CheckContext(context); {
 		case err != nil:
 			report(pos, "%v", err)
-		case p.IsAttribute(attribute) && !p.HasAttribute(domain.Type(context), attribute):
+		case lacks(p, domain.Type(context), attribute) && domain.Type(context) != exemptService:
 			report(pos, "type %s cannot be used here: it lacks the attribute %s", domain.Type(context), attribute)
 		case kind == keystoreContexts && notNumber != nil:
 			report(pos, "a keystore namespace is a number, not %.100s", name)
