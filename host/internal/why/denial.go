@@ -24,6 +24,8 @@ var (
 	contextForm = regexp.MustCompile(`^[\w.-]+:[\w.-]+:[\w.-]+(:[\w.,:-]+)?$`)
 )
 
+var errCutShort = errors.New("this denial is cut short or wrapped: it needs scontext, tcontext and tclass on one line")
+
 // parseDenial finds the record in a line of dmesg, logcat or an audit log. It returns nil if there is none.
 func parseDenial(line string) (*denial, error) {
 	if !strings.Contains(line, "avc:") {
@@ -48,7 +50,7 @@ func parseDenial(line string) (*denial, error) {
 	case !opened || !closed || len(d.perms) == 0 || len(d.perms) > 32:
 		return nil, errors.New("this denial has no list of permissions")
 	case !contextForm.MatchString(d.source) || !contextForm.MatchString(d.target) || !nameForm.MatchString(d.class):
-		return nil, errors.New("this denial is cut short or wrapped: it needs scontext, tcontext and tclass on one line")
+		return nil, errCutShort
 	}
 	for _, perm := range d.perms {
 		if !nameForm.MatchString(perm) {
@@ -65,12 +67,14 @@ func decodeValue(key, value string) string {
 	}
 	if key == "path" || key == "name" || key == "comm" || key == "trawcon" {
 		raw, err := hex.DecodeString(value)
-		if err == nil && value == strings.ToUpper(value) && strings.ContainsFunc(string(raw), func(r rune) bool { return r <= ' ' || r == '"' || r > '~' }) {
+		if err == nil && value == strings.ToUpper(value) && strings.ContainsFunc(string(raw), needsHex) {
 			return string(raw)
 		}
 	}
 	return value
 }
+
+func needsHex(r rune) bool { return r <= ' ' || r == '"' || r > '~' }
 
 // readable keeps text that a program chose, such as a file's name, from acting on the terminal.
 func readable(text string) string {
@@ -78,24 +82,37 @@ func readable(text string) string {
 	if len(text) > longest {
 		text = text[:longest] + "..."
 	}
-	if !utf8.ValidString(text) || strings.ContainsFunc(text, func(r rune) bool { return r == ' ' || !unicode.IsPrint(r) }) {
+	needsQuotes := func(r rune) bool { return r == ' ' || !unicode.IsPrint(r) }
+	if !utf8.ValidString(text) || strings.ContainsFunc(text, needsQuotes) {
 		return strconv.Quote(text)
 	}
 	return text
 }
 
-func typeOf(context string) string { return strings.Split(context, ":")[2] }
-
-// command returns the ioctl that was denied, if the record names one.
-func (d *denial) command() (uint16, bool) {
-	n, err := strconv.ParseUint(strings.TrimPrefix(d.fields["ioctlcmd"], "0x"), 16, 16)
+// xperm returns the ioctl command or the type of netlink message for which the permission was denied,
+// if the record names one.
+func (d *denial) xperm(perm string) (uint16, bool) {
+	var text string
+	base := 10
+	switch perm {
+	case "ioctl":
+		text, base = strings.TrimPrefix(d.fields["ioctlcmd"], "0x"), 16
+	case "nlmsg":
+		text = d.fields["nl-msgtype"]
+	}
+	n, err := strconv.ParseUint(text, base, 16)
 	return uint16(n), err == nil
+}
+
+var exampleFields = []string{
+	"comm", "path", "name", "property", "service", "interface", "src", "dest",
+	"kmod", "ioctlcmd", "nl-msgtype", "trawcon",
 }
 
 // example tells who asked for what, leaving out what differs each time, such as the pid.
 func (d *denial) example() string {
 	var words []string
-	for _, key := range []string{"comm", "path", "name", "property", "service", "src", "dest", "kmod", "ioctlcmd", "trawcon"} {
+	for _, key := range exampleFields {
 		if value, ok := d.fields[key]; ok {
 			words = append(words, key+"="+readable(value))
 		}

@@ -1,7 +1,6 @@
 package why
 
 import (
-	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -12,12 +11,13 @@ import (
 // The causes that only a log can show.
 const (
 	causeIoctl       policydb.Cause = "ioctl"
+	causeNetlink     policydb.Cause = "nlmsg"
 	causeAllowed     policydb.Cause = "allowed"
 	causeOtherPolicy policydb.Cause = "other-policy"
 )
 
 // access is all that a diagnosis depends on.
-type access struct{ source, target, class, perm, command string }
+type access struct{ source, target, class, perm, command, messageType string }
 
 // diagnosis is why one permission was denied. It does not name the permission, so that
 // denials with the same cause fall into one group.
@@ -25,12 +25,12 @@ type diagnosis struct {
 	cause     policydb.Cause // of several, the one that is hardest to remove
 	why       []string
 	needsRule bool
-	filtered  bool // allowxperm rules keep the ioctl command out
+	filtered  bool // allowxperm rules keep the ioctl command or the netlink message out
 	booleans  map[string]bool
 }
 
 func (r *Report) diagnose(d *denial, perm string) diagnosis {
-	key := access{d.source, d.target, d.class, perm, d.fields["ioctlcmd"]}
+	key := access{d.source, d.target, d.class, perm, d.fields["ioctlcmd"], d.fields["nl-msgtype"]}
 	cause, ok := r.known[key]
 	if !ok {
 		if len(r.known) == maxCached {
@@ -47,12 +47,10 @@ func diagnose(p *policydb.Policy, d *denial, perm string) diagnosis {
 	if err != nil {
 		return diagnosis{cause: causeOtherPolicy, why: []string{"the log comes from another policy: " + err.Error()}}
 	}
-	var g diagnosis
-	if command, ok := d.command(); ok && perm == "ioctl" {
-		passes, err := p.AllowsIoctl(d.source, d.target, d.class, command)
-		g.filtered = err == nil && !passes
-	}
+	g := diagnosis{filtered: isFiltered(p, d, perm)}
 	switch {
+	case v.Allowed && g.filtered && perm == "nlmsg":
+		g.cause, g.why = causeNetlink, []string{"nlmsg is allowed, but no allowxperm rule lists this type of message"}
 	case v.Allowed && g.filtered:
 		g.cause, g.why = causeIoctl, []string{"ioctl is allowed, but no allowxperm rule lists this command"}
 	case v.Allowed && !slices.ContainsFunc(v.Reasons, func(r policydb.Reason) bool { return r.Booleans == nil }):
@@ -80,59 +78,15 @@ func diagnose(p *policydb.Policy, d *denial, perm string) diagnosis {
 	return g
 }
 
-// advise fills in the fix.
-func (r *Report) advise(f *Finding, g *group) {
-	target := f.Target
-	if target == f.Source {
-		target = "self"
+func isFiltered(p *policydb.Policy, d *denial, perm string) bool {
+	number, named := d.xperm(perm)
+	if !named {
+		return false
 	}
-	var rules []string
-	if g.cause.needsRule {
-		rules = append(rules, allowRule(f, target))
+	allows := p.AllowsIoctl
+	if perm == "nlmsg" {
+		allows = p.AllowsNetlinkMessage
 	}
-	if len(g.commands) > 0 {
-		var commands []string
-		for _, command := range slices.Sorted(slices.Values(g.commands)) {
-			commands = append(commands, fmt.Sprintf("%#x", command))
-		}
-		rules = append(rules, fmt.Sprintf("allowxperm %s %s:%s ioctl %s;", f.Source, target, f.Class, set(commands)))
-	}
-	if f.Cause == policydb.CauseMissingRule || f.Cause == causeIoctl {
-		f.Rule = strings.Join(rules, " ")
-		if why, fix := r.likelierFix(f, g.first); fix != nil {
-			f.Why, f.Fix = append(slices.Clone(f.Why), why), fix
-		} else {
-			f.Fix = []string{f.Rule}
-		}
-		return
-	}
-	for _, name := range slices.Sorted(maps.Keys(g.cause.booleans)) {
-		f.Fix = append(f.Fix, "setsebool "+name+map[bool]string{true: " on", false: " off"}[g.cause.booleans[name]])
-	}
-	source, object := strings.SplitN(g.first.source, ":", 4), strings.SplitN(g.first.target, ":", 4)
-	switch f.Cause {
-	case policydb.CauseConstraint:
-		f.Fix = append(f.Fix, "no allow rule overrides a constraint: change one of the two contexts, or give a type an attribute that it exempts",
-			"source "+g.first.source+", target "+g.first.target)
-	case policydb.CauseRole:
-		f.Fix = append(f.Fix, "allow "+source[1]+" "+object[1]+";")
-	case policydb.CauseBounds:
-		f.Fix = append(f.Fix, "allow the bounding type the same access")
-	case policydb.CauseUndeclared:
-		f.Fix = append(f.Fix, "declare it in security_classes and access_vectors, then: "+allowRule(f, target))
-	}
-	for _, rule := range rules {
-		f.Fix = append(f.Fix, "and add: "+rule)
-	}
-}
-
-func allowRule(f *Finding, target string) string {
-	return fmt.Sprintf("allow %s %s:%s %s;", f.Source, target, f.Class, set(f.Perms))
-}
-
-func set(names []string) string {
-	if len(names) == 1 {
-		return names[0]
-	}
-	return "{ " + strings.Join(names, " ") + " }"
+	passes, err := allows(d.source, d.target, d.class, number)
+	return err == nil && !passes
 }

@@ -13,6 +13,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
+	"github.com/seinit/seinit/internal/config/domain"
 	"github.com/seinit/seinit/selinux/policydb"
 	"github.com/seinit/seinit/textfile"
 )
@@ -22,6 +23,7 @@ const (
 	maxFindings = 10000
 	maxExamples = 3
 	maxPerms    = 64
+	maxXperms   = 256
 	maxCached   = 10000
 )
 
@@ -48,10 +50,10 @@ type Finding struct {
 
 // group is a Finding while denials are still added to it.
 type group struct {
-	finding  Finding
-	cause    diagnosis
-	first    *denial
-	commands []uint16
+	finding Finding
+	cause   diagnosis
+	first   *denial
+	xperms  map[string][]uint16 // by permission: the numbers that no allowxperm rule lists
 }
 
 // Report gathers the denials of one log under one policy.
@@ -82,41 +84,63 @@ func (r *Report) add(line string) (grown []*group, err error) {
 	var counted []*group
 	for _, perm := range d.perms {
 		cause := r.diagnose(d, perm)
-		key := strings.Join(append([]string{typeOf(d.source), typeOf(d.target), d.class, string(cause.cause)}, cause.why...), "\x00")
-		g := r.byKey[key]
-		if g == nil {
-			if len(r.groups) == maxFindings {
-				return grown, errTooMany
-			}
-			g = &group{cause: cause, first: d, finding: Finding{Source: typeOf(d.source), Target: typeOf(d.target), Class: d.class, Permissive: true}}
-			r.byKey[key], r.groups = g, append(r.groups, g)
+		g, err := r.groupFor(d, cause)
+		if err != nil {
+			return grown, err
 		}
-		f := &g.finding
 		if !slices.Contains(counted, g) {
 			counted = append(counted, g)
-			f.Count++
-			f.Permissive = f.Permissive && d.fields["permissive"] == "1"
-			if example := d.example(); example != "" {
-				addTo(&f.Examples, example, maxExamples)
-			}
+			g.count(d)
 		}
-		isNew := addTo(&f.Perms, perm, maxPerms)
-		if command, ok := d.command(); ok && cause.filtered {
-			isNew = addTo(&g.commands, command, 256) || isNew
-		}
-		if isNew && !slices.Contains(grown, g) {
+		if g.addPermission(d, perm, cause.filtered) && !slices.Contains(grown, g) {
 			grown = append(grown, g)
 		}
 	}
 	return grown, nil
 }
 
-func addTo[T comparable](set *[]T, item T, limit int) bool {
-	if len(*set) == limit || slices.Contains(*set, item) {
-		return false
+// groupFor returns the group of the denial's types, class and cause, which it begins if need be.
+func (r *Report) groupFor(d *denial, cause diagnosis) (*group, error) {
+	source, target := domain.Type(d.source), domain.Type(d.target)
+	key := strings.Join(append([]string{source, target, d.class, string(cause.cause)}, cause.why...), "\x00")
+	if g := r.byKey[key]; g != nil {
+		return g, nil
 	}
-	*set = append(*set, item)
-	return true
+	if len(r.groups) == maxFindings {
+		return nil, errTooMany
+	}
+	g := &group{
+		finding: Finding{Source: source, Target: target, Class: d.class, Permissive: true},
+		cause:   cause, first: d, xperms: map[string][]uint16{},
+	}
+	r.byKey[key], r.groups = g, append(r.groups, g)
+	return g, nil
+}
+
+func (g *group) count(d *denial) {
+	f := &g.finding
+	f.Count++
+	f.Permissive = f.Permissive && d.fields["permissive"] == "1"
+	if example := d.example(); example != "" {
+		f.Examples, _ = addTo(f.Examples, example, maxExamples)
+	}
+}
+
+// addPermission reports whether the permission, or the number that a filter refused, is new to the group.
+func (g *group) addPermission(d *denial, perm string, filtered bool) bool {
+	var newPerm, newNumber bool
+	g.finding.Perms, newPerm = addTo(g.finding.Perms, perm, maxPerms)
+	if number, ok := d.xperm(perm); ok && filtered {
+		g.xperms[perm], newNumber = addTo(g.xperms[perm], number, maxXperms)
+	}
+	return newPerm || newNumber
+}
+
+func addTo[T comparable](set []T, item T, limit int) (result []T, added bool) {
+	if len(set) == limit || slices.Contains(set, item) {
+		return set, false
+	}
+	return append(set, item), true
 }
 
 // Read adds a whole log, and returns warnings for the denials that it could not read.

@@ -36,7 +36,8 @@ func explain(t *testing.T, p *policydb.Policy, log string) string {
 }
 
 func denied(perms, detail, source, target, class string) string {
-	return fmt.Sprintf("avc:  denied  { %s } for %s scontext=%s tcontext=%s tclass=%s permissive=0\n", perms, detail, source, target, class)
+	return fmt.Sprintf("avc:  denied  { %s } for %s scontext=%s tcontext=%s tclass=%s permissive=0\n",
+		perms, detail, source, target, class)
 }
 
 const (
@@ -47,7 +48,8 @@ const (
 func TestCauses(t *testing.T) {
 	p := constructs(t)
 	for log, want := range map[string]string{
-		denied("read create", `pid=1 name="a"`, web, webFile, "file") + denied("setattr", `pid=2 path=2F6120621B`, web, webFile, "file"): `
+		denied("read create", `pid=1 name="a"`, web, webFile, "file") +
+			denied("setattr", `pid=2 path=2F6120621B`, web, webFile, "file"): `
 web was denied { read } on web_file:file
   seen: name=a
   why:  this policy allows it, so another was in force when it was logged
@@ -81,7 +83,8 @@ app was denied { getattr read } on web_file:file
         source u:r:app:s0, target u:object_r:web_file:s0:c1
         and add: allow app web_file:file { getattr read };
 `,
-		denied("ioctl", "ioctlcmd=0x5403", web, webFile, "file") + denied("ioctl", "ioctlcmd=5402", web, webFile, "file"): `
+		denied("ioctl", "ioctlcmd=0x5403", web, webFile, "file") +
+			denied("ioctl", "ioctlcmd=5402", web, webFile, "file"): `
 web was denied { ioctl } on web_file:file, 2 times
   seen: ioctlcmd=0x5403
         ioctlcmd=5402
@@ -131,9 +134,12 @@ app was denied { set } on default_prop:property_service
 func TestLabelsAreProposed(t *testing.T) {
 	p := constructs(t)
 	for _, c := range []struct{ perm, detail, source, target, class, fix string }{
-		{"read", `path="/data/a" trawcon="u:object_r:old:s0"`, "web", "unlabeled", "file", "restorecon -R /data/a"},
-		{"execute_no_trans", `path="/system/bin/my-d"`, "init", "system_file", "file", "/system/bin/my-d u:object_r:my_d_exec:s0"},
-		{"entrypoint", `path="/system/bin/httpd"`, "web", "system_file", "file", "/system/bin/httpd u:object_r:web_exec:s0"},
+		{"read", `path="/data/a" trawcon="u:object_r:old:s0"`, "web", "unlabeled", "file",
+			"restorecon -R /data/a"},
+		{"execute_no_trans", `path="/system/bin/my-d"`, "init", "system_file", "file",
+			"/system/bin/my-d u:object_r:my_d_exec:s0"},
+		{"entrypoint", `path="/system/bin/httpd"`, "web", "system_file", "file",
+			"/system/bin/httpd u:object_r:web_exec:s0"},
 		{"add_name", `name="x"`, "web", "system_data_file", "dir", "/data/web(/.*)? u:object_r:web_data_file:s0"},
 		{"write", `path="/sys/led"`, "web", "sysfs", "file", "/sys/led u:object_r:sysfs_led:s0"},
 		{"write", `path="/proc/sys/a"`, "web", "proc", "file", "genfscon proc /sys/a u:object_r:proc_a:s0"},
@@ -164,8 +170,10 @@ func TestEveryKindOfLog(t *testing.T) {
 	for name, log := range map[string]string{
 		"dmesg":       "[    1.5] boot\n[    2.000000] audit: type=1400 audit(1.2:3): " + plain + "\n",
 		"Android 4.4": "<3>[ 5.0] avc:  denied  { set } for property=a " + contexts + "\r\n",
-		"logcat":      "01-02 03:04:05.678  1  1 W init : type=1400 audit(0.0:4): avc: denied { set } for property=a " + contexts + " permissive=0 app=a.b\n",
-		"audit log":   "type=USER_AVC msg=audit(1.2:3): pid=1 subj=u:r:init:s0 msg='avc:  denied  { set } for property=a " + contexts + "'\x1dUID=\"root\"\n",
+		"logcat": "01-02 03:04:05.678  1  1 W init : type=1400 audit(0.0:4): " +
+			"avc: denied { set } for property=a " + contexts + " permissive=0 app=a.b\n",
+		"audit log": "type=USER_AVC msg=audit(1.2:3): pid=1 subj=u:r:init:s0 " +
+			"msg='avc:  denied  { set } for property=a " + contexts + "'\x1dUID=\"root\"\n",
 		"granted":     strings.Replace(plain, "denied", "granted", 1) + "\n" + plain,
 		"pasted":      strings.ReplaceAll(plain, "  ", "\u00a0 "),
 		"UTF-16":      utf16(unicode.UseBOM, "策略\r\n"+plain+"\r\n"),
@@ -200,7 +208,8 @@ func TestLimitOnFindings(t *testing.T) {
 	for i := range maxFindings + 5 {
 		log.WriteString(denied("read", "", fmt.Sprintf("u:r:t%d:s0", i), webFile, "file"))
 	}
-	if got := explain(t, constructs(t), log.String()); !strings.HasSuffix(got, "log:10001: error: more than 10000 different denials; the rest are not explained") {
+	got := explain(t, constructs(t), log.String())
+	if !strings.HasSuffix(got, "log:10001: error: more than 10000 different denials; the rest are not explained") {
 		t.Errorf("ends in %q", got[len(got)-200:])
 	}
 }
