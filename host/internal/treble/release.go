@@ -1,12 +1,20 @@
 package treble
 
-import "github.com/seinit/seinit/selinux/policydb"
+import (
+	"math"
+
+	"github.com/seinit/seinit/selinux/policydb"
+)
 
 // release is a version of Android, such as 11.
 type release int
 
-// newest stands for today's Android, whose tests also apply to a policy that is not Android's own.
-const newest release = 16
+const (
+	newest release = math.MaxInt
+	// notAndroid stands for a policy that is not Android's own. It is held to all tests but the one of /dev,
+	// whose exceptions are a list of Android's types.
+	notAndroid release = 14
+)
 
 // firstAttributes gives, for each release that changed the tests, an attribute that it was the first to declare.
 var firstAttributes = []struct {
@@ -24,7 +32,7 @@ var firstAttributes = []struct {
 // releaseOf says which release's tests a policy must pass. The source does not state its release.
 func releaseOf(p *policydb.Policy) release {
 	if !p.HasType("hwservicemanager") {
-		return newest
+		return notAndroid
 	}
 	for _, first := range firstAttributes {
 		if p.IsAttribute(first.attribute) {
