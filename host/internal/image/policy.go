@@ -1,0 +1,52 @@
+package image
+
+import (
+	"context"
+	"fmt"
+	"path/filepath"
+
+	"github.com/seinit/seinit/host/internal/policy"
+	"github.com/seinit/seinit/internal/config/layout"
+	"github.com/seinit/seinit/textfile"
+)
+
+// loadPolicy sets im.Policy. It touches no entry, so it can run while the other files are added.
+func (im *Image) loadPolicy(ctx context.Context, o Options, keyDir string) (err error) {
+	variant := "userdebug"
+	if o.Variant == User {
+		variant = "user"
+	}
+	im.Policy, err = policy.Load(ctx, policy.Options{
+		Input:     o.Policy,
+		Sources:   []string{filepath.Join(o.Tree, policyDir)},
+		Keys:      keyDir,
+		DryKeys:   o.DryKeys,
+		Defines:   map[string]string{"target_build_variant": variant},
+		ImageOnly: true,
+		Warn:      func(p textfile.Problem) { im.Warnings = append(im.Warnings, p) },
+	})
+	return err
+}
+
+// addPolicy adds the files of im.Policy that init reads.
+func (im *Image) addPolicy() error {
+	if im.Policy == nil {
+		return nil
+	}
+	required := []string{layout.Policy, layout.FileContexts, layout.PropertyContexts}
+	for i, name := range append(required, layout.SeappContexts, layout.MacPermissions) {
+		data, found := im.Policy.Files[name]
+		if !found && i < len(required) {
+			return fmt.Errorf("the policy is incomplete: it is %s that comes with no %s", im.Policy.Form, name)
+		}
+		if !found {
+			continue
+		}
+		e := newFile(data, false)
+		e.origin = im.Policy.Origin(name)
+		if err := im.put(name, e); err != nil {
+			return err
+		}
+	}
+	return nil
+}
