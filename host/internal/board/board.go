@@ -218,69 +218,6 @@ func (t *tree) explainMissing(missing []missingFile) textfile.Problems {
 	return problems
 }
 
-func (t *tree) platform(problems *textfile.Problems) []treble.Folder {
-	i := slices.IndexFunc(platformDirs, t.has)
-	if i < 0 {
-		problems.Errorf(textfile.Pos{File: t.path(platformDirs[0])},
-			"the platform's policy is missing: check it out here, or name its folders as well as the board")
-		return nil
-	}
-	return treble.Platform(t.path(platformDirs[i]))
-}
-
-// folders returns the device's folders, and reports all that are missing.
-func (t *tree) folders(e *evaluation, problems *textfile.Problems) []treble.Folder {
-	var folders []treble.Folder
-	seen := map[string]bool{}
-	for _, v := range folderVariables {
-		for _, name := range strings.Fields(e.values[v.name]) {
-			dir := t.path(name)
-			if seen[dir] {
-				continue
-			}
-			seen[dir] = true
-			if t.has(name) {
-				folders = append(folders, treble.Folder{Dir: dir, Role: v.role})
-				continue
-			}
-			// Makefiles compute names such as vendor/$(TARGET_BOARD_PLATFORM), which need not exist for every chip.
-			pos, written := t.mention(e, name)
-			if !written && t.has(filepath.Dir(name)) {
-				problems.Warnf(pos, "%s names %s, which does not exist and is left out, as in Android", v.name, name)
-			} else {
-				problems.Errorf(pos, "the folder %s of %s is missing: check out its repository, or make it empty",
-					name, v.name)
-			}
-		}
-	}
-	return folders
-}
-
-// mention finds the line of a makefile that spells out a folder, or at least its last element.
-// Failing that, it returns the board.
-func (t *tree) mention(e *evaluation, folder string) (textfile.Pos, bool) {
-	var pos textfile.Pos
-	folder = filepath.Clean(folder)
-	for _, name := range strings.Fields(e.values["MAKEFILE_LIST"]) {
-		file, _ := textfile.Read(t.path(name)) // make has read it, unless it is board.mk
-		for at, line := range file.Lines() {
-			code, _, _ := strings.Cut(line, "#")
-			for _, word := range strings.Fields(code) {
-				word = filepath.Clean(word)
-				if word == folder {
-					return at, true
-				}
-				// What follows the last variable is written out.
-				tail := word[strings.LastIndexAny(word, ")}")+1:]
-				if pos.File == "" && strings.HasPrefix(tail, "/") && strings.HasSuffix(folder, tail) {
-					pos = at
-				}
-			}
-		}
-	}
-	return cmp.Or(pos, textfile.Pos{File: t.path(t.board)}), pos.File != ""
-}
-
 // defines derives the m4 macros that Android's build would.
 func defines(values map[string]string) map[string]string {
 	shipping, err := strconv.Atoi(values[treble.ShippingLevel])

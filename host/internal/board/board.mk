@@ -1,6 +1,7 @@
 # Reads a device's makefiles as Android's build would, and prints the variables that concern its policy.
 # The caller sets seinit.board, seinit.variables and, if the device has one, seinit.product.
 
+TOP := .
 SRC_TARGET_DIR := build/make/target
 BUILD_SYSTEM := build/make/core
 TARGET_COPY_OUT_SYSTEM := system

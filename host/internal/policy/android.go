@@ -2,6 +2,7 @@ package policy
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/seinit/seinit/host/internal/treble"
 	"github.com/seinit/seinit/internal/config/layout"
@@ -30,6 +31,7 @@ func (b *builder) testAsAndroid(name string, lines joined, file textfile.File) {
 		}
 		untested := func(p textfile.Problem) bool { return !b.tested(roleOf(p.Line)) }
 		b.adopt(lines, slices.DeleteFunc(treble.CheckPaths(b.built.Policy, rules.All()), untested))
+		b.adopt(lines, checkRepeatedPatterns(rules.All(), roleOf))
 	case layout.PropertyContexts:
 		table, err := contexts.Parse(file)
 		if err != nil {
@@ -42,6 +44,46 @@ func (b *builder) testAsAndroid(name string, lines joined, file textfile.File) {
 	default:
 		b.adopt(lines, treble.CheckServices(b.built.Policy, name, file, roleOf))
 	}
+}
+
+// dropUnusableDomains comments out the rules of seapp_contexts whose domain is a type that no process can have.
+// Android's build asks only that the type exists, and shipping devices have such rules. Init would refuse them.
+func (b *builder) dropUnusableDomains(lines joined) {
+	p := b.built.Policy
+	for i, line := range lines {
+		code, _, _ := strings.Cut(line.text, "#")
+		for _, word := range strings.Fields(code) {
+			name, isDomain := strings.CutPrefix(word, "domain=")
+			if !isDomain || !p.HasType(name) || strings.HasPrefix(strings.TrimSpace(code), "neverallow") {
+				continue
+			}
+			if err := p.CheckContext("u:r:" + name + ":s0"); err != nil {
+				b.problems.Warnf(line.pos, "this line is left out: %v", err)
+				lines[i].text = "# " + line.text
+			}
+		}
+	}
+}
+
+// checkRepeatedPatterns refuses two labels for one pattern within a vendor's file_contexts, as checkfc does.
+func checkRepeatedPatterns(rules []filecon.Rule, roleOf func(line int) treble.Role) textfile.Problems {
+	type key struct {
+		pattern string
+		kind    filecon.Kind
+		role    treble.Role
+	}
+	var problems textfile.Problems
+	seen := map[key]filecon.Rule{}
+	for _, rule := range rules {
+		k := key{rule.Pattern, rule.Kind, roleOf(rule.Pos.Line)}
+		first, repeated := seen[k]
+		if !repeated {
+			seen[k] = rule
+		} else if k.role.OfDevice() && first.Context != rule.Context {
+			problems.Errorf(rule.Pos, "%s already has another context, at %s", rule.Pattern, first.Pos)
+		}
+	}
+	return problems
 }
 
 // checkGenfs reports the types that label a part of /proc, /sys or their kin without its attribute.

@@ -34,6 +34,9 @@ func (b *builder) buildContexts(ctx context.Context, moduleLabels string) error 
 		if name == layout.FileContexts {
 			lines = append(lines.sortDevice(), linesOf(textfile.File{Name: "filecon in modules", Text: moduleLabels})...)
 		}
+		if name == layout.SeappContexts && b.sources.hasRoles() {
+			b.dropUnusableDomains(lines)
+		}
 		if len(lines) == 0 && len(b.sources.named(name)) == 0 {
 			continue
 		}

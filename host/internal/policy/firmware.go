@@ -105,18 +105,27 @@ func (b *builder) joinShipped(find func(kind string) []string) {
 		}
 		b.built.setJoined(kind, lines)
 	}
-	documents := b.readShipped(find(layout.MacPermissions))
-	if len(documents) == 0 {
-		return
+	b.joinSigners(find(layout.MacPermissions))
+}
+
+// joinSigners merges the partitions' mac_permissions.xml. Only apps need it, so a fault costs just that file.
+func (b *builder) joinSigners(paths []string) {
+	var problems textfile.Problems
+	var documents []textfile.File
+	for _, path := range paths {
+		document, err := firmware.ReadSigners(path)
+		problems.Add(textfile.Pos{File: path}, err)
+		documents = append(documents, document)
 	}
-	document, problems := keys.Insert(keys.Options{Documents: documents})
-	for _, p := range problems {
-		if p.Severity == textfile.Error {
-			b.problems.Warnf(p.Pos, "%s is left out: %s", layout.MacPermissions, p.Message)
+	if len(documents) > 0 && len(problems) == 0 {
+		var merged []byte
+		merged, problems = keys.Insert(keys.Options{Documents: documents})
+		if merged != nil {
+			b.built.Files[layout.MacPermissions] = merged
 		}
 	}
-	if document != nil {
-		b.built.Files[layout.MacPermissions] = document
+	if i := slices.IndexFunc(problems, func(p textfile.Problem) bool { return p.Severity == textfile.Error }); i >= 0 {
+		b.problems.Warnf(problems[i].Pos, "%s is left out: %s", layout.MacPermissions, problems[i].Message)
 	}
 }
 

@@ -46,10 +46,22 @@ func planBuild(ctx context.Context, o Options) (*plan, error) {
 	for _, dir := range o.Vendor {
 		p.folders = append(p.folders, treble.Folder{Dir: dir, Role: treble.Vendor})
 	}
+	p.folders = withoutRepeats(p.folders)
 	// The platform's folders keep their order, and so do those of each of the device's roles.
 	rank := func(f treble.Folder) int { return int(max(f.Role, treble.Private)) }
 	slices.SortStableFunc(p.folders, func(a, b treble.Folder) int { return rank(a) - rank(b) })
 	return p, missingFolders(p.folders)
+}
+
+// withoutRepeats keeps the first mention of each folder. A --vendor may name one that the platform has brought.
+func withoutRepeats(folders []treble.Folder) []treble.Folder {
+	seen := map[string]bool{}
+	return slices.DeleteFunc(folders, func(f treble.Folder) bool {
+		absolute, _ := filepath.Abs(f.Dir) // without a working folder, the folder cannot be read either
+		repeated := seen[absolute]
+		seen[absolute] = true
+		return repeated
+	})
 }
 
 // sourceOfTree returns the policy's folder if dir is a system tree, and otherwise dir.

@@ -1,6 +1,7 @@
 package firmware
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -13,14 +14,35 @@ import (
 	"github.com/seinit/seinit/textfile"
 )
 
-// ReadCompiledContexts turns a file_contexts.bin, as Android 7 and 8 ship it, back into text.
-func ReadCompiledContexts(path string) (textfile.File, error) {
+// readBytes stops just past the size of the largest text file.
+func readBytes(path string) ([]byte, error) {
 	f, err := os.OpenFile(path, os.O_RDONLY|unix.O_NONBLOCK, 0) // a FIFO must not hang
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	if info, err := f.Stat(); err != nil || !info.Mode().IsRegular() {
+		return nil, errors.New("not a regular file")
+	}
+	return io.ReadAll(io.LimitReader(f, textfile.MaxSize+1))
+}
+
+// ReadSigners reads a mac_permissions.xml. Android's build writes it as one line, which can be longer
+// than a line may be; such a file gets a line for each element.
+func ReadSigners(path string) (textfile.File, error) {
+	data, err := readBytes(path)
 	if err != nil {
 		return textfile.File{}, err
 	}
-	defer f.Close()
-	data, err := io.ReadAll(io.LimitReader(f, textfile.MaxSize))
+	if len(data) > textfile.MaxLine {
+		data = bytes.ReplaceAll(data, []byte("><"), []byte(">\n<"))
+	}
+	return textfile.Decode(path, data)
+}
+
+// ReadCompiledContexts turns a file_contexts.bin, as Android 7 ships it, back into text.
+func ReadCompiledContexts(path string) (textfile.File, error) {
+	data, err := readBytes(path)
 	if err != nil {
 		return textfile.File{}, err
 	}
