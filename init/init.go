@@ -41,7 +41,10 @@ func Main() {
 	defer shutdown.Recover()
 
 	variant, _ := os.ReadFile(layout.Variant) // without the file, the stricter variant holds
-	b := &boot{started: supervisor.SinceKernelStart().Nanoseconds(), debug: strings.TrimSpace(string(variant)) == "debug"}
+	b := &boot{
+		started: supervisor.SinceKernelStart().Nanoseconds(),
+		debug:   strings.TrimSpace(string(variant)) == "debug",
+	}
 	resumed := slices.Contains(os.Args[1:], secondStageArg)
 	var err error
 	switch {

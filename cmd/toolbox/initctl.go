@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"encoding/json"
 	"errors"
-	"flag"
 	"fmt"
 	"os"
 	"slices"
@@ -51,15 +50,11 @@ var initctlCommands = map[string]initctlCommand{
 }
 
 func runInitctl(args []string) error {
-	var asJSON bool
-	var words []string
-	for len(args) > 0 { // --json may stand anywhere
-		rest, err := command.ParseFlags(args, func(set *flag.FlagSet) { set.BoolVar(&asJSON, "json", asJSON, "") })
-		if err != nil {
-			return err
-		}
-		n := min(1, len(rest))
-		words, args = append(words, rest[:n]...), rest[n:]
+	flags := command.NewFlags()
+	asJSON := flags.Bool("json", false, "")
+	words, err := flags.Anywhere(args)
+	if err != nil {
+		return err
 	}
 	if len(words) == 0 {
 		return command.UsageError("no command")
@@ -77,7 +72,7 @@ func runInitctl(args []string) error {
 	if err != nil {
 		return err
 	}
-	if value, text := sub.present(reply, name); asJSON {
+	if value, text := sub.present(reply, name); *asJSON {
 		encoder := json.NewEncoder(os.Stdout)
 		encoder.SetIndent("", "  ")
 		encoder.SetEscapeHTML(false)

@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"flag"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -31,7 +30,9 @@ Asks init to stop the services, unmount the disks and power off, by setting sys.
 
 func reboot(args []string) error {
 	var powerOff bool
-	args, err := command.ParseFlags(args, func(set *flag.FlagSet) { set.BoolVar(&powerOff, "p", false, "") })
+	flags := command.NewFlags()
+	flags.Letter(&powerOff, "p")
+	args, err := flags.Leading(args)
 	if err != nil {
 		return err
 	} else if len(args) > 1 {
@@ -49,11 +50,11 @@ func reboot(args []string) error {
 
 func poweroff(args []string) error {
 	var force, noSync bool
-	args, err := command.ParseFlags(args, func(set *flag.FlagSet) {
-		set.BoolVar(&force, "f", false, "")
-		set.BoolVar(&noSync, "n", false, "")
-		set.Bool("p", false, "")
-	})
+	flags := command.NewFlags()
+	flags.Letter(&force, "f")
+	flags.Letter(&noSync, "n")
+	flags.Letter(new(bool), "p")
+	args, err := flags.Leading(args)
 	switch {
 	case err != nil:
 		return err

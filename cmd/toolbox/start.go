@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"errors"
-	"flag"
 	"fmt"
 	"os"
 	"slices"
@@ -13,21 +12,23 @@ import (
 )
 
 func init() {
-	const framework = "With no SERVICE, it takes Android's framework: netd, surfaceflinger, audioserver and the zygotes."
+	const framework = "With no SERVICE, it takes Android's framework:\n" +
+		"netd, surfaceflinger, audioserver and the zygotes."
+	const rules = "It needs root, and ends at the first failure, with exit status 1."
 	for verb, summary := range map[string]string{
 		"start":   "Starts each service in turn. " + framework,
 		"stop":    "Stops each service in turn. " + framework,
 		"restart": "Stops each service in turn, if it runs, and starts it again.",
 	} {
 		applets[verb] = command.Command{
-			Help: "usage: " + verb + " [SERVICE...]\n\n" + summary + "\nIt needs root, and ends at the first failure, with exit status 1.",
+			Help: "usage: " + verb + " [SERVICE...]\n\n" + summary + "\n" + rules,
 			Run:  func(args []string) error { return controlServices(verb, args) },
 		}.Main
 	}
 }
 
 func controlServices(verb string, args []string) error {
-	services, err := command.ParseFlags(args, func(*flag.FlagSet) {})
+	services, err := command.NewFlags().Leading(args)
 	switch {
 	case err != nil:
 		return err
@@ -36,13 +37,15 @@ func controlServices(verb string, args []string) error {
 	case len(services) == 0 && verb == "restart":
 		return command.UsageError("which service?")
 	case len(services) == 0:
-		if services = frameworkServices(); verb == "stop" {
+		services = frameworkServices()
+		if verb == "stop" {
 			slices.Reverse(services)
 		}
 	}
 	for _, service := range services {
 		if err := property.Set(context.Background(), "ctl."+verb, service); err != nil {
-			return fmt.Errorf("Unable to %s service '%s': %w", verb, service, err) //nolint:staticcheck // Android's wording
+			//nolint:staticcheck // Android's wording
+			return fmt.Errorf("Unable to %s service '%s': %w", verb, service, err)
 		}
 	}
 	return nil

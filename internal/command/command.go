@@ -3,9 +3,7 @@ package command
 
 import (
 	"errors"
-	"flag"
 	"fmt"
-	"io"
 	"os"
 	"strings"
 )
@@ -26,19 +24,6 @@ func (e UsageError) Error() string { return string(e) }
 type ExitStatus int
 
 func (e ExitStatus) Error() string { return fmt.Sprintf("exit status %d", int(e)) }
-
-// ParseFlags parses the flags that define adds to a set, and returns the other arguments.
-func ParseFlags(args []string, define func(*flag.FlagSet)) ([]string, error) {
-	set := flag.NewFlagSet("", flag.ContinueOnError)
-	set.SetOutput(io.Discard)
-	define(set)
-	if err := set.Parse(args); errors.Is(err, flag.ErrHelp) {
-		return nil, ErrHelp
-	} else if err != nil {
-		return nil, UsageError(err.Error())
-	}
-	return set.Args(), nil
-}
 
 // Main runs the command as a main function does, and returns its exit status. args[0] is its name.
 func (c Command) Main(args []string) int {

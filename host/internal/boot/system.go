@@ -216,22 +216,22 @@ func (s *system) failure() error {
 	return errors.New(s.fatal)
 }
 
-var errStuck = errors.New("the system did not shut down in time, so its power was cut")
+var (
+	errStuck         = errors.New("the system did not shut down in time, so its power was cut")
+	errButtonIgnored = errors.New("the system did not shut down in time after a press of its power button, " +
+		"so its power was cut")
+)
 
-// shutDown ends the system in order if it can be asked to, and by force when ctx ends.
+// shutDown ends the system in order, and by force when ctx ends.
 func (s *system) shutDown(ctx context.Context) error {
-	if c, ok := s.machine.(*container.Container); ok {
-		c.Terminate()
-	} else if !s.hub.Up() {
-		s.cutPower()
-	} else if _, err := s.dial.Run(ctx, remote.Command{Request: link.Request{PowerOff: true}}); err != nil && !errors.Is(err, remote.ErrLost) && ctx.Err() == nil {
-		// Init refuses while it is shutting down anyway, and so may the policy; then adbd has synced the disks.
-		select {
-		case <-s.ended:
-		case <-ctx.Done():
-		case <-time.After(10 * time.Second):
+	switch m := s.machine.(type) {
+	case *container.Container:
+		m.Terminate()
+	case *qemu.Machine:
+		if !s.hub.Up() {
+			return s.pressPowerButton(ctx, m)
 		}
-		s.cutPower()
+		s.askAdbdToPowerOff(ctx, m)
 	}
 	select {
 	case <-s.ended:
@@ -239,5 +239,35 @@ func (s *system) shutDown(ctx context.Context) error {
 	case <-ctx.Done():
 		s.cutPower()
 		return errStuck
+	}
+}
+
+func (s *system) askAdbdToPowerOff(ctx context.Context, m *qemu.Machine) {
+	_, err := s.dial.Run(ctx, remote.Command{Request: link.Request{PowerOff: true}})
+	if err == nil || errors.Is(err, remote.ErrLost) || ctx.Err() != nil {
+		return
+	}
+	// Init refuses while it is shutting down anyway, and so may the policy; then adbd has synced the disks.
+	m.PressPowerButton()
+	select {
+	case <-s.ended:
+	case <-ctx.Done():
+	case <-time.After(10 * time.Second):
+	}
+	s.cutPower()
+}
+
+// pressPowerButton is for a system without adbd. It presses again and again, since that may still be booting.
+func (s *system) pressPowerButton(ctx context.Context, m *qemu.Machine) error {
+	for {
+		m.PressPowerButton()
+		select {
+		case <-s.ended:
+			return s.failure()
+		case <-ctx.Done():
+			s.cutPower()
+			return errButtonIgnored
+		case <-time.After(time.Second):
+		}
 	}
 }

@@ -45,10 +45,11 @@ type Config struct {
 
 // Machine is a running QEMU.
 type Machine struct {
-	cmd    *exec.Cmd
-	done   <-chan error
-	stderr bytes.Buffer
-	link   net.Conn
+	cmd     *exec.Cmd
+	done    <-chan error
+	stderr  bytes.Buffer
+	link    net.Conn
+	monitor monitor
 }
 
 // Program returns the path of the QEMU for a target.
@@ -62,18 +63,19 @@ func Start(c Config) (*Machine, error) {
 	if err != nil {
 		return nil, err
 	}
-	pair, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
+	linkConn, linkEnd, err := socketPair()
 	if err != nil {
-		return nil, os.NewSyscallError("socketpair", err)
-	}
-	ours, theirs := os.NewFile(uintptr(pair[0]), "link"), os.NewFile(uintptr(pair[1]), "link")
-	defer ours.Close()
-	defer theirs.Close()
-	m := &Machine{}
-	if m.link, err = net.FileConn(ours); err != nil {
 		return nil, err
 	}
-	args, files := c.arguments(theirs)
+	defer linkEnd.Close()
+	monitorConn, monitorEnd, err := socketPair()
+	if err != nil {
+		linkConn.Close()
+		return nil, err
+	}
+	defer monitorEnd.Close()
+	m := &Machine{link: linkConn, monitor: newMonitor(monitorConn)}
+	args, files := c.arguments(linkEnd, monitorEnd)
 	m.cmd = exec.Command(program, args...)
 	m.cmd.ExtraFiles, m.cmd.Stdout, m.cmd.Stderr = files, c.Console, &m.stderr
 	// In a group of its own, QEMU is spared a Ctrl-C, so that the guest can shut down in order.
@@ -93,7 +95,23 @@ func Start(c Config) (*Machine, error) {
 	return m, nil
 }
 
-func (c Config) arguments(linkEnd *os.File) (args []string, files []*os.File) {
+// socketPair returns the host's end of a connection, and the end for QEMU.
+func socketPair() (net.Conn, *os.File, error) {
+	pair, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return nil, nil, os.NewSyscallError("socketpair", err)
+	}
+	ours, theirs := os.NewFile(uintptr(pair[0]), "host"), os.NewFile(uintptr(pair[1]), "qemu")
+	defer ours.Close()
+	conn, err := net.FileConn(ours)
+	if err != nil {
+		theirs.Close()
+		return nil, nil, err
+	}
+	return conn, theirs, nil
+}
+
+func (c Config) arguments(linkEnd, monitorEnd *os.File) (args []string, files []*os.File) {
 	pass := func(f *os.File) string {
 		files = append(files, f)
 		return strconv.Itoa(2 + len(files))
@@ -119,6 +137,8 @@ func (c Config) arguments(linkEnd *os.File) (args []string, files []*os.File) {
 		"-machine", machine, "-accel", accel, "-cpu", cpu, "-smp", strconv.Itoa(c.CPUs), "-m", strconv.Itoa(c.MemoryMiB),
 		"-kernel", c.Kernel, "-append", c.Cmdline,
 		"-chardev", "stdio,id=console,signal=off", "-serial", "chardev:console",
+		"-chardev", "socket,id=seinit-monitor,fd=" + pass(monitorEnd),
+		"-mon", "chardev=seinit-monitor,mode=control",
 		"-chardev", "socket,id=link,fd=" + pass(linkEnd),
 		"-device", "virtio-serial" + bus + ",max_ports=2",
 		"-device", "virtserialport,chardev=link,name=" + link.PortName,

@@ -23,7 +23,8 @@ const (
 var kernelFilesystems = []uint32{
 	unix.PROC_SUPER_MAGIC, unix.SYSFS_MAGIC, unix.SELINUX_MAGIC, unix.SECURITYFS_MAGIC, unix.SMACK_MAGIC,
 	unix.CGROUP_SUPER_MAGIC, unix.CGROUP2_SUPER_MAGIC, unix.DEBUGFS_MAGIC, unix.TRACEFS_MAGIC, unix.BPF_FS_MAGIC,
-	unix.PSTOREFS_MAGIC, unix.EFIVARFS_MAGIC, unix.BINFMTFS_MAGIC, unix.RDTGROUP_SUPER_MAGIC, configfsMagic, fusectlMagic,
+	unix.PSTOREFS_MAGIC, unix.EFIVARFS_MAGIC, unix.BINFMTFS_MAGIC, unix.RDTGROUP_SUPER_MAGIC,
+	configfsMagic, fusectlMagic,
 }
 
 // Change returns ErrShared if creating or removing path, or changing its owner or mode, could reach the host.
@@ -40,8 +41,9 @@ func Write(path string) error {
 		const mem, tty, firstPty, lastPty = 1, 5, 136, 143
 		const null, zero, full = 3, 5, 7
 		major, minor := unix.Major(st.Rdev), unix.Minor(st.Rdev)
-		return st.Mode&unix.S_IFMT == unix.S_IFCHR && (major == mem && (minor == null || minor == zero || minor == full) ||
-			major == tty && minor == 0 || firstPty <= major && major <= lastPty)
+		keepsNothing := major == mem && (minor == null || minor == zero || minor == full)
+		ownTerminal := major == tty && minor == 0 || firstPty <= major && major <= lastPty
+		return st.Mode&unix.S_IFMT == unix.S_IFCHR && (keepsNothing || ownTerminal)
 	})
 }
 

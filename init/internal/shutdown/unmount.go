@@ -51,7 +51,7 @@ func unmountAll() {
 
 func unmounted(dir string) bool { return unix.Unmount(dir, 0) == nil }
 
-// releaseFiles has the kernel close the files that it holds open for writing: swap files, and those behind loop devices.
+// releaseFiles has the kernel close the files that it holds open for writing: swap files and those of loop devices.
 func releaseFiles() {
 	for _, swap := range table("/proc/swaps") {
 		if swap[1] == "file" || strings.Contains(swap[0], "/loop") {

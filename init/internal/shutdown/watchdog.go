@@ -1,6 +1,7 @@
 package shutdown
 
 import (
+	"errors"
 	"sync/atomic"
 	"time"
 
@@ -26,16 +27,28 @@ func takeOverWatchdog() (stop func()) {
 		return func() {}
 	}
 	_ = unix.Kill(pid, unix.SIGKILL) // it may have just ended
+	fd, err := openWatchdog()
+	if err != nil {
+		log.Errorf("cannot feed %s, which may now reset the machine: %v", WatchdogDevice, err)
+		return func() {}
+	}
+	log.Infof("feeding %s until the end", WatchdogDevice)
 	var stopped atomic.Bool
 	go func() {
 		// The device is never closed: the kernel would only complain that it is still armed.
-		fd := -1
 		for ; !stopped.Load(); time.Sleep(feedInterval) {
-			if fd < 0 {
-				fd, _ = unix.Open(WatchdogDevice, unix.O_WRONLY, 0) // it is busy until the feeder is gone
-			}
 			_, _ = unix.Write(fd, []byte{0}) // there is nothing else to try
 		}
 	}()
 	return func() { stopped.Store(true) }
+}
+
+// openWatchdog waits for the feeder to let go of the device.
+func openWatchdog() (fd int, err error) {
+	for deadline := time.Now().Add(killWait); ; time.Sleep(time.Millisecond) {
+		fd, err = unix.Open(WatchdogDevice, unix.O_WRONLY, 0)
+		if !errors.Is(err, unix.EBUSY) || time.Now().After(deadline) {
+			return fd, err
+		}
+	}
 }

@@ -48,7 +48,8 @@ func (s *Supervisor) boot(config *rc.Config) {
 
 func (s *Supervisor) enableProperties() {
 	for _, missed := range s.queue.EnableProperties() {
-		s.log.Infof("%s: note: the action on %s does not run: %s", missed.Action.Pos, missed.Action.Trigger(), missed.Why)
+		a := missed.Action
+		s.log.Infof("%s: note: the action on %s does not run: %s", a.Pos, a.Trigger(), missed.Why)
 	}
 }
 

@@ -140,7 +140,7 @@ func (u *unit) exited(r *run, remaining int) {
 	}
 
 	if r.succeeded() && remaining > 0 && u.State() != service.Stopping {
-		u.warning = fmt.Sprintf("its main process left %s behind, which init ends: %s", processes(remaining), forkAdvice)
+		u.warning = "its main process left " + processes(remaining) + " behind, which init ends: " + forkAdvice
 		u.lastExit += ", and forked into the background"
 		u.record(u.warning)
 		log.Errorf("%s: warning: %s: %s", u.Def.Pos, u, u.warning)

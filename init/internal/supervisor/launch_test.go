@@ -25,7 +25,7 @@ func TestLaunch(t *testing.T) {
 		f.idle()
 		f.want("a=running")
 	})
-	test(t, "the readiness of an earlier process does not count", "service a /a; notify; on init; start a", func(f *fake) {
+	test(t, "an earlier process cannot make it ready", "service a /a; notify; on init; start a", func(f *fake) {
 		old := f.processes["a"]
 		f.ctl("restart", "a")
 		old.listener.Ready()

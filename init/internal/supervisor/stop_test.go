@@ -21,7 +21,7 @@ func TestStop(t *testing.T) {
 		f.ctl("stop", "a")
 		f.want("a:KILL a=stopping a=stopped")
 	})
-	running(t, "gives the signal and time of stop_timeout", "/deaf; stop_timeout 30 QUIT", func(f *fake, _ *fakeProcess) {
+	running(t, "follows stop_timeout", "/deaf; stop_timeout 30 QUIT", func(f *fake, _ *fakeProcess) {
 		f.ctl("stop", "a")
 		f.wait(30*time.Second - 1)
 		f.want("a:QUIT a:CONT a=stopping")
@@ -36,7 +36,7 @@ func TestStop(t *testing.T) {
 		a.childrenEnd()
 		f.want("a=restarting a=running")
 	})
-	running(t, "notices the end of a process that is not init's child", "/a; gentle_kill", func(f *fake, a *fakeProcess) {
+	running(t, "notices an end without SIGCHLD", "/a; gentle_kill", func(f *fake, a *fakeProcess) {
 		a.children = 1
 		f.ctl("stop", "a")
 		a.children = 0

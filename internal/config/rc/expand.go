@@ -18,14 +18,15 @@ func ExpandAll(words []string, get Properties) ([]string, error) {
 	expanded := make([]string, len(words))
 	for i, word := range words {
 		var err error
-		if expanded[i], err = Expand(word, get); err != nil {
+		expanded[i], err = Expand(word, get)
+		if err != nil {
 			return nil, err
 		}
 	}
 	return expanded, nil
 }
 
-// checkReferences finds the mistakes that no value of any property could mend.
+// checkReferences finds the mistakes that are wrong whatever the properties hold.
 // It rewrites Android 4.4's $name, which takes the rest of its word, as ${name}.
 func (p *parser) checkReferences(pos textfile.Pos, words []string) error {
 	anything := func(string) string { return "set" }
@@ -40,7 +41,8 @@ func (p *parser) checkReferences(pos textfile.Pos, words []string) error {
 		if _, still := Expand(words[i], anything); still != nil || !onlyOf(name, "_-.@:") {
 			return err
 		}
-		p.problems.Warnf(pos, "$%s is an old way to name a property: write ${%[1]s}, or $$%[1]s for a dollar sign", name)
+		const advice = "$%s is an old way to name a property: write ${%[1]s}, or $$%[1]s for a dollar sign"
+		p.problems.Warnf(pos, advice, name)
 	}
 	return nil
 }

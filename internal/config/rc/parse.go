@@ -34,7 +34,8 @@ func (p *parser) line(l line) {
 	word, args, err := l.words[0], l.words[1:], l.err
 	if err != nil {
 		// A heading or option with pasted spaces around it must still count as one.
-		if plain := strings.FieldsFunc(strings.Join(l.words, " "), func(r rune) bool { return r == ' ' || r > '~' }); len(plain) > 0 {
+		isSpace := func(r rune) bool { return r == ' ' || r > '~' }
+		if plain := strings.FieldsFunc(strings.Join(l.words, " "), isSpace); len(plain) > 0 {
 			word = plain[0]
 		}
 	}
@@ -66,21 +67,24 @@ func (p *parser) line(l line) {
 func (p *parser) heading(pos textfile.Pos, word string, args []string) (err error) {
 	switch word {
 	case "on":
-		if p.action, err = parseTrigger(pos, args); err == nil {
+		p.action, err = parseTrigger(pos, args)
+		if err == nil {
 			p.file.Actions = append(p.file.Actions, p.action)
 		}
 	case "service":
 		if err := p.checkReferences(pos, args[min(1, len(args)):]); err != nil {
 			return err
 		}
-		if p.service, err = newService(pos, args); err == nil {
+		p.service, err = newService(pos, args)
+		if err == nil {
 			p.file.Services = append(p.file.Services, p.service)
 		}
 	default:
 		if len(args) != 1 {
 			return errors.New("usage: import PATH")
 		}
-		if err = p.checkReferences(pos, args); err == nil {
+		err = p.checkReferences(pos, args)
+		if err == nil {
 			p.file.Imports = append(p.file.Imports, Import{pos, args[0]})
 		}
 	}
@@ -148,7 +152,8 @@ func (p *parser) command(list *[]Command, pos textfile.Pos, name string, args []
 	if name == "mkdir" {
 		args = slices.Concat(args[:1], slices.DeleteFunc(args[1:], func(arg string) bool {
 			key, _, _ := strings.Cut(arg, "=")
-			return (key == "encryption" || key == "key") && p.skipped(pos, Keyword{Name: "mkdir's " + arg, Skipped: "file encryption"})
+			isEncryption := key == "encryption" || key == "key"
+			return isEncryption && p.skipped(pos, Keyword{Name: "mkdir's " + arg, Skipped: "file encryption"})
 		}))
 	}
 	if name == "mount_all" {
@@ -198,7 +203,8 @@ func (p *parser) option(pos textfile.Pos, name string, args []string) error {
 	if err := p.service.set(name, args, p.get); err != nil {
 		return fmt.Errorf("%s: %w", name, err)
 	}
-	if p.service.Lines[name] = pos.Line; name == "socket" {
+	p.service.Lines[name] = pos.Line
+	if name == "socket" {
 		p.service.Sockets[len(p.service.Sockets)-1].Pos = pos
 	}
 	return nil

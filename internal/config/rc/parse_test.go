@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"math"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 	"unicode/utf16"
@@ -57,6 +58,7 @@ service s /bin/s ${a:-b} \
     override
     notify
     sigstop
+    stop_timeout 30 QUIT
 `
 
 func TestParse(t *testing.T) {
@@ -73,13 +75,15 @@ func TestParse(t *testing.T) {
 		}}},
 		Services: []*Service{{
 			Pos: at(8), Name: "s", Args: []string{"/bin/s", "${a:-b}", "last"}, Classes: []string{"main", "late"},
-			User: "system", Groups: []string{"system", "inet"}, Capabilities: new(uint64(1<<12 | 1<<39)), Seclabel: "u:r:s:s0",
-			Sockets: []Socket{{at(15), "a/b", "stream", true, true, 0o660, "root", "shell", "u:r:x:s0"}},
-			Files:   []OpenFile{{"/dev/null", false, true}}, Rlimits: []Rlimit{{7, 10, math.MaxUint64}},
+			User: "system", Groups: []string{"system", "inet"}, Seclabel: "u:r:s:s0",
+			Capabilities: new(uint64(1<<12 | 1<<39)),
+			Sockets:      []Socket{{at(15), "a/b", "stream", true, true, 0o660, "root", "shell", "u:r:x:s0"}},
+			Files:        []OpenFile{{"/dev/null", false, true}}, Rlimits: []Rlimit{{7, 10, math.MaxUint64}},
 			Priority: new(-5), IOPriority: 2<<13 | 2, OOMScore: new(-100),
 			PIDNamespace: true, MountNamespace: true, NetNamespace: "/n", Console: "/dev/ttyS1",
 			Critical: &Critical{10 * time.Minute, "recovery"}, OnRestart: []Command{{at(25), "restart", []string{"t"}}},
-			RestartPeriod: time.Minute, Timeout: 7 * time.Second, GentleKill: true, Memory: Memory{8 << 30, 4096, 5, "p"},
+			RestartPeriod: time.Minute, Timeout: 7 * time.Second, GentleKill: true,
+			Stop: &Stop{syscall.SIGQUIT, 30 * time.Second}, Memory: Memory{8 << 30, 4096, 5, "p"},
 			Env: []string{"A=b"}, ShutdownCritical: true, RebootOnFailure: "reboot,x", PIDFiles: []string{"/p", "/q"},
 			Disabled: true, Override: true, Notify: true, Sigstop: true,
 		}},
@@ -144,10 +148,14 @@ func TestBadLines(t *testing.T) {
 		service + "socket ../x stream 0600":   "inside /dev/socket",
 		service + "socket x stream+fast 0600": "passcred or listen",
 		service + "restart_period 1e99":       "whole number",
+		service + "stop_timeout -1":           "whole number",
+		service + "stop_timeout 5 TREM":       "not a signal",
+		service + "stop_timeout 5 65":         "not a signal",
 		service + "critical soon":             "window=MINUTES",
 	} {
 		f, problems := Parse(decode(t, text+"\non last\nstart x"), unset)
-		if len(problems) != 1 || problems[0].Line != 2 || problems.Err() == nil || !strings.Contains(problems[0].Message, want) {
+		oneError := len(problems) == 1 && problems.Err() != nil
+		if !oneError || problems[0].Line != 2 || !strings.Contains(problems[0].Message, want) {
 			t.Errorf("%q: got %v, want one error on line 2 with %q", text, problems, want)
 		}
 		for _, a := range f.Actions {
@@ -179,7 +187,8 @@ func TestBadConfinementBreaksTheService(t *testing.T) {
 }
 
 func TestAndroidOnlyWordsAreNotes(t *testing.T) {
-	f, problems := Parse(decode(t, "on a\ninit_user0\nmkdir /d 0700 encryption=Require\nservice s /s\nkeycodes 1"), unset)
+	const text = "on a\ninit_user0\nmkdir /d 0700 encryption=Require\nservice s /s\nkeycodes 1"
+	f, problems := Parse(decode(t, text), unset)
 	want := `f:2: note: init_user0 is skipped: it is only for Android (file encryption)
 f:3: note: mkdir's encryption=Require is skipped: it is only for Android (file encryption)
 f:5: note: keycodes is skipped: it is only for Android (keychords)`
@@ -190,7 +199,9 @@ f:5: note: keycodes is skipped: it is only for Android (keychords)`
 
 func TestOldPropertyReference(t *testing.T) {
 	f, problems := Parse(decode(t, "on a\nwrite /$$x id=$ro.serialno"), unset)
-	if args := f.Actions[0].Commands[0].Args; len(problems) != 1 || problems.Err() != nil || args[0] != "/$$x" || args[1] != "id=${ro.serialno}" {
+	args := f.Actions[0].Commands[0].Args
+	oneWarning := len(problems) == 1 && problems.Err() == nil
+	if !oneWarning || args[0] != "/$$x" || args[1] != "id=${ro.serialno}" {
 		t.Errorf("%q, %v", args, problems)
 	}
 }

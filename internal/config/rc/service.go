@@ -1,6 +1,7 @@
 package rc
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -110,7 +111,8 @@ func newService(pos textfile.Pos, words []string) (*Service, error) {
 	// The name ends a property's name.
 	name := words[0]
 	if len(name) > maxServiceName || !onlyOf(name, "_-.@:") || slices.Contains(strings.Split(name, "."), "") {
-		return nil, fmt.Errorf("bad service name %q: use up to %d letters, digits, _ - @ : and single inner dots", name, maxServiceName)
+		const advice = "use up to %d letters, digits, _ - @ : and single inner dots"
+		return nil, fmt.Errorf("bad service name %q: "+advice, name, maxServiceName)
 	}
 	return &Service{
 		Pos: pos, Name: name, Args: words[1:], Lines: map[string]int{},
@@ -138,7 +140,11 @@ func Exec(pos textfile.Pos, args []string) (*Service, error) {
 
 // confines reports whether an option takes rights away from a service.
 func confines(option string) bool {
-	return slices.Contains([]string{"user", "group", "capabilities", "seclabel", "namespace", "enter_namespace"}, option)
+	switch option {
+	case "user", "group", "capabilities", "seclabel", "namespace", "enter_namespace":
+		return true
+	}
+	return false
 }
 
 func (s *Service) flag(option string) *bool {
@@ -199,9 +205,7 @@ func (s *Service) setValue(option string, args []string, get Properties) (err er
 	case "file":
 		path, expandErr := Expand(args[0], get)
 		s.Files = append(s.Files, OpenFile{path, args[1] != "w", args[1] != "r"})
-		if err = expandErr; err == nil {
-			err = oneOf(args[1], "r", "w", "rw")
-		}
+		err = cmp.Or(expandErr, oneOf(args[1], "r", "w", "rw"))
 	case "group":
 		s.Groups, err = args, notEmpty(args)
 	case "ioprio":
@@ -268,8 +272,9 @@ func (s *Service) addSocket(args []string) (err error) {
 		Name: words[0], Type: kind[0], User: words[3], Group: words[4], Label: words[5],
 		PassCred: slices.Contains(kind, "passcred"), Listen: slices.Contains(kind, "listen"),
 	}
+	onlyDots := func(part string) bool { return strings.Trim(part, ".") == "" }
 	switch {
-	case !onlyOf(socket.Name, "_-.@:/") || slices.ContainsFunc(strings.Split(socket.Name, "/"), func(part string) bool { return strings.Trim(part, ".") == "" }):
+	case !onlyOf(socket.Name, "_-.@:/") || slices.ContainsFunc(strings.Split(socket.Name, "/"), onlyDots):
 		return fmt.Errorf("%q is not a name inside /dev/socket", socket.Name)
 	case slices.ContainsFunc(s.Sockets, func(other Socket) bool { return other.Name == socket.Name }):
 		return fmt.Errorf("the service already has a socket %s", socket.Name)
@@ -310,7 +315,8 @@ func parseCritical(args []string, get Properties) (*Critical, error) {
 		case arg == "window=off":
 			return nil, nil
 		case key == "window":
-			if c.Window, err = period(value, 0, time.Minute); err != nil {
+			c.Window, err = period(value, 0, time.Minute)
+			if err != nil {
 				return nil, err
 			}
 		case key == "target" && value != "":

@@ -146,7 +146,8 @@ func (s *scanner) quoted(b *strings.Builder) bool {
 		if s.longQuote == nil {
 			s.longQuote = &start
 		}
-		if s.quotedLines++; n < 0 || s.quotedLines > maxQuotedLines {
+		s.quotedLines++
+		if n < 0 || s.quotedLines > maxQuotedLines {
 			return false
 		}
 		b.WriteString(s.rest[:n+1])
@@ -155,7 +156,8 @@ func (s *scanner) quoted(b *strings.Builder) bool {
 }
 
 func (s *scanner) escape(b *strings.Builder) {
-	if s.rest = s.rest[1:]; s.rest == "" {
+	s.rest = s.rest[1:]
+	if s.rest == "" {
 		return
 	}
 	switch c := s.rest[0]; c {

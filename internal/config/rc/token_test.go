@@ -29,10 +29,22 @@ func TestLines(t *testing.T) {
 		{"a fold continues the word", "a\\\n   b \\\n\tc\nd", `1["ab" "c"] 4["d"]`},
 		{"spaces after a fold", "a \\ \t\n b", `1["a" "b"]`},
 		{"a fold at the end", "a \\", `1["a"]`},
-		{"an open quote", "write /x \"a\nservice b /b", `2["service" "b" "/b"] f:1: error: this quote (") is never closed`},
-		{"an open quote before a pair", "a \"b\nc \"d\"\ne", `2["c" "d"] 3["e"] f:1: error: this quote (") is never closed`},
-		{"a pasted space", "a\nb\u00a0c", `1["a"] f:2: error: no-break space (U+00A0), perhaps pasted from a web page: replace it with a plain space`},
-		{"a pasted quote after a fold", "a \\\n“b”", `f:2: error: curly quote “ (U+201C), perhaps pasted from a web page: replace it with "`},
+		{
+			"an open quote", "write /x \"a\nservice b /b",
+			`2["service" "b" "/b"] f:1: error: this quote (") is never closed`,
+		},
+		{
+			"an open quote before a pair", "a \"b\nc \"d\"\ne",
+			`2["c" "d"] 3["e"] f:1: error: this quote (") is never closed`,
+		},
+		{
+			"a pasted space", "a\nb\u00a0c",
+			`1["a"] f:2: error: no-break space (U+00A0), perhaps pasted from a web page: replace it with a plain space`,
+		},
+		{
+			"a pasted quote after a fold", "a \\\n“b”",
+			`f:2: error: curly quote “ (U+201C), perhaps pasted from a web page: replace it with "`,
+		},
 		{"look-alikes that are meant", "a \"b — c\" # “d”", `1["a" "b — c"]`},
 	} {
 		var problems textfile.Problems

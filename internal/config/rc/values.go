@@ -23,7 +23,8 @@ type Rlimit struct {
 
 // The kernel's names, in the order of its numbers.
 var (
-	resources = strings.Fields("cpu fsize data stack core rss nproc nofile memlock as locks sigpending msgqueue nice rtprio rttime")
+	resources = strings.Fields(`cpu fsize data stack core rss nproc nofile memlock as locks sigpending msgqueue
+		nice rtprio rttime`)
 
 	capabilities = strings.Fields(`CHOWN DAC_OVERRIDE DAC_READ_SEARCH FOWNER FSETID KILL SETGID SETUID SETPCAP
 		LINUX_IMMUTABLE NET_BIND_SERVICE NET_BROADCAST NET_ADMIN NET_RAW IPC_LOCK IPC_OWNER SYS_MODULE SYS_RAWIO
@@ -39,14 +40,17 @@ func ParseRlimit(resource, soft, hard string) (Rlimit, error) {
 	r := Rlimit{Resource: slices.Index(resources, name)}
 	var err error
 	if r.Resource < 0 {
-		if r.Resource, err = integer(resource, 0, len(resources)-1); err != nil {
+		r.Resource, err = integer(resource, 0, len(resources)-1)
+		if err != nil {
 			return r, fmt.Errorf("unknown resource %q", resource)
 		}
 	}
-	if r.Soft, err = parseLimit(soft); err != nil {
+	r.Soft, err = parseLimit(soft)
+	if err != nil {
 		return r, err
 	}
-	if r.Hard, err = parseLimit(hard); err == nil && r.Soft > r.Hard {
+	r.Hard, err = parseLimit(hard)
+	if err == nil && r.Soft > r.Hard {
 		err = fmt.Errorf("the soft limit %s is above the hard limit %s", soft, hard)
 	}
 	return r, err

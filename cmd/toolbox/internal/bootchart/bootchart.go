@@ -31,7 +31,8 @@ var kinds = []struct{ kind, legend, colour string }{
 
 // SVG returns the chart: one row a span, in order of start, with a heading for each run of an action.
 func SVG(spans []initctl.Span) string {
-	spans = slices.SortedStableFunc(slices.Values(spans), func(a, b initctl.Span) int { return cmp.Compare(a.Start, b.Start) })
+	byStart := func(a, b initctl.Span) int { return cmp.Compare(a.Start, b.Start) }
+	spans = slices.SortedStableFunc(slices.Values(spans), byStart)
 	end := initctl.Seconds(0.001)
 	for _, s := range spans {
 		end = max(end, s.Start+s.Duration)
@@ -44,7 +45,8 @@ func SVG(spans []initctl.Span) string {
 		if s.Trigger != "" && s.Trigger != trigger {
 			trigger = s.Trigger
 			fmt.Fprintf(&rows, `<rect y="%d" width="100%%" height="%d" fill="#000" opacity=".05"/>`, y, rowHeight)
-			fmt.Fprintf(&rows, `<text x="10" y="%d" font-weight="bold">on %s</text>`+"\n", y+13, text(trigger, 3*maxLabel))
+			heading := text(trigger, 3*maxLabel)
+			fmt.Fprintf(&rows, `<text x="10" y="%d" font-weight="bold">on %s</text>`+"\n", y+13, heading)
 			y += rowHeight
 		}
 		row(&rows, s, y, x)
@@ -53,11 +55,14 @@ func SVG(spans []initctl.Span) string {
 
 	var b strings.Builder
 	width, height := labelWidth+plotWidth+margin, y+12
-	fmt.Fprintf(&b, `<svg xmlns="http://www.w3.org/2000/svg" width="%d" height="%d" font-family="sans-serif" font-size="12">`+"\n", width, height)
-	fmt.Fprintf(&b, `<rect width="100%%" height="100%%" fill="#fff"/><text x="10" y="28" font-size="18">Boot: %s from the start of init</text>`+"\n", end)
+	fmt.Fprintf(&b, `<svg xmlns="http://www.w3.org/2000/svg" width="%d" height="%d"`, width, height)
+	b.WriteString(` font-family="sans-serif" font-size="12">` + "\n")
+	b.WriteString(`<rect width="100%" height="100%" fill="#fff"/>`)
+	fmt.Fprintf(&b, `<text x="10" y="28" font-size="18">Boot: %s from the start of init</text>`+"\n", end)
 	for i, k := range kinds {
 		left := labelWidth + 120 + i*110
-		fmt.Fprintf(&b, `<rect x="%d" y="17" width="12" height="12" fill="%s"/><text x="%d" y="28">%s</text>`+"\n", left, k.colour, left+17, k.legend)
+		fmt.Fprintf(&b, `<rect x="%d" y="17" width="12" height="12" fill="%s"/>`, left, k.colour)
+		fmt.Fprintf(&b, `<text x="%d" y="28">%s</text>`+"\n", left+17, k.legend)
 	}
 	for step, i := tickStep(end), 0; initctl.Seconds(i)*step <= end; i++ {
 		t := initctl.Seconds(i) * step
@@ -81,7 +86,8 @@ func row(b *strings.Builder, s initctl.Span, y int, x func(initctl.Seconds) floa
 	if s.Unfinished {
 		duration += "…"
 	}
-	fmt.Fprintf(b, `<g><title>%s</title><text x="%d" y="%d">%s</text>`, text(s.Where+" "+s.Name, 500), indent, y+13, text(s.Title(), maxLabel))
+	fmt.Fprintf(b, `<g><title>%s</title>`, text(s.Where+" "+s.Name, 500))
+	fmt.Fprintf(b, `<text x="%d" y="%d">%s</text>`, indent, y+13, text(s.Title(), maxLabel))
 	fmt.Fprintf(b, `<rect x="%.1f" y="%d" width="%.1f" height="12" fill="%s"/>`, left, y+3, width, colour)
 	fmt.Fprintf(b, `<text x="%.1f" y="%d" fill="#555">%s</text></g>`+"\n", left+width+5, y+13, duration)
 }
