@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"strings"
@@ -14,16 +15,14 @@ import (
 )
 
 func init() {
-	on := bootCmd.Flags().Bool("watch", false, "apply each saved file of DIR to the running system, and explain denials as they come")
+	on := bootCmd.Flags().Bool("watch", false,
+		"apply each saved file of DIR or of the policy's folders to the running system, and explain denials")
 	bootHooks = append(bootHooks, func(cmd *cobra.Command, o *boot.Options) error {
 		if !*on {
 			return nil
 		}
-		if o.System.Tree == "" {
-			return usagef("--watch needs a DIR to watch; 'seinit new DIR' writes one")
-		}
-		if err := refuseWith(cmd, "--watch", "policy"); err != nil {
-			return err
+		if o.Image != "" {
+			return usagef("--watch cannot be used with --image, which is built already")
 		}
 		lineEnd := "\n"
 		if remote.OnTerminal() {
@@ -36,6 +35,9 @@ func init() {
 				fmt.Fprint(os.Stderr, "seinit: ", strings.ReplaceAll(strings.TrimSpace(text), "\n", lineEnd), lineEnd)
 			},
 		})
+		if errors.Is(err, watch.ErrNothingToWatch) {
+			return usagef("--watch needs a DIR to watch, or a --policy that is built or source; 'seinit new DIR' writes one")
+		}
 		if err == nil {
 			o.Alongside = w.Run
 		}

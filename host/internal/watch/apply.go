@@ -25,10 +25,13 @@ type file struct {
 type files map[string]file
 
 // A snapshot is what a tree contributes to an image.
-type snapshot struct{ policy, others files }
+type snapshot struct {
+	policy, others files
+	foreign        bool // the policy was not written for seinit
+}
 
 func takeSnapshot(im *image.Image, dir string) (snapshot, error) {
-	s := snapshot{files{}, files{}}
+	s := snapshot{policy: files{}, others: files{}, foreign: im.Module != nil}
 	take := func(into files, name string) {
 		if f, ok := im.Open("/" + name); ok && f.Mode.IsRegular() {
 			into[f.Path] = file{string(f.Data), f.Mode}
@@ -36,6 +39,9 @@ func takeSnapshot(im *image.Image, dir string) (snapshot, error) {
 	}
 	for _, name := range layout.PolicyFiles {
 		take(s.policy, name)
+	}
+	if dir == "" {
+		return s, nil
 	}
 	err := fs.WalkDir(os.DirFS(dir), ".", func(name string, entry fs.DirEntry, err error) error {
 		if name == ".git" && entry.IsDir() {
@@ -74,6 +80,10 @@ func (w *Watcher) apply(ctx context.Context, dial remote.Dial, running, next sna
 		if err := replace(ctx, dial, running.policy, next.policy, "setprop selinux.reload_policy 1"); err != nil {
 			return running, "", err
 		}
+		const labels = "/" + layout.FileContexts
+		if next.foreign && !w.Check.Container && running.policy[labels] != next.policy[labels] {
+			w.relabel(ctx, dial)
+		}
 		running.policy = next.policy
 		w.explainBy(running)
 		done = append(done, "reloaded the policy")
@@ -93,6 +103,14 @@ func (w *Watcher) apply(ctx context.Context, dial remote.Dial, running, next sna
 		running.others, done = next.others, append(done, verb+strings.Join(changed, ", "))
 	}
 	return running, strings.Join(done, "; "), err
+}
+
+// relabel does in the root shell what a foreign policy does not let init do: it labels the image and the devices.
+func (w *Watcher) relabel(ctx context.Context, dial remote.Dial) {
+	const script = `restorecon -Rx / && find /dev -xdev \( -type b -o -type c \) -exec restorecon {} +`
+	if _, err := dial.Output(ctx, script); err != nil {
+		w.Say("warning: some files keep their old labels: " + err.Error())
+	}
 }
 
 // replace puts next in the place of old and runs the command that takes it up. If that fails, old is put back.
@@ -146,6 +164,7 @@ func (w *Watcher) warnOfOverride(ctx context.Context, dial remote.Dial) {
 		}
 	}
 	if found, err := dial.Output(ctx, script); err == nil && found != "" {
-		w.Say("warning: the tree's policy files are hidden by " + strings.ReplaceAll(found, "\n", ", ") + "; remove that to see your edits")
+		overrides := strings.ReplaceAll(found, "\n", ", ")
+		w.Say("warning: the tree's policy files are hidden by " + overrides + "; remove that to see your edits")
 	}
 }

@@ -15,30 +15,36 @@ import (
 // settle is how long a tree must be quiet, since editors save in several steps.
 const settle = 25 * time.Millisecond
 
-// tree reports that something under a folder has been saved.
+// tree reports that something under some folders has been saved.
 type tree struct {
 	changed chan struct{}
 	events  *fsnotify.Watcher
 	ignore  []string // absolute paths
 }
 
-func watchTree(dir string, ignore []string) (*tree, error) {
+func watchTree(dirs, ignore []string) (*tree, error) {
 	events, err := fsnotify.NewWatcher()
 	if err != nil {
-		return nil, fmt.Errorf("cannot watch %s: %w", dir, err)
+		return nil, fmt.Errorf("cannot watch files: %w", err)
 	}
 	t := &tree{changed: make(chan struct{}, 1), events: events}
-	for _, path := range append([]string{filepath.Join(dir, ".git"), filepath.Join(dir, "keys")}, ignore...) {
+	for _, dir := range dirs {
+		ignore = append(slices.Clip(ignore), filepath.Join(dir, ".git"), filepath.Join(dir, "keys"))
+	}
+	for _, path := range ignore {
 		if abs, err := filepath.Abs(path); err == nil && path != "" {
 			t.ignore = append(t.ignore, abs)
 		}
 	}
-	if dir, err = filepath.Abs(dir); err == nil {
-		err = t.add(dir)
-	}
-	if err != nil {
-		t.close()
-		return nil, fmt.Errorf("cannot watch %s: %w", dir, err)
+	for _, dir := range dirs {
+		abs, err := filepath.Abs(dir)
+		if err == nil {
+			err = t.add(abs)
+		}
+		if err != nil {
+			t.close()
+			return nil, fmt.Errorf("cannot watch %s: %w", dir, err)
+		}
 	}
 	go t.run()
 	return t, nil

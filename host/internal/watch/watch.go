@@ -7,6 +7,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
+	"path/filepath"
+	"strings"
 	"sync"
 	"time"
 
@@ -30,6 +33,7 @@ type Options struct {
 // Watcher follows one tree for one system.
 type Watcher struct {
 	Options
+	dirs   []string
 	tree   *tree
 	booted snapshot // what the system holds after a boot or reboot
 
@@ -39,16 +43,47 @@ type Watcher struct {
 
 // New starts to note changes. It comes before the boot, so that a file saved meanwhile is not missed.
 func New(ctx context.Context, o Options) (*Watcher, error) {
-	t, err := watchTree(o.System.Tree, o.System.Exclude)
+	dirs, err := folders(ctx, o.System)
 	if err != nil {
 		return nil, err
 	}
-	w := &Watcher{Options: o, tree: t}
+	t, err := watchTree(dirs, o.System.Exclude)
+	if err != nil {
+		return nil, err
+	}
+	w := &Watcher{Options: o, dirs: dirs, tree: t}
 	if w.booted, err = w.build(ctx); err != nil {
 		t.close()
 		return nil, err
 	}
 	return w, nil
+}
+
+// ErrNothingToWatch means that neither the system nor its policy comes from a folder that can be edited.
+var ErrNothingToWatch = errors.New("there is no folder to watch")
+
+// folders returns the tree, and the folders of a policy that is named apart, as source or as the output of a build.
+func folders(ctx context.Context, system image.Options) ([]string, error) {
+	var dirs []string
+	if system.Tree != "" {
+		dirs = append(dirs, system.Tree)
+	}
+	if system.Policy.Given() {
+		sources, err := system.Policy.SourceFolders(ctx)
+		if err != nil {
+			return nil, err
+		}
+		dirs = append(dirs, sources...)
+	}
+	for _, path := range system.Policy.Paths {
+		if binary, err := os.Stat(filepath.Join(path, layout.Policy)); err == nil && binary.Mode().IsRegular() {
+			dirs = append(dirs, path)
+		}
+	}
+	if len(dirs) == 0 {
+		return nil, ErrNothingToWatch
+	}
+	return dirs, nil
 }
 
 // Run applies each change to the system until ctx ends.
@@ -62,7 +97,12 @@ func (w *Watcher) Run(ctx context.Context, dial remote.Dial) {
 	if !w.Check.Container {
 		log.Go(func() { w.followLog(ctx, dial, rebooted) })
 	}
-	w.Say("watching " + w.System.Tree)
+	const named = 4
+	watching := "watching " + strings.Join(w.dirs[:min(named, len(w.dirs))], ", ")
+	if len(w.dirs) > named {
+		watching += fmt.Sprintf(" and %d more", len(w.dirs)-named)
+	}
+	w.Say(watching)
 	for {
 		select {
 		case <-ctx.Done():
@@ -117,7 +157,8 @@ func (w *Watcher) followLog(ctx context.Context, dial remote.Dial, rebooted chan
 	for {
 		// A reader that falls behind the kernel's ring gets an error, and may go on.
 		follow := remote.ShellArgs("exec </dev/kmsg; until cat; do sleep 1; done")
-		_, err := dial.Run(ctx, remote.Command{Request: link.Request{Args: follow, AfterBoot: true}, Stdout: log, Stderr: io.Discard})
+		request := link.Request{Args: follow, AfterBoot: true}
+		_, err := dial.Run(ctx, remote.Command{Request: request, Stdout: log, Stderr: io.Discard})
 		if ctx.Err() != nil {
 			return
 		} else if !errors.Is(err, remote.ErrLost) {

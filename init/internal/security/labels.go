@@ -120,7 +120,7 @@ func (p *Policy) relabel(old, next *bundle, booting bool) {
 	if p.cfg.Labelled {
 		paths = []string{"/data", "/sys"}
 		p.cfg.Log.Infof("this policy leaves the labels of the image and /dev to the first stage; " +
-			"'restorecon -R' in the root shell updates them")
+			"'restorecon' in the root shell updates them")
 	}
 	update := func() string {
 		stats, err := restorecon.Update(context.Background(), old.files, next.files, opts, paths...)
