@@ -11,6 +11,7 @@ import (
 	"github.com/seinit/seinit/internal/config/cmdline"
 	"github.com/seinit/seinit/internal/config/expand"
 	"github.com/seinit/seinit/internal/config/ids"
+	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/internal/sys/klog"
 	"github.com/seinit/seinit/property/internal/wire"
 	"github.com/seinit/seinit/property/propfile"
@@ -54,23 +55,7 @@ func (s *Server) LoadBoot() {
 		}
 	}
 
-	paths := slices.Concat(
-		[]string{
-			"/default.prop",
-			"/second_stage_resources/system/etc/ramdisk/build.prop",
-			"/system/build.prop",
-			"/system/default.prop",
-		},
-		s.partitionFiles("system_ext"),
-		[]string{
-			"/system_dlkm/etc/build.prop",
-			"/vendor/default.prop",
-			"/vendor/build.prop",
-			"/vendor_dlkm/etc/build.prop",
-			"/odm_dlkm/etc/build.prop",
-		},
-		s.partitionFiles("odm"),
-		s.partitionFiles("product"))
+	paths := layout.PropFiles(s.exists)
 	if s.debuggable() {
 		paths = append(paths, "/debug_ramdisk/adb_debug.prop")
 	}
@@ -82,12 +67,9 @@ func (s *Server) LoadBoot() {
 
 func (s *Server) debuggable() bool { return s.Get("ro.debuggable") == "1" }
 
-func (s *Server) partitionFiles(partition string) []string {
-	current := "/" + partition + "/etc/build.prop"
-	if _, err := os.Lstat(s.cfg.path(current)); err == nil {
-		return []string{current}
-	}
-	return []string{"/" + partition + "/default.prop", "/" + partition + "/build.prop"}
+func (s *Server) exists(path string) bool {
+	_, err := os.Lstat(s.cfg.path(path))
+	return err == nil
 }
 
 func (s *Server) loadKernel(args cmdline.Args, source string) {

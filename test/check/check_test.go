@@ -29,7 +29,7 @@ func verify(t *testing.T, dir string, args ...string) {
 		t.Fatalf("%v, status %d\n%s", err, r.Status, r)
 	}
 	err := filepath.WalkDir(dir, func(name string, entry fs.DirEntry, err error) error {
-		if err != nil || entry.IsDir() {
+		if err != nil || entry.IsDir() || strings.HasSuffix(name, "sepolicy") {
 			return err
 		}
 		f, err := textfile.Read(name)
@@ -58,7 +58,8 @@ func TestTheDefaultSystemIsClean(t *testing.T) {
 	t.Parallel()
 	system := rig.System(t, nil)
 	before, _ := filepath.Glob(system + "/*/*")
-	for _, args := range [][]string{{}, {"--variant=user"}, {system}, {system, "--policy", rig.Policy(t, rig.System(t, nil)) + "/sepolicy"}} {
+	binary := rig.Policy(t, rig.System(t, nil)) + "/sepolicy"
+	for _, args := range [][]string{{}, {"--variant=user"}, {system}, {system, "--policy", binary}} {
 		rig.Seinit(t, append([]string{"check"}, args...)...).Want(t, "")
 	}
 	if after, _ := filepath.Glob(system + "/*/*"); !slices.Equal(before, after) {
@@ -77,7 +78,7 @@ import /${ro.t.board}.rc
 service good /bin/good
     user alice
     group inet staff
-service plain /bin/plain #> error: /bin/plain is labelled system_file, which has no domain transition
+service plain /bin/plain #> error: /bin/plain is labelled system_file, so it would stay in init's domain
 service labelled /bin/plain #> error: does not allow good system_file:file entrypoint
     seclabel u:r:good:s0
 service own /bin/plain #> error: it would stay in init's domain
@@ -90,7 +91,7 @@ service perl /bin/perl-script #> error: /bin/perl, does not exist
 service text /bin/text #> error: is not executable
 service names /bin/good
     user bob #> error: unknown user "bob"
-    group root nogroup #> error: unknown group "nogroup"
+    group root nosuchgroup #> error: unknown group "nosuchgroup"
     seclabel u:r:nodomain:s0 #> error: nodomain
     socket a stream 0600 nouser #> error: unknown user "nouser"
     socket b stream 0600 root root u:object_r:nosocket:s0 #> error: nosocket
@@ -111,10 +112,10 @@ on boot
     setprop bad..name 1 #> error: setprop:
     setsebool nobool 1 #> error: no boolean nobool
     chown carol /data #> error: unknown user "carol"
-    mkdir /data/a 0700 root nogroup #> error: unknown group
+    mkdir /data/a 0700 root nosuchgroup #> error: unknown group
     exec -- /bin/plain #> error: exec cannot start
     exec u:r:good:s0 alice -- /bin/good
-    mount tmpfs none /mnt nodve size=1m #> error: "nodve" is not a mount flag
+    mount tmpfs none /mnt nodve size=1m #> warning: ignoring "nodve"
     mount_all /fstab.absent #> error: /fstab.absent is missing
     mount_all /fstab.${ro.t.board}
     frobnicate #> error: unknown command
@@ -122,19 +123,22 @@ on mine
 on mode-a
 on property:t.count=many #> warning: this action never runs
 `,
-		"b1.rc":                      "on boot\n    start nosuch #> error: unknown service\n",
-		"fstab.b1":                   "/dev/a /mnt/extra vfat context=u:object_r:nofs:s0 wait #> error: nofs\n/dev/b /b ext4 ro avb #> warning: verity\n",
-		"default.prop":               "ro.t.board=b1\nimport /more.prop\n",
-		"more.prop":                  "t.count=x #> error: t.count cannot be\n",
-		"ueventd.rc":                 "/dev/t1 0600 root root #> warning: hidden by /dev/t1*\n/dev/t1* 0600 dave root #> error: unknown user\n",
-		"system/etc/passwd":          "alice:x:5000:5000::/:/bin/sh\n",
-		"system/etc/group":           "staff:x:5001:\n",
-		"system/bin/good":            script,
-		"system/bin/plain":           script,
-		"system/bin/dos":             "#!/system/bin/sh\r\n",
-		"system/bin/perl-script":     "#!/bin/perl -w\n",
-		"system/bin/text":            "echo\n",
-		"sepolicy/good.te":           "type good, domain;\ntype good_exec, file_type, exec_type;\ninit_daemon_domain(good)\ntype lax, domain;\npermissive lax; #> warning: permissive domain lax\n",
+		"b1.rc": "on boot\n    start nosuch #> error: unknown service\n",
+		"fstab.b1": "/dev/a /mnt/extra vfat context=u:object_r:nofs:s0 wait #> error: nofs\n" +
+			"/dev/b /b ext4 ro avb #> warning: verity\n",
+		"default.prop": "ro.t.board=b1\nimport /more.prop\n",
+		"more.prop":    "t.count=x #> error: t.count cannot be\n",
+		"ueventd.rc": "/dev/t1 0600 root root #> warning: hidden by /dev/t1*\n" +
+			"/dev/t1* 0600 dave root #> error: unknown user\n",
+		"system/etc/passwd":      "alice:x:5000:5000::/:/bin/sh\n",
+		"system/etc/group":       "staff:x:5001:\n",
+		"system/bin/good":        script,
+		"system/bin/plain":       script,
+		"system/bin/dos":         "#!/system/bin/sh\r\n",
+		"system/bin/perl-script": "#!/bin/perl -w\n",
+		"system/bin/text":        "echo\n",
+		"sepolicy/good.te": "type good, domain;\ntype good_exec, file_type, exec_type;\ninit_daemon_domain(good)\n" +
+			"type lax, domain;\npermissive lax; #> warning: permissive domain lax\n",
 		"sepolicy/property_contexts": "t.count u:object_r:system_prop:s0 exact int\n",
 		"sepolicy/file_contexts": "/system/bin/good u:object_r:good_exec:s0\n" +
 			"/d/x(/.*)? u:object_r:system_file:s0 #> warning: hidden by /d(/.*)?\n/d(/.*)? u:object_r:rootfs:s0\n",
@@ -147,7 +151,9 @@ on property:t.count=many #> warning: this action never runs
 
 func TestAPermissiveDomainIsAnErrorForTheUserVariant(t *testing.T) {
 	t.Parallel()
-	system := rig.System(t, map[string]string{"sepolicy/lax.te": "type lax, domain;\npermissive lax; #> error: the user variant allows none\n"})
+	system := rig.System(t, map[string]string{
+		"sepolicy/lax.te": "type lax, domain;\npermissive lax; #> error: the user variant allows none\n",
+	})
 	verify(t, system, system, "--variant=user")
 }
 
@@ -165,7 +171,17 @@ func TestSingleFiles(t *testing.T) {
 	dir := t.TempDir()
 	args := []string{"--policy", rig.Policy(t, rig.System(t, nil)) + "/sepolicy"}
 	for name, text := range map[string]string{
-		"a.rc":                   "on nobodys\n    start elsewhere\nservice a /absent\n    user alice\n    seclabel u:r:no:s0 #> error: no\nservice a /b #> error: already defined\n",
+		"a.rc": `on nobodys
+    start elsewhere
+    chown system raido /dev/socket/a #> warning: unknown group "raido"
+service a /absent
+    user sytem #> warning: unknown user "sytem"
+    group system 5000 vendor_modem
+    seclabel u:r:no:s0 #> error: no
+service a /b #> error: already defined
+`,
+		"ueventd.y.rc":           "/dev/a 0600 rot root #> warning: unknown user\n",
+		"property_owners":        "a. root sehll #> warning: unknown user\n",
 		"init/ueventd.rc":        "service ueventd /bin/ueventd\n    updatable #> note: skipped\n",
 		"ueventd.x.rc":           "/dev/a 0999 root root #> error: mode\n",
 		"recovery.fstab":         "/dev/a /a ext4 ro wiat #> warning: unknown manager flag\n",
@@ -206,7 +222,10 @@ func TestBootAndImageCheckFirst(t *testing.T) {
 	t.Parallel()
 	system := rig.System(t, map[string]string{"system/etc/init/t.rc": "on boot\n    start nosuch\non bootup\n"})
 	out := filepath.Join(t.TempDir(), "image")
-	for status, r := range map[int]rig.Result{125: rig.Container(t, "echo up", system), 1: rig.Seinit(t, "image", system, "--format=oci", "-o", out)} {
+	for status, r := range map[int]rig.Result{
+		125: rig.Container(t, "echo up", system),
+		1:   rig.Seinit(t, "image", system, "--format=oci", "-o", out),
+	} {
 		if r.Status != status || !strings.Contains(r.Stderr, "t.rc:2: error: start of unknown service nosuch") {
 			t.Errorf("status %d\n%s", r.Status, r)
 		}

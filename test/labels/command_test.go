@@ -33,8 +33,8 @@ func TestLabelFile(t *testing.T) {
 		{label(""), 2, "--help"},
 		{label("/\x00d\x00", "-"), 1, "NUL byte in a path"},
 		{label("", "--contexts", "absent", "/d"), 1, "absent: no such file"},
-		{label("", "--contexts", rig.File(t, "bad", "\n/a\\b A\n"),
-			"/d"), 1, `bad:2: error: pattern /a\b: assertion \b is not supported`},
+		{label("", "--contexts", rig.File(t, "bad", "\n/a\\K A\n"),
+			"/d"), 1, `bad:2: error: pattern /a\K: assertion \K is not supported`},
 	} {
 		if c.result.Status != c.status || !strings.Contains(c.result.Stderr, c.text) {
 			t.Errorf("want status %d and %q, got %d\n%s", c.status, c.text, c.result.Status, c.result)

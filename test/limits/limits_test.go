@@ -16,9 +16,11 @@ import (
 // refuses runs seinit with 512 MiB and 20 s of processor time, which load on the machine does not use up.
 func refuses(t *testing.T, want string, args ...string) {
 	t.Helper()
-	capped := append([]string{"-c", `ulimit -d 524288 && ulimit -t 20 && exec "$@"`, "sh"}, rig.Command(t, args...).Args...)
+	const limits = `ulimit -d 524288 && ulimit -t 20 && exec "$@"`
+	capped := append([]string{"-c", limits, "sh"}, rig.Command(t, args...).Args...)
 	r := rig.Run(t, exec.CommandContext(t.Context(), "sh", capped...))
-	if said := r.Stdout + r.Stderr; r.Status != 1 && r.Status != 125 || !strings.Contains(said, want) || strings.Contains(said, "goroutine") {
+	said, failed := r.Stdout+r.Stderr, r.Status == 1 || r.Status == 125
+	if !failed || !strings.Contains(said, want) || strings.Contains(said, "goroutine") {
 		t.Errorf("seinit %s: status %d, and no %q in:\n%.1000s", strings.Join(args, " "), r.Status, want, said)
 	}
 }
@@ -35,9 +37,13 @@ func huge(t *testing.T, path string) string {
 
 func TestSizes(t *testing.T) {
 	t.Parallel()
-	for _, name := range []string{"init.rc", "ueventd.rc", "fstab", "a.prop", "file_contexts", "property_contexts", "seapp_contexts", "mac_permissions.xml"} {
+	for _, name := range []string{
+		"init.rc", "ueventd.rc", "fstab", "a.prop",
+		"file_contexts", "property_contexts", "seapp_contexts", "mac_permissions.xml",
+	} {
 		refuses(t, "limit of 16 MiB", "check", huge(t, filepath.Join(t.TempDir(), name)))
-		refuses(t, name+":2: error: line is longer than the limit", "check", rig.File(t, name, "\n"+strings.Repeat("a ", 4<<20)))
+		longLine := rig.File(t, name, "\n"+strings.Repeat("a ", 4<<20))
+		refuses(t, name+":2: error: line is longer than the limit", "check", longLine)
 	}
 	for _, name := range []string{"a.te", "keys.conf"} {
 		source := filepath.Join(rig.System(t, nil), "sepolicy")

@@ -17,7 +17,7 @@ func Build(ctx context.Context, build image.Options, o Options) (*image.Image, e
 		return im, err
 	}
 	var errs textfile.Problems
-	for _, p := range checkImage(im, build, o, true) {
+	for _, p := range checkImage(im, build, o) {
 		switch {
 		case p.Severity == textfile.Error:
 			errs = append(errs, p)
@@ -37,17 +37,22 @@ func System(ctx context.Context, build image.Options, o Options) (textfile.Probl
 	build.DryKeys = true
 	im, err := image.Build(ctx, build)
 	if err == nil {
-		return checkImage(im, build, o, true), nil
+		return checkImage(im, build, o), nil
 	}
-	if !errors.As(err, new(textfile.Problems)) && !errors.As(err, new(textfile.Problem)) {
+	if !isFinding(err) {
 		return nil, err
 	}
 	// A policy that does not build must not hide the mistakes in the other files.
 	var c checker
 	c.problems.Add(textfile.Pos{}, err)
 	build.NoPolicy = true
-	if im, err = image.Build(ctx, build); err == nil {
-		c.adopt(checkImage(im, build, o, false))
+	if im, err := image.Build(ctx, build); err == nil {
+		c.adopt(checkImage(im, build, o))
 	}
 	return c.report(), nil
+}
+
+// isFinding tells a mistake in the user's files from a failure to check them.
+func isFinding(err error) bool {
+	return errors.As(err, new(textfile.Problems)) || errors.As(err, new(textfile.Problem))
 }

@@ -17,10 +17,16 @@ type checker struct {
 	policy     *policydb.Policy
 	labels     *filecon.Rules
 	properties *contexts.Table
-	accounts   *ids.Table
+	accounts   ids.Table
+	// locateProperty, if set, returns the user's own line for one of a property_contexts that was put together.
+	locateProperty func(line int) textfile.Pos
 
 	// lenient turns what the policy lacks or forbids into warnings.
 	lenient bool
+	// singleFiles means that the rest of the system is unknown, and with it the system's own accounts.
+	singleFiles bool
+	// androidInit means that Android's init will read the files, so what only seinit lacks is no finding.
+	androidInit bool
 
 	problems textfile.Problems
 }
@@ -34,7 +40,14 @@ func (c *checker) againstPolicy(pos textfile.Pos, format string, args ...any) {
 	}
 }
 
-func (c *checker) adopt(problems textfile.Problems) { c.problems = append(c.problems, problems...) }
+// adopt adds what a parser has found. A parser's note says that seinit skips a word, which Android's init does not.
+func (c *checker) adopt(problems textfile.Problems) {
+	for _, p := range problems {
+		if p.Severity != textfile.Note || !c.androidInit {
+			c.problems = append(c.problems, p)
+		}
+	}
+}
 
 // report returns each finding once, in the order of files and lines.
 func (c *checker) report() textfile.Problems {
@@ -42,23 +55,6 @@ func (c *checker) report() textfile.Problems {
 		return cmp.Or(cmp.Compare(a.File, b.File), cmp.Compare(a.Line, b.Line), cmp.Compare(a.Message, b.Message))
 	})
 	return slices.Compact(c.problems)
-}
-
-// owner checks a user and any groups. An empty name is one that was left out.
-func (c *checker) owner(pos textfile.Pos, user string, groups ...string) {
-	if c.accounts == nil {
-		return
-	}
-	if user != "" && isFixed(user) {
-		_, err := c.accounts.User(user)
-		c.problems.Add(pos, err)
-	}
-	for _, group := range groups {
-		if group != "" && isFixed(group) {
-			_, err := c.accounts.Group(group)
-			c.problems.Add(pos, err)
-		}
-	}
 }
 
 func (c *checker) context(pos textfile.Pos, context string) {

@@ -67,7 +67,7 @@ func (s *system) diskTools(e fstab.Entry) {
 		return
 	}
 	checker := layout.Bin + "/" + e.Checker()
-	if _, found := s.image.Open(checker); e.Check && (found || !e.CheckerOptional) {
+	if _, found := s.files.Open(checker); e.Check && (found || !e.CheckerOptional) {
 		s.diskTool(e.Pos, "the checker of "+e.Dir, checker)
 	}
 	if !e.Formattable {
@@ -75,7 +75,8 @@ func (s *system) diskTools(e fstab.Entry) {
 	}
 	s.diskTool(e.Pos, "the formatter of "+e.Dir, layout.Bin+"/"+e.Formatter())
 	if tag, ok := e.Tag(); ok && !tag.OfPartition() {
-		s.problems.Warnf(e.Pos, "%s is never formatted: a blank disk has no %s; name its partition instead", e.Dir, tag.Name)
+		s.problems.Warnf(e.Pos, "%s is never formatted: a blank disk has no %s; name its partition instead",
+			e.Dir, tag.Name)
 	}
 }
 

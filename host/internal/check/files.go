@@ -10,6 +10,7 @@ import (
 	"github.com/seinit/seinit/host/internal/keys"
 	"github.com/seinit/seinit/init/contextcheck"
 	"github.com/seinit/seinit/internal/config/fstab"
+	"github.com/seinit/seinit/internal/config/ids"
 	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/internal/config/rc"
 	"github.com/seinit/seinit/internal/config/ueventdrc"
@@ -20,7 +21,7 @@ import (
 
 // Files checks what each file can show alone. With a policy it also checks the contexts that they name.
 func Files(paths []string, policy *policydb.Policy) textfile.Problems {
-	c := &checker{policy: policy}
+	c := &checker{policy: policy, accounts: ids.In(accountFiles{}), singleFiles: true}
 	for _, path := range paths {
 		f, err := textfile.Read(path)
 		if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
@@ -54,8 +55,8 @@ func (c *checker) file(f textfile.File) error {
 	case ext == ".rc":
 		parsed, problems := rc.Parse(f, func(string) string { return "" })
 		c.adopt(problems)
+		c.adopt(rc.Duplicates(parsed.Services))
 		c.definitions(parsed.Actions, parsed.Services)
-		c.duplicates(parsed.Services)
 	case ext == ".prop":
 		c.propFile(f)
 	case strings.HasPrefix(name, "fstab"), ext == ".fstab":
@@ -66,9 +67,11 @@ func (c *checker) file(f textfile.File) error {
 		_, problems := keys.Insert(keys.Options{Conf: []textfile.File{f}})
 		c.adopt(problems)
 	case ext == ".te", ext == ".cil":
-		c.problems.Notef(textfile.Pos{File: f.Name}, "policy source is checked only as a whole: give seinit check its system, or run seinit policy build")
+		c.problems.Notef(textfile.Pos{File: f.Name},
+			"policy source is checked only as a whole: give seinit check its system, or run seinit policy build")
 	default:
-		return fmt.Errorf("the name does not tell what kind of file this is; known are *.rc, ueventd*.rc, fstab*, *.fstab, *.prop, keys.conf, %s, *%s",
+		return fmt.Errorf("the name does not tell what kind of file this is; "+
+			"known are *.rc, ueventd*.rc, fstab*, *.fstab, *.prop, keys.conf, %s, *%s",
 			ownersFile, strings.Join(contextFiles, ", *"))
 	}
 	return nil
@@ -122,28 +125,34 @@ func (c *checker) typeOf(name, value string) error {
 		return nil
 	}
 	match := c.properties.Lookup(name)
-	if err := match.Type.Check(value); err != nil {
-		return fmt.Errorf("%s cannot be %q: %w (%s)", name, value, err, match.TypePos)
+	err := match.Type.Check(value)
+	if err == nil {
+		return nil
 	}
-	return nil
+	if c.locateProperty != nil {
+		match.TypePos = c.locateProperty(match.TypePos.Line)
+	}
+	return fmt.Errorf("%s cannot be %q: %w (%s)", name, value, err, match.TypePos)
 }
 
 func (c *checker) ownersFile(f textfile.File) {
-	uidOf := func(string) (uint32, error) { return 0, nil }
-	if c.accounts != nil {
-		uidOf = c.accounts.User
-	}
-	_, problems := propfile.ParseOwners(f, uidOf)
+	// The users are checked below, as everywhere else.
+	_, problems := propfile.ParseOwners(f, func(string) (uint32, error) { return 0, nil })
 	c.adopt(problems)
+	for pos, words := range f.Records(new(textfile.Problems)) {
+		for _, user := range words[1:] {
+			c.owner(pos, user)
+		}
+	}
 }
 
 func (c *checker) fstab(f textfile.File) []fstab.Entry {
 	entries, problems := fstab.Parse(f)
 	c.adopt(problems)
 	for _, e := range entries {
-		if err := e.Refusal(); err != nil {
+		if err := e.Refusal(); err != nil && !c.androidInit {
 			c.problems.Warnf(e.Pos, "%v", err)
-		} else if len(e.Skipped) > 0 {
+		} else if len(e.Skipped) > 0 && !c.androidInit {
 			c.problems.Notef(e.Pos, "skipped, as only Android has them: %s", strings.Join(e.Skipped, ", "))
 		}
 		c.mountContexts(e.Pos, e.Options)

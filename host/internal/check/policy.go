@@ -19,10 +19,10 @@ const policySource = "sepolicy"
 // loadPolicy reads the policy and its context files. Those that the build put together have been checked
 // by it, which alone can name the lines of their source.
 func (s *system) loadPolicy(fromTree bool) {
-	s.adopt(s.image.Warnings)
-	file, found := s.image.Open(layout.Policy)
+	file, found := s.files.Open(layout.Policy)
 	pos := textfile.Pos{File: cmp.Or(file.Origin, "/"+layout.Policy)}
-	if s.policy = s.Policy; s.policy == nil && found {
+	s.policy = s.Policy
+	if s.policy == nil && found {
 		var err error
 		s.policy, err = policydb.Parse(file.Data)
 		s.problems.Add(pos, err)
@@ -36,17 +36,22 @@ func (s *system) loadPolicy(fromTree bool) {
 			if !built || s.Policy != nil {
 				s.contextFile(kind, f)
 			}
-			// A file that does not parse has just been reported.
-			switch kind {
-			case layout.FileContexts:
-				s.labels, _ = filecon.Parse(f)
-			case layout.PropertyContexts:
-				s.properties, _ = contexts.Parse(f)
-			}
+			s.learnContexts(kind, f)
 		})
 	}
 	if s.policy != nil {
 		s.permissiveDomains(pos)
+	}
+}
+
+// learnContexts keeps the labels of files and properties for the other checks.
+// A file that does not parse has been reported already.
+func (s *system) learnContexts(kind string, f textfile.File) {
+	switch kind {
+	case layout.FileContexts:
+		s.labels, _ = filecon.Parse(f)
+	case layout.PropertyContexts:
+		s.properties, _ = contexts.Parse(f)
 	}
 }
 
@@ -71,7 +76,8 @@ func (s *system) permissiveDomains(whole textfile.Pos) {
 		groups[pos] = append(groups[pos], domain)
 	}
 	for pos, group := range groups {
-		if list := strings.Join(group, ", "); s.user {
+		list := strings.Join(group, ", ")
+		if s.user {
 			s.problems.Errorf(pos, "permissive domain %s: the user variant allows none", list)
 		} else {
 			s.problems.Warnf(pos, "permissive domain %s: denials are logged, but not enforced", list)

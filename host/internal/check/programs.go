@@ -13,10 +13,7 @@ import (
 	"github.com/seinit/seinit/textfile"
 )
 
-const (
-	initContext   = domain.Init
-	rootfsContext = "u:object_r:rootfs:s0"
-)
+const rootfsContext = "u:object_r:rootfs:s0"
 
 // programs checks that every service, and every exec command, can start.
 func (s *system) programs(config *rc.Config) {
@@ -38,7 +35,7 @@ func (s *system) program(subject string, service *rc.Service) {
 	if !isFixed(name) {
 		return
 	}
-	file, found := s.image.Open(path.Join("/", name))
+	file, found := s.files.Open(path.Join("/", name))
 	if !found && s.mayAppear(name) {
 		return
 	}
@@ -52,16 +49,20 @@ func (s *system) program(subject string, service *rc.Service) {
 	context, err := s.domain(service, file)
 	if err != nil {
 		s.againstPolicy(service.Pos, "%s cannot start: %v", subject, err)
-	} else if err = s.transition(s.labelOf(file), context, name); err != nil && s.permissive {
+		return
+	}
+	switch err := s.transition(s.labelOf(file), context, name); {
+	case err == nil:
+	case s.permissive:
 		s.problems.Warnf(service.Pos, "%s starts only while SELinux is permissive: %v", subject, err)
-	} else if err != nil {
+	default:
 		s.againstPolicy(service.Pos, "%s cannot start: %v", subject, err)
 	}
 }
 
 // runnable returns the reason for which the kernel would not run a file of the image.
 func (s *system) runnable(name string) error {
-	file, found := s.image.Open(path.Join("/", name))
+	file, found := s.files.Open(path.Join("/", name))
 	switch {
 	case !found:
 		return fmt.Errorf("%s is missing from the system", name)
@@ -74,7 +75,7 @@ func (s *system) runnable(name string) error {
 	if interpreter == "" {
 		return err
 	}
-	if _, found := s.image.Open(interpreter); !found && !s.mayAppear(interpreter) {
+	if _, found := s.files.Open(interpreter); !found && !s.mayAppear(interpreter) {
 		return shebang.Missing(name, interpreter)
 	}
 	return nil
@@ -89,7 +90,7 @@ func (s *system) labelOf(file image.File) string {
 	return label
 }
 
-// domain decides as init does.
+// domain returns the context that a service would run in, by the rules that init follows.
 func (s *system) domain(service *rc.Service, file image.File) (string, error) {
 	if service.Seclabel != "" {
 		return service.Seclabel, domain.CheckSeclabel(service.Seclabel)
@@ -105,20 +106,22 @@ func (s *system) domain(service *rc.Service, file image.File) (string, error) {
 
 // transition checks the three permissions that the kernel asks for at exec.
 func (s *system) transition(label, context, name string) error {
-	for _, need := range [][4]string{
-		{initContext, label, "file", "execute"},
-		{initContext, context, "process", "transition"},
+	for _, need := range []struct{ source, target, class, perm string }{
+		{domain.Init, label, "file", "execute"},
+		{domain.Init, context, "process", "transition"},
 		{context, label, "file", "entrypoint"},
 	} {
-		if !s.allows(need[0], need[1], need[2], need[3]) {
-			return fmt.Errorf("%s is labelled %s, and the policy does not allow %s %s:%s %s. Add domain_trans(init, %[2]s, %[7]s)",
-				name, domain.Type(label), domain.Type(need[0]), domain.Type(need[1]), need[2], need[3], domain.Type(context))
+		if s.allows(need.source, need.target, need.class, need.perm) {
+			continue
 		}
+		rule := fmt.Sprintf("%s %s:%s %s", domain.Type(need.source), domain.Type(need.target), need.class, need.perm)
+		return fmt.Errorf("%s is labelled %s, and the policy does not allow %s. Add domain_trans(init, %[2]s, %[4]s)",
+			name, domain.Type(label), rule, domain.Type(context))
 	}
 	return nil
 }
 
-// allows passes an invalid context, which is reported where it is written.
+// allows is true for an invalid context, because that is reported at the line that names it.
 func (s *system) allows(source, target, class, perm string) bool {
 	verdict, err := s.policy.Check(source, target, class, perm)
 	return err != nil || verdict.Allowed || verdict.Permissive
@@ -126,12 +129,7 @@ func (s *system) allows(source, target, class, perm string) bool {
 
 // mayAppear reports whether a file that the image lacks could be mounted or made while the system runs.
 func (s *system) mayAppear(name string) bool {
-	for name = path.Join("/", name); name != "/"; name = path.Dir(name) {
-		if s.runtime[name] {
-			return true
-		}
-	}
-	return false
+	return isWithin(path.Join("/", name), s.runtime)
 }
 
 // noteRuntimeFiles records where the commands put files.

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/seinit/seinit/internal/config/domain"
 	"github.com/seinit/seinit/internal/config/fstab"
 	"github.com/seinit/seinit/internal/config/rc"
 	"github.com/seinit/seinit/property"
@@ -50,7 +51,9 @@ func (c *checker) definitions(actions []*rc.Action, services []*rc.Service) {
 	for command := range commands(actions, services) {
 		c.command(command)
 	}
-	c.deviceOwners(commands(actions, services))
+	if !c.androidInit {
+		c.deviceOwners(commands(actions, services))
+	}
 }
 
 func (c *checker) service(s *rc.Service) {
@@ -63,18 +66,15 @@ func (c *checker) service(s *rc.Service) {
 	}
 }
 
-func (c *checker) duplicates(services []*rc.Service) {
-	first := map[string]textfile.Pos{}
-	for _, s := range services {
-		if pos, defined := first[s.Name]; defined && !s.Override {
-			c.problems.Errorf(s.Pos, "service %s is already defined at %s; add the option override to replace it", s.Name, pos)
-		} else {
-			first[s.Name] = s.Pos
-		}
+func (c *checker) command(command rc.Command) {
+	c.commandOwners(command)
+	if allFixed(command.Args) {
+		c.commandValues(command)
 	}
 }
 
-func (c *checker) command(command rc.Command) {
+// commandOwners checks the users, groups and domains that a command names.
+func (c *checker) commandOwners(command rc.Command) {
 	pos, args := command.Pos, command.Args
 	switch command.Name {
 	case "chown":
@@ -88,9 +88,11 @@ func (c *checker) command(command rc.Command) {
 			c.service(s)
 		}
 	}
-	if !allFixed(args) {
-		return
-	}
+}
+
+// commandValues checks a command whose arguments refer to no property.
+func (c *checker) commandValues(command rc.Command) {
+	pos, args := command.Pos, command.Args
 	switch command.Name {
 	case "setprop", "wait_for_prop":
 		if err := property.Check(args[0], args[1]); err != nil {
@@ -106,8 +108,8 @@ func (c *checker) command(command rc.Command) {
 			c.againstPolicy(pos, "the policy has no boolean %s", args[0])
 		}
 	case "setcon":
-		if args[0] != initContext {
-			c.problems.Errorf(pos, "setcon can only confirm init's own context, %s", initContext)
+		if args[0] != domain.Init {
+			c.problems.Errorf(pos, "setcon can only confirm init's own context, %s", domain.Init)
 		}
 	case "mount":
 		if e, err := fstab.ParseMount(args); err != nil {
@@ -123,82 +125,4 @@ func (c *checker) command(command rc.Command) {
 			c.problems.Errorf(pos, "%s: %v", command.Name, err)
 		}
 	}
-}
-
-// references checks what the lines of a whole system say about each other.
-func (c *checker) references(config *rc.Config) {
-	services := map[string]bool{}
-	for _, s := range config.Services {
-		services[s.Name] = true
-	}
-	raised, started, classes := newNames(rc.EarlyInit, rc.Init, rc.LateInit, rc.Charger, rc.Shutdown), newNames(), newNames()
-	for _, event := range config.LegacyEvents() {
-		raised.add(event)
-	}
-	for command := range commands(config.Actions, config.Services) {
-		if command.Name == "mount_all" {
-			raised.add(rc.Mounted)
-		}
-		if len(command.Args) == 0 {
-			continue
-		}
-		verb, name := command.Name, command.Args[len(command.Args)-1]
-		if control, ok := strings.CutPrefix(command.Args[0], "ctl."); ok && verb == "setprop" {
-			verb = control
-		}
-		switch verb {
-		case "trigger":
-			raised.add(name)
-		case "class_start", "class_restart":
-			classes.add(name)
-		case "start", "restart", "enable", "exec_start":
-			started.add(name)
-			if isFixed(name) && !services[name] {
-				c.problems.Errorf(command.Pos, "%s of unknown service %s", verb, name)
-			}
-		case "stop":
-			if isFixed(name) && !services[name] {
-				c.problems.Warnf(command.Pos, "stop of unknown service %s", name)
-			}
-		}
-	}
-	for _, a := range config.Actions {
-		if a.Event != "" && !raised.has(a.Event) {
-			c.problems.Warnf(a.Pos, "nobody raises the event %s, so this action never runs", a.Event)
-		}
-	}
-	for _, s := range config.Services {
-		if !s.Disabled && !started.has(s.Name) && !slices.ContainsFunc(s.Classes, classes.has) {
-			c.problems.Warnf(s.Pos, "nobody starts service %s or its class %s; if it is only started by hand, mark it disabled",
-				s.Name, strings.Join(s.Classes, " or "))
-		}
-	}
-}
-
-// names is a set of words. One that refers to a property may turn out to be any that starts as it does.
-type names struct{ fixed, prefixes map[string]bool }
-
-func newNames(words ...string) names {
-	n := names{map[string]bool{}, map[string]bool{}}
-	for _, word := range words {
-		n.add(word)
-	}
-	return n
-}
-
-func (n names) add(word string) {
-	if prefix, _, varies := strings.Cut(word, "$"); varies {
-		n.prefixes[prefix] = true
-	} else {
-		n.fixed[word] = true
-	}
-}
-
-func (n names) has(word string) bool {
-	for i := range min(len(word), 256) + 1 {
-		if n.prefixes[word[:i]] {
-			return true
-		}
-	}
-	return n.fixed[word]
 }

@@ -38,6 +38,7 @@ func BenchmarkTenTimesTheLines(b *testing.B) {
 	}
 	large, small := ratio.Alternate(15, checkOf(10_000), checkOf(1000))
 	ratio.Report(b, ratio.Result{
-		Work: "Checking fstab, ueventd.rc and rc files of 10,000 entries", Peer: "1,000 entries", Unit: "ns", Ours: large, Theirs: small, AtMost: 12,
+		Work: "Checking fstab, ueventd.rc and rc files of 10,000 entries", Peer: "1,000 entries",
+		Unit: "ns", Ours: large, Theirs: small, AtMost: 12,
 	})
 }

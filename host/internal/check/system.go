@@ -13,6 +13,7 @@ import (
 	"github.com/seinit/seinit/internal/config/cmdline"
 	"github.com/seinit/seinit/internal/config/fstab"
 	"github.com/seinit/seinit/internal/config/ids"
+	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/internal/config/rc"
 	"github.com/seinit/seinit/internal/config/ueventdrc"
 	"github.com/seinit/seinit/selinux/policydb"
@@ -33,50 +34,73 @@ type Options struct {
 	Warnings io.Writer
 }
 
+// fileSystem holds the files of a system, by their paths on that system. It is an image or a firmware.
+type fileSystem interface {
+	Open(name string) (image.File, bool)
+	List(dir string) ([]string, error)
+}
+
+// system checks the files of a whole system, each against the others.
 type system struct {
 	checker
 	Options
-	image *image.Image
-	tree  string // empty for the default system
+	files fileSystem
+	tree  string // empty for the default system, and for a firmware
 
 	user, selinuxOff, permissive bool
 	values                       map[string]string // the properties that are known before any rc file is read
 	runtime                      map[string]bool   // the files and folders that are filled only at run time
 }
 
-// checkImage checks the files of an assembled image together.
-func checkImage(im *image.Image, build image.Options, o Options, hasPolicy bool) textfile.Problems {
+func newSystem(files fileSystem, variant image.Variant, o Options) *system {
 	s := &system{
-		Options: o, image: im, tree: build.Tree, user: build.Variant == image.User,
+		Options: o, files: files, user: variant == image.User,
 		values: map[string]string{}, runtime: map[string]bool{"/data": true, "/dev": true},
 	}
-	accounts := ids.In(imageFS{im})
-	s.accounts = &accounts
-	// A policy that was built apart, such as Android's, may leave out services that a boot does not need.
-	s.lenient = build.Policy.NamesPlatform() && !o.Strict && !s.user
+	s.accounts = ids.In(accountFiles{files})
 	s.readCmdline()
-	if hasPolicy {
+	return s
+}
+
+// checkImage checks an assembled image.
+func checkImage(im *image.Image, build image.Options, o Options) textfile.Problems {
+	s := newSystem(im, build.Variant, o)
+	s.tree = build.Tree
+	// A policy that was built apart, such as Android's, may leave out services that a boot does not need.
+	s.lenient = s.selinuxOff || build.Policy.NamesPlatform() && !o.Strict && !s.user
+	if !build.NoPolicy {
+		s.adopt(im.Warnings)
 		s.loadPolicy(!build.Policy.Given())
 	}
 	s.propFiles()
 	s.with("/"+ownersFile, s.ownersFile)
+	s.references(s.rcFiles())
+	s.ueventdFiles()
+	return s.report()
+}
 
-	source := rc.Source{Read: s.read, List: im.List, Property: s.property}
-	config, problems := rc.Load(source)
+func (s *system) source() rc.Source {
+	return rc.Source{Read: s.read, List: s.files.List, Property: s.property}
+}
+
+// rcFiles checks the rc files that init would read, and the programs and fstabs that they name.
+func (s *system) rcFiles() *rc.Config {
+	config, problems := rc.Load(s.source())
 	s.adopt(problems)
 	s.definitions(config.Actions, config.Services)
-	s.references(config)
 	s.noteRuntimeFiles(config)
 	s.fstabs(config)
 	s.programs(config)
+	return config
+}
 
-	devices, problems := ueventdrc.Load(source)
+func (s *system) ueventdFiles() {
+	config, problems := ueventdrc.Load(s.source())
 	s.adopt(problems)
-	s.deviceRules(devices)
-	for _, h := range devices.FirmwareHandlers {
+	s.deviceRules(config)
+	for _, h := range config.FirmwareHandlers {
 		s.firmwareHandler(h.Pos, h.Program)
 	}
-	return s.report()
 }
 
 func (s *system) readCmdline() {
@@ -90,12 +114,21 @@ func (s *system) readCmdline() {
 		s.values["ro.hardware"] = hardware
 	}
 	mode := args.Get("androidboot.selinux")
-	s.selinuxOff = s.Container || !s.user && (mode == "disabled" || args.Get("selinux") == "0")
-	s.lenient = s.lenient || s.selinuxOff
-	s.permissive = !s.user && mode == "permissive"
+	disabled := mode == "disabled" || args.Get("selinux") == "0"
+	s.selinuxOff = s.Container || disabled && !s.user
+	s.permissive = mode == "permissive" && !s.user
 }
 
 func (s *system) property(name string) string { return s.values[name] }
+
+// setProperty records a line of a .prop file. What the kernel's command line has set is read-only by then.
+func (s *system) setProperty(name, value string) {
+	fromKernel := strings.HasPrefix(name, "ro.boot.") || name == "ro.hardware"
+	key := "androidboot." + strings.TrimPrefix(strings.TrimPrefix(name, "ro."), "boot.")
+	if !fromKernel || cmdline.Parse(s.Cmdline).Get(key) == "" {
+		s.values[name] = value
+	}
+}
 
 // propFiles checks the .prop files in the folders where init looks for them, and those that they import.
 func (s *system) propFiles() {
@@ -109,23 +142,26 @@ func (s *system) propFiles() {
 		s.with(name, func(f textfile.File) {
 			for _, line := range s.propFile(f) {
 				if line.Import == "" {
-					s.values[line.Name] = line.Value
+					s.setProperty(line.Name, line.Value)
 				} else if target, err := rc.Expand(line.Import, s.property); err == nil {
 					visit(path.Join("/", target))
 				}
 			}
 		})
 	}
-	for _, dir := range []string{"/", "/system", "/system_ext", "/vendor", "/odm", "/product"} {
-		for _, name := range []string{"default.prop", "build.prop", "etc/build.prop"} {
-			visit(path.Join(dir, name))
-		}
+	for _, name := range layout.PropFiles(s.has) {
+		visit(name)
 	}
+}
+
+func (s *system) has(name string) bool {
+	_, found := s.files.Open(name)
+	return found
 }
 
 // read returns a file under the name that the user knows it by.
 func (s *system) read(name string) (textfile.File, error) {
-	file, ok := s.image.Open(name)
+	file, ok := s.files.Open(name)
 	if !ok {
 		return textfile.File{}, &fs.PathError{Op: "open", Path: name, Err: fs.ErrNotExist}
 	}
@@ -140,9 +176,9 @@ func exists(name string) bool {
 	return err == nil
 }
 
-// with checks a file if the image has it.
+// with checks a file if the system has it.
 func (s *system) with(name string, check func(textfile.File)) (found bool) {
-	if _, found = s.image.Open(name); !found {
+	if !s.has(name) {
 		return false
 	}
 	if f, err := s.read(name); err != nil {
@@ -173,7 +209,10 @@ func (s *system) fstabs(config *rc.Config) {
 			found[name] = found[name] || s.with(name, s.mountPoints)
 			return found[name]
 		}
-		if last := paths[len(paths)-1]; !slices.ContainsFunc(paths, known) && !s.mayAppear(last) {
+		// The boot loader of an Android device may choose the default fstab.
+		unknowable := s.androidInit && selection.Path == ""
+		last := paths[len(paths)-1]
+		if !slices.ContainsFunc(paths, known) && !s.mayAppear(last) && !unknowable {
 			s.problems.Errorf(command.Pos, "%s: %s is missing from the system", command.Name, last)
 		}
 	}
@@ -181,7 +220,9 @@ func (s *system) fstabs(config *rc.Config) {
 
 func (s *system) mountPoints(f textfile.File) {
 	for _, e := range s.fstab(f) {
-		if !e.Foreign && e.Refused == "" {
+		if s.androidInit {
+			s.runtime[e.Dir] = true
+		} else if !e.Foreign && e.Refused == "" {
 			s.runtime[e.Dir] = true
 			s.diskTools(e)
 		}

@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/seinit/seinit/host/internal/check"
+	"github.com/seinit/seinit/host/internal/firmware"
 	"github.com/seinit/seinit/host/internal/image"
 	"github.com/seinit/seinit/host/internal/policy"
 	"github.com/seinit/seinit/internal/config/layout"
@@ -25,13 +26,15 @@ func init() {
 	var c checkFlags
 	cmd := &cobra.Command{
 		Use:   "check [DIR | FILE...]",
-		Short: "Find the mistakes in a system or in single files, without booting",
+		Short: "Find the mistakes in a system, a firmware or single files, without booting",
 		Long: `Read rc, ueventd.rc, fstab, .prop and context files with init's own parsers, and print each
 finding as "file:line: error|warning|note: ...". The exit status is 1 if there is an error.
 
 Given files, it checks what each can show alone; the kind of a file comes from its name.
 Given a system, it also builds the policy and holds the files to it and to each other: programs,
 domains, users, contexts, property types, and the services and events that commands name.
+Given an unpacked Android firmware, it does the same with the files of all its partitions. There only
+what would stop the device from booting is an error.
 
 'seinit boot' and 'seinit image' make the same check first.`,
 		Example: "  seinit check mysystem --variant user\n  seinit check init.rc file_contexts --policy out/sepolicy",
@@ -87,6 +90,14 @@ func (c *checkFlags) findings(cmd *cobra.Command, args []string) (textfile.Probl
 		}
 		return check.Files(args, c.run.Policy),
 			refuseWith(cmd, "single files", "variant", "append", "container", "add", "arch")
+	}
+	if len(args) > 0 {
+		if fw, ok := firmware.Open(args[0]); ok {
+			if err := refuseWith(cmd, "a firmware", "container", "add", "arch", "busybox", "shell"); err != nil {
+				return nil, err
+			}
+			return check.Firmware(cmd.Context(), fw, c.Policy, variant, c.run)
+		}
 	}
 	if err := c.takeLoneBinary(cmd); err != nil {
 		return nil, err

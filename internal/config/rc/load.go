@@ -155,7 +155,18 @@ func (l *loader) add(f *File) {
 		}
 		l.config.Actions = append(l.config.Actions, a)
 	}
-	for _, s := range f.Services {
+	l.addServices(f.Services)
+}
+
+// Duplicates reports each service of one file that Load would refuse because of an earlier one.
+func Duplicates(services []*Service) textfile.Problems {
+	l := loader{services: map[string]int{}}
+	l.addServices(services)
+	return l.problems
+}
+
+func (l *loader) addServices(services []*Service) {
+	for _, s := range services {
 		switch i, defined := l.services[s.Name]; {
 		case defined && s.Override:
 			l.config.Services[i] = s
