@@ -27,10 +27,16 @@ subsystem rtc
     dirname /dev/clocks
 `
 
-const ueventdScript = prelude + `
-show() { for f; do label=$(ls -dZ $f); label=${label#*object_r:}; echo "$f $(stat -c '%a %u:%g' $f) ${label%%:*}"; done; }
+const settle = `
 # settle returns once ueventd has handled every earlier event.
-settle() { chmod 0 /dev/full; echo add >/sys/class/mem/full/uevent; await sh -c '[ $(stat -c %a /dev/full) = 666 ]'; }
+settle() {
+	chmod 0 /dev/full; echo add >/sys/class/mem/full/uevent
+	await sh -c '[ $(stat -c %a /dev/full) = 666 ]'
+}
+`
+
+const ueventdScript = prelude + settle + `
+show() { for f; do label=$(ls -dZ $f); label=${label#*object_r:}; echo "$f $(stat -c '%a %u:%g' $f) ${label%%:*}"; done; }
 pid=$(pid_of ueventd)
 tr -d '\0' </proc/$pid/attr/current; echo
 

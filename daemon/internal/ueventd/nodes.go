@@ -187,23 +187,3 @@ func (d *daemon) removeNames(old *device, keep names) {
 		}
 	}
 }
-
-// removeStaleNodes removes the nodes that an earlier run of ueventd made for devices that have gone since.
-func (d *daemon) removeStaleNodes() {
-	inUse := map[string]bool{}
-	for _, device := range d.devices {
-		for _, name := range device.nodes {
-			inUse[name] = true
-		}
-	}
-	for name, s := range d.applied.files {
-		if inUse[name] || !strings.HasPrefix(name, "/dev/") {
-			continue
-		}
-		d.applied.forget(name)
-		var st unix.Stat_t
-		if unix.Lstat(name, &st) == nil && st.Ino == s.inode {
-			d.report(unix.Unlink(name), "remove "+name)
-		}
-	}
-}

@@ -31,6 +31,7 @@ func (d *daemon) scan() {
 			d.removeDevice(devpath)
 		}
 	}
+	d.adoptLinks(found)
 	for _, e := range found {
 		d.addDevice(e, false)
 	}
