@@ -38,8 +38,10 @@ demo: setup-run tool target-amd64
 	scripts/demo --arch amd64
 
 test: setup-test fetch-all
-	$(GO_TEST) -timeout 30m ./...
+	@rm -f out/skipped
+	SEINIT_SKIPPED="$$PWD/out/skipped" $(GO_TEST) -timeout 30m ./...
 	$(MAKE) race
+	@scripts/skipped out/skipped
 
 # The container tier again, with the race detector in the target's programs.
 race: all

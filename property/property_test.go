@@ -15,6 +15,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/seinit/seinit/internal/testenv/wait"
 	"github.com/seinit/seinit/property/contexts"
 	"github.com/seinit/seinit/property/server"
 	"github.com/seinit/seinit/textfile"
@@ -218,7 +219,7 @@ func TestRepeatedGetAllocatesNothing(t *testing.T) {
 	for range 4 {
 		readers.Go(getAll)
 	}
-	readers.Wait()
+	wait.Group(t, "the readers", &readers)
 	names = append(names, "not.set")
 	if n := testing.AllocsPerRun(20, getAll); n != 0 {
 		t.Errorf("%v allocations", n)
@@ -235,7 +236,7 @@ func TestWait(t *testing.T) {
 	go func() { done <- Wait(t.Context(), "turn", "0") }()
 	s := serve(t, server.Config{})
 	must(t, s.Set("turn", "0"))
-	must(t, <-done)
+	must(t, wait.Receive(t, "Wait to return", done))
 	must(t, Wait(ended, "turn", "0"))
 	must(t, Wait(ended, "unset", ""))
 	is(t, Wait(ended, "turn", "1"), context.Canceled)
@@ -253,7 +254,7 @@ func TestWait(t *testing.T) {
 		}()
 	}
 	for range runners {
-		must(t, <-done)
+		must(t, wait.Receive(t, "Wait to return", done))
 	}
 }
 
@@ -267,12 +268,12 @@ func TestWatch(t *testing.T) {
 	must(t, err)
 	for _, want := range []Property{{"w.new", "1"}, {"w.old", "1"}, {"w.old", ""}} {
 		must(t, errors.Join(s.Set("other", "1"), s.Set(want.Name, want.Value)))
-		if got := <-changes; got != want {
+		if got := wait.Receive(t, "a change", changes); got != want {
 			t.Errorf("got %v, want %v", got, want)
 		}
 	}
 	cancel()
-	if extra, open := <-changes; open {
+	if extra := wait.Receive(t, "the end", changes); extra != (Property{}) {
 		t.Errorf("got %v after the end", extra)
 	}
 }

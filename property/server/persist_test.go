@@ -6,6 +6,8 @@ import (
 	"os"
 	"sync"
 	"testing"
+
+	"github.com/seinit/seinit/internal/testenv/wait"
 )
 
 const storePath = "/data/property/persistent_properties"
@@ -128,6 +130,6 @@ func TestConcurrentSaves(t *testing.T) {
 			}
 		})
 	}
-	writers.Wait()
+	wait.Group(t, "the writers", &writers)
 	f.reboot("").holds(want...)
 }

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/seinit/seinit/internal/sys/ratelimit"
+	"github.com/seinit/seinit/internal/testenv/wait"
 	"github.com/seinit/seinit/property/contexts"
 	"github.com/seinit/seinit/property/internal/wire"
 )
@@ -122,13 +123,14 @@ func TestSpecialNames(t *testing.T) {
 		t.Errorf("triggers: %q", f.lastChanges(3))
 	}
 	close(relabel)
-	got := []string{<-calls, <-calls, <-calls}
+	var got []string
+	for range 3 {
+		got = append(got, wait.Receive(t, "a hook", calls))
+	}
 	if !slices.Equal(got, []string{"restart web", "reboot,recovery", "/data"}) {
 		t.Errorf("hooks: %q", got)
 	}
-	for f.Get("selinux.restorecon_recursive") != "/data" {
-		time.Sleep(time.Millisecond)
-	}
+	wait.Until(t, "the relabel", func() bool { return f.Get("selinux.restorecon_recursive") == "/data" })
 }
 
 func TestStalledLoopHoldsUpControlsOnly(t *testing.T) {
@@ -138,7 +140,7 @@ func TestStalledLoopHoldsUpControlsOnly(t *testing.T) {
 	var stalled []net.Conn
 	for range maxWaitingPerUser {
 		stalled = append(stalled, f.dial(frame(0x00020001, "ctl.start", "x")))
-		<-entered
+		wait.Receive(t, "the hook", entered)
 	}
 	f.set("ctl.start", "x").want(t, 0x20, "too many requests")
 	f.set("a", "1").want(t, 0, "")

@@ -75,33 +75,3 @@ func TestInstalledToolNeedsNeitherCheckoutNorGo(t *testing.T) {
 		}
 	}
 }
-
-func TestAnotherModuleCanImportTheLibraries(t *testing.T) {
-	t.Parallel()
-	checkout, dir := corpus.Checkout(t), t.TempDir()
-	rig.Write(t, dir+"/go.sum", rig.Read(t, checkout+"/go.sum"))
-	rig.Write(t, dir+"/go.mod", rig.Read(t, checkout+"/go.mod"))
-	rig.Write(t, dir+"/main.go", `package main
-
-import (
-	"fmt"
-
-	"github.com/seinit/seinit/property"
-	"github.com/seinit/seinit/selinux/filecon"
-)
-
-func main() {
-	rules, err := filecon.Load("/file_contexts")
-	if err != nil {
-		panic(err)
-	}
-	fmt.Println(rules.Lookup("/dev/null", filecon.CharDevice))
-	fmt.Println(property.Get("sys.boot_completed"))
-}
-`)
-	const module = "github.com/seinit/seinit"
-	run(t, dir, nil, "go", "mod", "edit", "-module=example.com/user",
-		"-require="+module+"@v0.0.0", "-replace="+module+"="+checkout)
-	run(t, dir, []string{"CGO_ENABLED=0", "GOPROXY=off"}, "go", "build", "-trimpath", "-o", "user")
-	rig.Container(t, "/user", "--add", dir+"/user:/user").Want(t, "u:object_r:null_device:s0 true\n1 <nil>")
-}

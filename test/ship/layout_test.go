@@ -13,7 +13,15 @@ import (
 	"github.com/seinit/seinit/test/internal/rig"
 )
 
-const modulePath = "github.com/seinit/seinit/"
+const (
+	module     = "github.com/seinit/seinit"
+	modulePath = module + "/"
+)
+
+// shortName returns a package's folder in the checkout.
+func shortName(path string) string {
+	return cmp.Or(strings.TrimPrefix(strings.TrimPrefix(path, module), "/"), ".")
+}
 
 // list returns, for each package, the words of a go list template.
 func list(t *testing.T, template string, packages ...string) map[string][]string {
@@ -23,7 +31,7 @@ func list(t *testing.T, template string, packages ...string) map[string][]string
 		append([]string{"go", "list", "-f", "{{.ImportPath}} " + template}, packages...)...)
 	for line := range strings.Lines(out) {
 		fields := strings.Fields(line)
-		words[strings.TrimPrefix(fields[0], modulePath)] = fields[1:]
+		words[shortName(fields[0])] = fields[1:]
 	}
 	return words
 }

@@ -5,6 +5,8 @@ import (
 	"os"
 	"path/filepath"
 	"testing"
+
+	"github.com/seinit/seinit/internal/testenv/skip"
 )
 
 // Checkout returns the folder that holds go.mod.
@@ -29,7 +31,7 @@ func Glob(t testing.TB, pattern string) []string {
 	t.Helper()
 	dir := filepath.Join(Checkout(t), "..", "shared", "corpus")
 	if _, err := os.Stat(dir); err != nil {
-		t.Skipf("the corpus of Android files is absent: %v", err)
+		skip.Because(t, "there is no ../shared/corpus with Android's own files")
 	}
 	paths, err := filepath.Glob(filepath.Join(dir, pattern))
 	if err != nil || len(paths) == 0 {

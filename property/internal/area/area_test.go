@@ -14,6 +14,8 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 	"pgregory.net/rapid"
+
+	"github.com/seinit/seinit/internal/testenv/wait"
 )
 
 // sample is an area as Android lays it out after adding a.b=1, a.c=22 and zz=3, written field by field.
@@ -226,7 +228,7 @@ func TestNoTornValue(t *testing.T) {
 		w.Update(other, "shares the backup")
 	}
 	done.Store(true)
-	readers.Wait()
+	wait.Group(t, "the readers", &readers)
 }
 
 func TestOpenRefuses(t *testing.T) {

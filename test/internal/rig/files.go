@@ -58,12 +58,18 @@ func System(t testing.TB, additions map[string]string) string {
 	t.Helper()
 	dir := filepath.Join(t.TempDir(), "system")
 	Seinit(t, "new", dir).OK(t)
+	Append(t, dir, additions)
+	return dir
+}
+
+// Append appends text to the named files of a folder, making those it lacks.
+func Append(t testing.TB, dir string, additions map[string]string) {
+	t.Helper()
 	for name, text := range additions {
 		path := filepath.Join(dir, name)
 		old, _ := os.ReadFile(path) // absent for a new file
 		Write(t, path, string(old)+text)
 	}
-	return dir
 }
 
 // Policy builds the policy of a system, passing on any flags, and returns the output folder.

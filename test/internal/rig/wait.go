@@ -7,11 +7,12 @@ import (
 	"sync"
 	"testing"
 	"time"
+
+	"github.com/seinit/seinit/internal/testenv/wait"
 )
 
-// Patience is the deadline of a wait. It is there to end a test that hangs, so it is far above what
-// an emulated guest needs on a busy machine.
-const Patience = 5 * time.Minute
+// Patience is the deadline of a wait.
+const Patience = wait.Limit
 
 // commandLimit is the deadline of a whole command.
 func commandLimit(t testing.TB) time.Duration {
@@ -24,23 +25,7 @@ func commandLimit(t testing.TB) time.Duration {
 // Eventually waits until done returns true.
 func Eventually(t testing.TB, what string, done func() bool) {
 	t.Helper()
-	for deadline := time.Now().Add(Patience); !done(); time.Sleep(20 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("gave up waiting for %s", what)
-		}
-	}
-}
-
-// Receive waits for a value from a channel.
-func Receive[T any](t testing.TB, what string, from <-chan T) T {
-	t.Helper()
-	select {
-	case value := <-from:
-		return value
-	case <-time.After(Patience):
-		t.Fatalf("gave up waiting for %s", what)
-		panic("unreachable")
-	}
+	wait.Until(t, what, done)
 }
 
 // Expect reads from a terminal or a pipe until text has appeared, and no further.
