@@ -51,7 +51,8 @@ func BenchmarkStart200Services(b *testing.B) {
 	up := filepath.Join(b.TempDir(), "up")
 	rig.Run(b, exec.Command("gcc", "-O2", "-static", "-s", "-o", up, "testdata/up.c")).OK(b)
 	args := append(withProbe(b, system(b, "import /dev/rc")), "--add", up+":/system/bin/up")
-	args = append(args, rig.AddPrograms(b, "/usr/bin/s6-svscan", "/usr/bin/s6-supervise", "/usr/bin/runsvdir", "/usr/bin/runsv")...)
+	peers := []string{"/usr/bin/s6-svscan", "/usr/bin/s6-supervise", "/usr/bin/runsvdir", "/usr/bin/runsv"}
+	args = append(args, rig.AddPrograms(b, peers...)...)
 	times := figures(b, container(b, race, args))
 	peer, theirs := "s6", median(times["s6-svscan"])
 	if runit := median(times["runsvdir"]); runit < theirs {
@@ -63,16 +64,37 @@ func BenchmarkStart200Services(b *testing.B) {
 	})
 }
 
-// churn returns PID 1's resident KiB and descriptors with 100 services: at first, and after each round of sets and restarts.
+// crashRounds times crashes on an idle system and under a flood in turn. The serial console is slow, and is kept out.
+const crashRounds = `
+dmesg -n 1
+for round in $(seq 7); do
+	probe crashes idle s 9
+	setprop t.n ''; probe sets t.n 1000000000 & await 'test "$(getprop t.n)"'
+	probe crashes flooded s 9
+	kill $! || exit 1; wait
+done`
+
+func BenchmarkReapUnderAFlood(b *testing.B) {
+	args := withProbe(b, system(b, "service s /bin/sleep 1000\n oneshot\n disabled\n seclabel u:r:two:s0"))
+	times := figures(b, guest(b, crashRounds, append(args, "--cpus", "1", withTestDomains(b))))
+	ratio.Report(b, ratio.Result{
+		Work: "Reaping and announcing a crash under a flood of sets, on one processor", Peer: "an idle system",
+		Unit: "ns", Ours: median(times["flooded"]), Theirs: median(times["idle"]), AtMost: 2,
+	})
+}
+
+// churn returns PID 1's resident KiB and descriptors with 100 services: at first, and after each round of
+// sets and restarts.
 func churn(t testing.TB, rounds, sets, restarts int) map[string][]float64 {
 	rc := "on property:t.n=*\n    setprop t.copy ${t.n}\n"
 	for i := range 100 {
 		rc += fmt.Sprintf("service s%d /bin/sh -c \"echo started; exec sleep 1000\"\n", i)
 	}
-	return figures(t, container(t, fmt.Sprintf(`
+	script := fmt.Sprintf(`
 look() { sleep 0.3; awk '/VmRSS/ {print "rss", $2}' /proc/1/status; echo descriptors $(ls /proc/1/fd | wc -l); }
 sleep 2; look # init tunes its collector two seconds after the boot
-for round in $(seq %d); do probe sets t.n %d; probe restarts s7 %d; look; done`, rounds, sets, restarts), withProbe(t, system(t, rc))))
+for round in $(seq %d); do probe sets t.n %d; probe restarts s7 %d; look; done`, rounds, sets, restarts)
+	return figures(t, container(t, script, withProbe(t, system(t, rc))))
 }
 
 func TestRestartsLeakNoDescriptor(t *testing.T) {
@@ -87,10 +109,12 @@ func BenchmarkMemory(b *testing.B) {
 	rss := churn(b, 11, 10_000, 100)["rss"]
 	b.Logf("KiB: %v", rss)
 	ratio.Report(b, ratio.Result{
-		Work: "PID 1's resident memory with 100 services, at its highest", Peer: "the budget", Unit: "MB", Ours: slices.Max(rss) / kibPerMB, Theirs: 12, AtMost: 1,
+		Work: "PID 1's resident memory with 100 services, at its highest", Peer: "the budget",
+		Unit: "MB", Ours: slices.Max(rss) / kibPerMB, Theirs: 12, AtMost: 1,
 	})
 	// The first round brings the heap to the size at which it is collected.
 	ratio.Report(b, ratio.Result{
-		Work: "The same after 100,000 more sets and 1,000 restarts", Peer: "before them", Unit: "MB", Ours: rss[len(rss)-1] / kibPerMB, Theirs: rss[1] / kibPerMB, AtMost: 1.1,
+		Work: "The same after 100,000 more sets and 1,000 restarts", Peer: "before them",
+		Unit: "MB", Ours: rss[len(rss)-1] / kibPerMB, Theirs: rss[1] / kibPerMB, AtMost: 1.1,
 	})
 }

@@ -12,41 +12,54 @@ import (
 
 func TestReload(t *testing.T) {
 	t.Parallel()
-	container(t, `
-mkdir /dev/rc; cd /dev/rc; umask 022
-printf 'service keep /bin/sleep 1000\n socket k stream 600\nservice change /bin/sleep 1000\nservice drop /bin/sleep 1000\nservice idle /bin/true\n class never' >a.rc
-initctl reload; keep=$(field keep pid); getprop init.svc.keep; getprop init.svc.idle unset
-echo -- broken
-printf '\nservice change /bin/sleep 2000\nservice keep /bin/sleep 1000\n socket k stream 600\nservice idle /bin/true\n class never' >a.rc
-printf 'on property:t.a=1\n setprop t.b new\n strat x' >b.rc
+	steps{{
+		name: "adds services, and starts those of a started class",
+		rc:   "import /dev/rc",
+		script: `
+mkdir /dev/rc; cp /first.rc /dev/rc/a.rc; chmod 644 /dev/rc/a.rc
+initctl reload; field keep pid >/dev/kept; getprop init.svc.keep; getprop init.svc.idle unset`,
+		want: "added keep\nadded change\nadded drop\nadded idle\nrunning\nunset",
+	}, {
+		name: "changes nothing after an error",
+		script: `
+umask 022; cat /second.rc >/dev/rc/a.rc; printf 'on property:t.a=1\n setprop t.b new\n strat x' >/dev/rc/b.rc
 initctl reload 2>&1; echo status $?; initctl reload --json 2>/dev/null | grep applied
-setprop t.a 1; getprop init.svc.drop; field change restarts
-echo -- mended
-sed -i /strat/d b.rc; initctl reload; state drop stopped; await 'test $(field change restarts) = 1'
-test $(field keep pid) = $keep && echo kept; tr '\0' ' ' </proc/$(field change pid)/cmdline; echo .
-getprop t.b unset; setprop t.a 1; is t.b new; start drop 2>/dev/null || initctl status drop 2>&1
-echo -- nothing new; initctl reload`, system(t, "import /dev/rc")).Want(t, `
-added keep
-added change
-added drop
-added idle
-running
-unset
--- broken
+setprop t.a 1; getprop init.svc.drop; field change restarts`,
+		want: `
 /dev/rc/b.rc:3: error: unknown command "strat"
 initctl: the rc files have errors, so nothing was changed
 status 1
   "applied": false,
 running
-0
--- mended
-changed change
-removed drop
-kept
-/bin/sleep 2000 .
-unset
-initctl: there is no service "drop"
--- nothing new`)
+0`,
+	}, {
+		name: "restarts what has changed, and stops what is gone",
+		script: `
+sed -i /strat/d /dev/rc/b.rc; initctl reload; state drop stopped; await 'test $(field change restarts) = 1'
+test $(field keep pid) = $(cat /dev/kept) && echo kept; tr '\0' ' ' </proc/$(field change pid)/cmdline; echo .
+start drop 2>/dev/null || initctl status drop 2>&1`,
+		want: "changed change\nremoved drop\nkept\n/bin/sleep 2000 .\ninitctl: there is no service \"drop\"",
+	}, {
+		name:   "applies new actions to later events",
+		script: "getprop t.b unset; setprop t.a 1; is t.b new; await 'initctl actions | grep b.rc.*ran' | tr -s ' '",
+		want:   "unset\n/dev/rc/b.rc:1 property:t.a=1 1 ran",
+	}, {
+		name:   "says nothing if nothing is new",
+		script: "initctl reload",
+	}}.inContainer(t, "/first.rc", `
+service keep /bin/sleep 1000
+    socket k stream 600
+service change /bin/sleep 1000
+service drop /bin/sleep 1000
+service idle /bin/true
+    class never
+`, "/second.rc", `
+service change /bin/sleep 2000
+service keep /bin/sleep 1000
+    socket k stream 600
+service idle /bin/true
+    class never
+`)
 }
 
 func TestReports(t *testing.T) {
@@ -55,7 +68,7 @@ func TestReports(t *testing.T) {
 await 'initctl log job | grep -q hello'
 initctl --json status job; initctl status --json; initctl log job --json; initctl blame --json; initctl chart
 initctl status | grep ^job | tr -s ' '; initctl blame | grep -c 'exec_start job'
-initctl 2>/dev/null; echo $?; initctl log 2>/dev/null; echo $?; initctl log nosuch 2>/dev/null; echo $?`, system(t, `
+for args in '' log 'log nosuch'; do initctl $args 2>/dev/null; echo $?; done`, system(t, `
 service job /bin/sh -c "echo hello; sleep 0.3; exit 4"
     disabled
     oneshot
@@ -81,8 +94,11 @@ on boot
 			t.Fatal(err, r)
 		}
 	}
-	if job.State != "stopped" || job.LastExit != "exited with status 4" || len(job.Events) != 2 || len(all) < 2 || log.Output != "hello\n" {
-		t.Errorf("%+v\n%+v\n%+v", job, all, log)
+	if job.State != "stopped" || job.LastExit != "exited with status 4" || len(job.Events) != 2 {
+		t.Errorf("the status of the job is %+v", job)
+	}
+	if len(all) < 2 || log.Output != "hello\n" {
+		t.Errorf("the services are %+v, and the log is %+v", all, log)
 	}
 	var slow int
 	for i, span := range spans {
@@ -93,7 +109,8 @@ on boot
 			t.Errorf("%v is out of order", span)
 		}
 	}
-	if err := xml.Unmarshal([]byte(r.Stdout[decoder.InputOffset():]), &chart); err != nil || len(chart.Rows) != len(spans) || slow != 2 {
+	err := xml.Unmarshal([]byte(r.Stdout[decoder.InputOffset():]), &chart)
+	if err != nil || len(chart.Rows) != len(spans) || slow != 2 {
 		t.Errorf("%d rows for %d spans, %d of them the job's: %v", len(chart.Rows), len(spans), slow, err)
 	}
 	rig.Contains(t, r.Stdout, "</svg>\njob stopped - - 0 exited with status 4\n1\n2\n2\n1\n")
@@ -103,9 +120,9 @@ on boot
 func TestCallersAreCheckedByUID(t *testing.T) {
 	t.Parallel()
 	container(t, `
-said() { start $1; await "initctl log $1 | grep ."; }
-said user; said system; said stall
-probe request "$(printf %300s)"; probe request 'erase all'; initctl status stall | head -n 1 | tr -s ' '`, withProbe(t, system(t, `
+for s in user system stall; do start $s; await "initctl log $s | grep ."; done
+probe request "$(printf %300s)"; probe request 'erase all'
+initctl status stall | head -n 1 | tr -s ' '`, withProbe(t, system(t, `
 service user /bin/initctl log system
     user shell
     oneshot

@@ -19,8 +19,9 @@ func tracing(triggers ...string) string {
 
 func TestBootOrder(t *testing.T) {
 	t.Parallel()
-	traced := tracing("property:ro.container=*", "boot && property:ro.container=1", "boot && property:ro.container=0",
-		"post-fs-data", "nonencrypted", "fs", "late-init", "charger", "init", "early-init")
+	traced := tracing("property:ro.container=*", "boot && property:ro.container=1",
+		"boot && property:ro.container=0", "post-fs-data", "nonencrypted", "fs",
+		"late-init", "charger", "init", "early-init")
 	const script = "await 'grep -q ^property /dev/trace'; cat /dev/trace"
 	const alone = "import /system/etc/init\non property:ro.container=1\n    setprop sys.boot_completed 1\n"
 	for name, c := range map[string]struct {
@@ -29,7 +30,9 @@ func TestBootOrder(t *testing.T) {
 	}{
 		"today":   {nil, "late-init\nfs\npost-fs-data\nboot && property:ro.container=1\nnonencrypted"},
 		"charger": {[]string{"--append", "androidboot.init_rc=/alone.rc androidboot.mode=charger"}, "charger"},
-		"4.4":     {[]string{"--append", "androidboot.init_rc=/alone.rc"}, "fs\npost-fs-data\nboot && property:ro.container=1"},
+		"4.4": {
+			[]string{"--append", "androidboot.init_rc=/alone.rc"}, "fs\npost-fs-data\nboot && property:ro.container=1",
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -37,7 +40,8 @@ func TestBootOrder(t *testing.T) {
 			if name == "4.4" {
 				rc = strings.Replace(rc, "on late-init", "on never", 1)
 			}
-			container(t, script, append(system(t, rc, "/alone.rc", alone), c.args...)).Want(t, "early-init\ninit\n"+c.want+"\nproperty:ro.container=*")
+			r := container(t, script, append(system(t, rc, "/alone.rc", alone), c.args...))
+			r.Want(t, "early-init\ninit\n"+c.want+"\nproperty:ro.container=*")
 		})
 	}
 }
@@ -110,10 +114,16 @@ box
 example
 1
 one two 24 /dev/t`)
-	rig.Contains(t, r.Console, `test.rc:35: error: unknown command "strat"`, "test.rc:36: note: init_user0 is skipped",
-		"test.rc:15: error: write: /dev/t/link: it is a symbolic link", "test.rc:16: error: chmod: /dev/t/link: it is a symbolic link",
-		"test.rc:17: error: write: property unset is not set", "test.rc:24: error: ifup: nosuch0", "test.rc:28: error: wait: gave up after 10ms",
-		"test.rc:34: exec /bin/sh (pid", "exited with status 3", "test.rc:38: error: write: open /nosuch/folder")
+	rig.Contains(t, r.Console,
+		`test.rc:35: error: unknown command "strat"`,
+		"test.rc:36: note: init_user0 is skipped",
+		"test.rc:15: error: write: /dev/t/link: it is a symbolic link",
+		"test.rc:16: error: chmod: /dev/t/link: it is a symbolic link",
+		"test.rc:17: error: write: property unset is not set",
+		"test.rc:24: error: ifup: nosuch0",
+		"test.rc:28: error: wait: gave up after 10ms",
+		"test.rc:34: exec /bin/sh (pid", "exited with status 3",
+		"test.rc:38: error: write: open /nosuch/folder")
 	lacks(t, r.Console, "shutting down", "readahead")
 }
 

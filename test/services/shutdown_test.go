@@ -1,8 +1,12 @@
 package services
 
 import (
+	"errors"
+	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/seinit/seinit/test/internal/rig"
@@ -18,25 +22,33 @@ func checkClean(t *testing.T, disk string) {
 func TestShutdownOrder(t *testing.T) {
 	t.Parallel()
 	data := t.TempDir()
+	const trap = `#!/bin/sh
+trap 'echo $1 >>/data/order; kill -KILL $!; exit' TERM
+sleep 1000 & : >/dev/armed.$$; wait
+`
 	r := container(t, `await 'test $(ls /dev/armed.* | wc -l) = 4'; setprop t.stuck 1; sleep 0.1`, append(system(t, `
 service polite /trap polite
+    stop_timeout 20
 service last /trap last
     shutdown critical
+    stop_timeout 20
 service deaf /bin/sh -c "trap '' TERM; touch /dev/armed.deaf; exec sleep 1000"
 service parent /bin/sh -c "setsid /trap polite & exec sleep 1000"
+    stop_timeout 20
 on boot
-    setprop ro.build.shutdown_timeout 2
+    setprop ro.build.shutdown_timeout 1
 on property:t.stuck=1
     wait_for_prop t.never 1
 on shutdown
     trigger farewell
 on farewell
     exec -- /bin/sh -c "sleep 0.1; echo action >>/data/order"
-`, "/trap", "#!/bin/sh\ntrap 'echo $1 >>/data/order; exit' TERM; touch /dev/armed.$$; sleep 1000 & wait\n"), "--data", data)).OK(t)
+`, "/trap", trap), "--data", data)).OK(t)
 	if got := rig.Read(t, filepath.Join(data, "order")); got != "action\npolite\npolite\nlast\n" {
 		t.Errorf("the order was:\n%s%s", got, r)
 	}
-	rig.Contains(t, r.Console, "shutting down: SIGTERM", "service deaf (pid", "killed by SIGKILL", "service last", "powering off")
+	rig.Contains(t, r.Console,
+		"shutting down: SIGTERM", "service deaf (pid", "killed by SIGKILL", "service last", "powering off")
 }
 
 func TestRequestsToShutDown(t *testing.T) {
@@ -53,16 +65,47 @@ on property:t.go=1
     powerctl reboot,rc
 `
 	const fail = "for i in 1 2 3 4 5; do start critical; state critical restarting; done"
-	for script, want := range map[string][]string{
-		"reboot -p; echo went on": {"shutting down: sys.powerctl", "powering off"},
-		"reboot bootloader":       {`rebooting into "bootloader"`},
-		"setprop t.go 1":          {"shutting down: /system/etc/init/test.rc:9", `rebooting into "rc"`},
-		"start fragile":           {"shutting down: service fragile failed", `rebooting into "fragile"`},
-		fail:                      {"shutting down: critical service critical keeps failing", `rebooting into "recovery"`},
-		"setprop persist.init.svc.last_fatal_reboot_epoch $(date +%s); " + fail + "; exit": {"already rebooted", "powering off"},
+	const rebootedToday = "setprop persist.init.svc.last_fatal_reboot_epoch $(date +%s); "
+	for _, c := range []struct{ name, script, why, end string }{
+		{"reboot -p", "reboot -p; echo went on", "shutting down: sys.powerctl", "powering off"},
+		{"poweroff", "poweroff; echo went on", "shutting down: sys.powerctl", "powering off"},
+		{"halt", "halt; echo went on", "shutting down: sys.powerctl", "powering off"},
+		{"busybox's poweroff", "busybox poweroff -n", "shutting down: SIGUSR2", "powering off"},
+		{"busybox's halt", "busybox halt -n", "shutting down: SIGUSR1", "powering off"},
+		{"SIGPWR", "kill -PWR 1", "shutting down: SIGPWR", "powering off"},
+		{"a target", "reboot bootloader", "shutting down: sys.powerctl", `rebooting into "bootloader"`},
+		{"powerctl", "setprop t.go 1", "shutting down: /system/etc/init/test.rc:9", `rebooting into "rc"`},
+		{"reboot_on_failure", "start fragile", "shutting down: service fragile failed", `rebooting into "fragile"`},
+		{"critical", fail, "shutting down: critical service critical keeps failing", `rebooting into "recovery"`},
+		{"critical, twice in a day", rebootedToday + fail + "; exit", "already rebooted", "powering off"},
 	} {
-		r := container(t, script+"; sleep 1000", system(t, rc))
-		rig.Contains(t, r.Console, want...)
-		lacks(t, r.Stdout, "went on")
+		t.Run(c.name, func(t *testing.T) {
+			r := container(t, c.script+"; sleep 1000", system(t, rc))
+			rig.Contains(t, r.Console, c.why, c.end)
+			lacks(t, r.Stdout, "went on")
+		})
 	}
+}
+
+// A user image has no adbd to ask, so the host presses the power button.
+func TestSIGTERMToTheHostShutsAUserImageDown(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	image, disk, log := filepath.Join(dir, "image"), filepath.Join(dir, "data.img"), filepath.Join(dir, "console")
+	const rc = "on property:sys.boot_completed=1\n write /dev/kmsg booted\\n\n"
+	tree := rig.System(t, map[string]string{"system/etc/init/test.rc": rc})
+	rig.Seinit(t, "image", tree, "--format", "initramfs", "--variant", "user", "-o", image).OK(t)
+	boot := rig.Command(t, "boot", "--image", image, "--accel", "tcg", "--data", disk, "--console-log", log)
+	if err := boot.Start(); err != nil {
+		t.Fatal(err)
+	}
+	rig.Eventually(t, "the boot", func() bool {
+		console, _ := os.ReadFile(log) // absent at first
+		return strings.Contains(string(console), "] booted")
+	})
+	if err := errors.Join(boot.Process.Signal(syscall.SIGTERM), boot.Wait()); err != nil {
+		t.Errorf("%v\n%s", err, rig.Read(t, log))
+	}
+	rig.Contains(t, rig.Read(t, log), "init: shutting down", "reboot: Power down")
+	checkClean(t, disk)
 }

@@ -19,25 +19,33 @@ func TestSignalsOrphansFloodsAndFullDescriptorTable(t *testing.T) {
 	for i := 1; i <= 100; i++ {
 		fmt.Fprintf(&execs, "    exec -- /bin/sh -c \"exit %d\"\n", i)
 	}
-	r := container(t, `
-probe signals; echo signals $(field adbd restarts)
+	r := steps{{
+		name:   "every signal",
+		script: "probe signals; field adbd restarts",
+		want:   "0",
+	}, {
+		name: "orphans and a flood of output",
+		rc: "service flood /bin/yes\n disabled\n stdio_to_kmsg\n" +
+			"on property:t.execs=go\n" + execs.String() + "    setprop t.execs done",
+		script: `
 start flood; probe orphans 10000; setprop t.execs go; probe orphans 500; is t.execs done
-await '! grep -qs "^State:.Z" /proc/[0-9]*/status'; echo orphans
-initctl log flood | head -n 1; stop flood
-pid=$(field fuse pid); probe nofile 3; kill $pid; state s restarting; probe nofile 1000
-state s running; events s | uniq | tail -n 2`, withProbe(t, system(t, `
-service flood /bin/yes
-    disabled
-    stdio_to_kmsg
+await '! grep -qs "^State:.Z" /proc/[0-9]*/status'
+initctl log flood | head -n 1; stop flood`,
+		want: "y",
+	}, {
+		name: "no descriptor is left",
+		rc: `
 service s /bin/sleep 1000
     disabled
 service fuse /bin/sleep 1000
     oneshot
 on property:init.svc.fuse=stopped
-    start s
-on property:t.execs=go
-`+execs.String()+"    setprop t.execs done")))
-	r.Want(t, "signals 0\norphans\ny\ncannot start: make a pipe for its output: too many open files\nstarted with pid N")
+    start s`,
+		script: `
+pid=$(field fuse pid); probe nofile 3; kill $pid; state s restarting; probe nofile 1000
+state s running; events s | uniq | tail -n 2`,
+		want: "cannot start: make a pipe for its output: too many open files\nstarted with pid N",
+	}}.inContainer(t)
 	for i := 1; i <= 100; i++ {
 		if !strings.Contains(r.Console, fmt.Sprintf(") exited with status %d\n", i)) {
 			t.Fatalf("the status of exec %d was lost", i)
@@ -57,13 +65,15 @@ for try in $(seq 10); do before=$(switches); sleep 3; test "$before" = "$(switch
 // faultyInit builds init with testdata/fault.go, which makes it fail when /dev/fault says how.
 func faultyInit(t *testing.T, arch string) []string {
 	checkout, dir := corpus.Checkout(t), t.TempDir()
+	source := filepath.Join(checkout, "test/services/testdata/fault.go")
 	overlay, err := json.Marshal(map[string]any{"Replace": map[string]string{
-		filepath.Join(checkout, "init/internal/supervisor/fault.go"): filepath.Join(checkout, "test/services/testdata/fault.go"),
+		filepath.Join(checkout, "init/internal/supervisor/fault.go"): source,
 	}})
 	if err != nil {
 		t.Fatal(err)
 	}
-	build := exec.Command("go", "build", "-trimpath", "-ldflags=-s -w", "-overlay", rig.File(t, "overlay", string(overlay)), "-o", dir, "./cmd/init")
+	build := exec.Command("go", "build", "-trimpath", "-ldflags=-s -w",
+		"-overlay", rig.File(t, "overlay", string(overlay)), "-o", dir, "./cmd/init")
 	build.Dir, build.Env = checkout, append(os.Environ(), "CGO_ENABLED=0", "GOARCH="+arch, "GOARM=7")
 	rig.Run(t, build).OK(t)
 	return []string{"--arch", arch, "--add", filepath.Join(dir, "init") + ":/init"}
@@ -82,11 +92,18 @@ const faultScript = "await 'test -e /dev/armed'; echo %s >/dev/fault; sleep 1000
 func TestPanicEndsInOrder(t *testing.T) {
 	t.Parallel()
 	init := faultyInit(t, "amd64")
-	for fault, trace := range map[string]string{"guarded": "init: panic: runtime error", "unguarded": "\npanic: runtime error", "fatal": "fatal error: sync"} {
-		data := t.TempDir()
-		r := container(t, fmt.Sprintf(faultScript, fault), append(system(t, faultRC), append(init, "--data", data)...))
-		rig.Contains(t, r.Console, trace, "fault.go", "rebooting: the container exits")
-		rig.Contains(t, rig.Read(t, filepath.Join(data, "s")), "ended")
+	for fault, trace := range map[string]string{
+		"guarded":   "init: panic: runtime error",
+		"unguarded": "\npanic: runtime error",
+		"fatal":     "fatal error: sync",
+	} {
+		t.Run(fault, func(t *testing.T) {
+			data := t.TempDir()
+			args := append(system(t, faultRC), append(init, "--data", data)...)
+			r := container(t, fmt.Sprintf(faultScript, fault), args)
+			rig.Contains(t, r.Console, trace, "fault.go", "rebooting: the container exits")
+			rig.Contains(t, rig.Read(t, filepath.Join(data, "s")), "ended")
+		})
 	}
 }
 
@@ -99,10 +116,12 @@ func TestEachProcessor(t *testing.T) {
 			disk := filepath.Join(t.TempDir(), "data.img")
 			r := guest(t, `
 for signal in SEGV BUS ILL ABRT HUP QUIT TERM; do kill -$signal 1; done
-await 'initctl log wide | grep -q 70001'; initctl log wide; awk '/open files/ {print $4, $5}' /proc/$(field wide pid)/limits
+await 'initctl log wide | grep -q 70001'; initctl log wide
+awk '/open files/ {print $4, $5}' /proc/$(field wide pid)/limits
 `+fmt.Sprintf(faultScript, "unguarded"), append(system(t, faultRC), append(faultyInit(t, arch), "--data", disk)...))
 			rig.Contains(t, r.Stdout, "100033\n70000 70001\n77 88\n")
-			rig.Contains(t, r.Console, "SIGTERM is ignored", "panic: runtime error", "init crashed", "init: rebooting", "reboot: Restarting system")
+			rig.Contains(t, r.Console, "SIGTERM is ignored", "panic: runtime error", "init crashed",
+				"init: rebooting", "reboot: Restarting system")
 			lacks(t, r.Console, "Kernel panic", "scontext=u:r:init:s0")
 			checkClean(t, disk)
 		})
@@ -113,12 +132,14 @@ await 'initctl log wide | grep -q 70001'; initctl log wide; awk '/open files/ {p
 // with signals ignored and blocked, and with a descriptor left open.
 func TestOldKernelAndCarelessRuntime(t *testing.T) {
 	t.Parallel()
-	args := append(system(t, "service s /bin/sleep 1000"), "--add", rig.Program(t, "./test/services/probe")+":/init",
+	args := append(system(t, "service s /bin/sleep 1000"),
+		"--add", rig.Program(t, "./test/services/probe")+":/init",
 		"--add", filepath.Join(corpus.Checkout(t), "out/lib/seinit/amd64/init")+":/system/bin/init")
 	const script = `
 cd /proc/$(field s pid); grep -E 'Sig(Blk|Ign)|Seccomp:' status | tr -d '\t'; ls fd | xargs; readlink /proc/1/fd/99
 `
 	const want = "SigBlk:0000000000000000\nSigIgn:0000000000000000\nSeccomp:2\n0 1 2\n/default.prop\n"
 	container(t, script, args).Want(t, want)
-	guest(t, script+"cat cgroup", append(args, "--append", "androidboot.selinux=disabled")).Want(t, want+"0::/s.service")
+	args = append(args, "--append", "androidboot.selinux=disabled")
+	guest(t, script+"cat cgroup", args).Want(t, want+"0::/s.service")
 }

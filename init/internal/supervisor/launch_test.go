@@ -57,7 +57,7 @@ func TestStartsThatKeepFailing(t *testing.T) {
 
 func TestLaunchThatHangs(t *testing.T) {
 	const services = "service a /frozen; service b /b"
-	const hung = "[service a cannot start: it hung for 10s before its exec, and was killed] a=stopped"
+	const hung = "[service a cannot start: a file that it needs did not answer within 10s] a=restarting"
 	test(t, "holds up no other service", services, func(f *fake) {
 		f.ctl("start", "a")
 		f.ctl("start", "b")
@@ -85,13 +85,13 @@ func TestLaunchThatHangs(t *testing.T) {
 		f.ctl("start", "a")
 		f.want(hung + " [service a cannot start: its last start still hangs in the kernel]")
 	})
-	test(t, "starts nothing once it has been given up", services, func(f *fake) {
+	test(t, "is tried again once the disk answers", services, func(f *fake) {
 		f.ctl("start", "a")
-		f.wait(10 * time.Second)
+		f.wait(time.Minute)
 		f.thaw()
 		f.idle()
-		f.want(hung)
-		f.ctl("start", "a")
+		f.want(hung) // the launch that was given up has started nothing
+		f.wait(5 * time.Second)
 		f.thaw()
 		f.idle()
 		f.want("a=running")

@@ -23,6 +23,7 @@ const (
 var (
 	errShuttingDown = errors.New("the system is shutting down")
 	errHung         = fmt.Errorf("it hung for %s before its exec, and was killed", jobWait)
+	errNoAnswer     = fmt.Errorf("a file that it needs did not answer within %s", jobWait)
 	errStillHung    = errors.New("its last start still hangs in the kernel")
 )
 
@@ -139,7 +140,8 @@ func (r *run) launchFailed(err error) {
 		u.cannotStart(err)
 		r.tellWaiters(fmt.Errorf("%s cannot start: %w", u, err))
 	}
-	u.LaunchFailed(spawn.Transient(err))
+	diskMayReturn := errors.Is(err, errNoAnswer) || errors.Is(err, errStillHung)
+	u.LaunchFailed(diskMayReturn || spawn.Transient(err))
 }
 
 func (r *run) tellWaiters(err error) {
@@ -215,7 +217,11 @@ func (s *Supervisor) settle(childrenEnded bool) {
 		switch {
 		case r.stage == launching && due:
 			r.cancel()
-			r.launchFailed(errHung)
+			if r.process.PID() == 0 {
+				r.launchFailed(errNoAnswer)
+			} else {
+				r.launchFailed(errHung)
+			}
 		case r.stage == cleaning && due:
 			s.log.Errorf("%s: the removal of its sockets hangs", r.unit)
 			r.finish()

@@ -73,6 +73,18 @@ func TestStop(t *testing.T) {
 }
 
 func TestExit(t *testing.T) {
+	running(t, "a success waits for restart_period", "/a; restart_period 1", func(f *fake, a *fakeProcess) {
+		a.exit(0)
+		f.wait(time.Second)
+		f.want("a=restarting a=running")
+	})
+	running(t, "a failure waits five seconds", "/a; restart_period 1", func(f *fake, a *fakeProcess) {
+		a.exit(1)
+		f.wait(5*time.Second - 1)
+		f.want("a=restarting")
+		f.wait(1)
+		f.want("a=running")
+	})
 	running(t, "a restart waits for the children", "/a; stop_timeout 60", func(f *fake, a *fakeProcess) {
 		a.children = 1
 		a.exit(1)

@@ -41,7 +41,18 @@ func main() {
 	}
 	switch args := os.Args[2:]; os.Args[1] {
 	case "notify":
-		must(io.WriteString(must(net.Dial("unixgram", os.Getenv("NOTIFY_SOCKET"))), args[0]))
+		notify(args[0])
+	case "notify-as":
+		check(syscall.Setuid(number(args[0])))
+		notify("READY=1")
+		fmt.Println("sent")
+		time.Sleep(time.Hour)
+	case "freeze", "thaw":
+		const freeze, thaw = 0xc0045877, 0xc0045878
+		request := map[string]uint{"freeze": freeze, "thaw": thaw}[os.Args[1]]
+		check(unix.IoctlSetInt(must(unix.Open(args[0], unix.O_RDONLY, 0)), request, 0))
+	case "crashes":
+		crashes(args[0], args[1], number(args[2]))
 	case "serve":
 		listener := must(net.FileListener(os.NewFile(uintptr(number(os.Getenv(args[0]))), "")))
 		for {
@@ -52,8 +63,9 @@ func main() {
 	case "call":
 		conn := must(net.Dial("unix", args[0]))
 		must(io.Copy(os.Stdout, conn))
-		if label, err := unix.GetsockoptString(int(must(conn.(*net.UnixConn).File()).Fd()), unix.SOL_SOCKET, unix.SO_PEERSEC); len(args) > 1 {
-			fmt.Println(must(label, err))
+		if len(args) > 1 {
+			file := must(conn.(*net.UnixConn).File())
+			fmt.Println(must(unix.GetsockoptString(int(file.Fd()), unix.SOL_SOCKET, unix.SO_PEERSEC)))
 		}
 	case "zone":
 		var zone [2]int32
@@ -87,6 +99,26 @@ func main() {
 	}
 }
 
+func notify(message string) {
+	must(io.WriteString(must(net.Dial("unixgram", os.Getenv("NOTIFY_SOCKET"))), message))
+}
+
+// crashes kills a oneshot service n times. For each it prints the label, and the nanoseconds until init has said so.
+func crashes(label, service string, n int) {
+	ctx, cancel := context.WithTimeout(context.Background(), 5*time.Minute)
+	defer cancel()
+	for range n {
+		check(property.Set(ctx, "ctl.start", service))
+		check(property.Wait(ctx, "init.svc."+service, "running"))
+		pid := status(service).PID
+		time.Sleep(100 * time.Millisecond) // the program's own start is no part of the figure
+		start := time.Now()
+		check(unix.Kill(pid, unix.SIGKILL))
+		check(property.Wait(ctx, "init.svc."+service, "stopped"))
+		fmt.Println(label, time.Since(start).Nanoseconds())
+	}
+}
+
 func carelessRuntime() {
 	runtime.LockOSThread()
 	filter := []unix.SockFilter{
@@ -97,7 +129,9 @@ func carelessRuntime() {
 		{Code: unix.BPF_RET, K: unix.SECCOMP_RET_ERRNO | uint32(unix.ENOSYS)},
 	}
 	program := &unix.SockFprog{Len: uint16(len(filter)), Filter: &filter[0]}
-	if _, _, errno := unix.Syscall(unix.SYS_PRCTL, unix.PR_SET_SECCOMP, unix.SECCOMP_MODE_FILTER, uintptr(unsafe.Pointer(program))); errno != 0 {
+	_, _, errno := unix.Syscall(unix.SYS_PRCTL,
+		unix.PR_SET_SECCOMP, unix.SECCOMP_MODE_FILTER, uintptr(unsafe.Pointer(program)))
+	if errno != 0 {
 		log.Fatal(errno)
 	}
 	signal.Ignore(unix.SIGHUP, unix.SIGINT, unix.SIGPIPE, unix.SIGCHLD, unix.SIGTSTP, unix.SIGTTOU)
@@ -124,7 +158,8 @@ func signals() {
 		time.Sleep(time.Millisecond)
 		const siQueue = -1
 		info := unix.Siginfo{Signo: int32(sig), Code: siQueue}
-		if _, _, errno := unix.Syscall(unix.SYS_RT_SIGQUEUEINFO, 1, uintptr(sig), uintptr(unsafe.Pointer(&info))); errno != 0 {
+		_, _, errno := unix.Syscall(unix.SYS_RT_SIGQUEUEINFO, 1, uintptr(sig), uintptr(unsafe.Pointer(&info)))
+		if errno != 0 {
 			log.Fatal(errno)
 		}
 	}
@@ -142,13 +177,15 @@ func orphans(n int) {
 	}
 }
 
+func status(service string) initctl.Status {
+	return must(initctl.Ask(initctl.Request{Verb: initctl.VerbStatus, Service: service}, time.Minute)).Services[0]
+}
+
 func restarts(service string, n int) {
-	request := initctl.Request{Verb: initctl.VerbStatus, Service: service}
-	status := func() initctl.Status { return must(initctl.Ask(request, time.Minute)).Services[0] }
 	for range n {
-		before := status().Restarts
+		before := status(service).Restarts
 		check(property.Set(context.Background(), "ctl.restart", service))
-		for status().Restarts == before {
+		for status(service).Restarts == before {
 			time.Sleep(200 * time.Microsecond)
 		}
 	}
