@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/seinit/seinit/internal/config/ids"
+	"github.com/seinit/seinit/internal/config/rc"
 	"github.com/seinit/seinit/property/contexts"
 	"github.com/seinit/seinit/selinux/filecon"
 	"github.com/seinit/seinit/selinux/policydb"
@@ -23,6 +24,8 @@ type checker struct {
 
 	// lenient turns what the policy lacks or forbids into warnings.
 	lenient bool
+	// lenientIfDisabled does that for disabled services only, which a foreign policy need not know.
+	lenientIfDisabled bool
 	// singleFiles means that the rest of the system is unknown, and with it the system's own accounts.
 	singleFiles bool
 	// androidInit means that Android's init will read the files, so what only seinit lacks is no finding.
@@ -38,6 +41,14 @@ func (c *checker) againstPolicy(pos textfile.Pos, format string, args ...any) {
 	} else {
 		c.problems.Errorf(pos, format, args...)
 	}
+}
+
+// about runs a check of one service, with the leniency that the service is due.
+func (c *checker) about(service *rc.Service, check func()) {
+	usual := c.lenient
+	c.lenient = usual || c.lenientIfDisabled && service.Disabled
+	check()
+	c.lenient = usual
 }
 
 // adopt adds what a parser has found. A parser's note says that seinit skips a word, which Android's init does not.

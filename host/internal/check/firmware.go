@@ -87,7 +87,7 @@ func (s *system) usePolicy(built *policy.Built, whole textfile.Pos) {
 	if origin := built.Origin(layout.Policy); origin != "" {
 		whole.File = origin
 	}
-	s.permissiveDomains(whole)
+	s.permissiveDomains(s.policy.PermissiveTypes(), whole)
 }
 
 // guessHardware sets ro.hardware, which chooses the device's rc files. Only its boot loader knows the value.

@@ -7,6 +7,8 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/seinit/seinit/host/internal/image"
+	"github.com/seinit/seinit/host/internal/policy"
 	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/property/contexts"
 	"github.com/seinit/seinit/selinux/filecon"
@@ -16,10 +18,9 @@ import (
 
 const policySource = "sepolicy"
 
-// loadPolicy reads the policy and its context files. Those that the build put together have been checked
-// by it, which alone can name the lines of their source.
-func (s *system) loadPolicy(fromTree bool) {
-	file, found := s.files.Open(layout.Policy)
+// loadPolicy reads the policy and the context files of an image.
+func (s *system) loadPolicy(im *image.Image) {
+	file, found := im.Open(layout.Policy)
 	pos := textfile.Pos{File: cmp.Or(file.Origin, "/"+layout.Policy)}
 	s.policy = s.Policy
 	if s.policy == nil && found {
@@ -29,18 +30,34 @@ func (s *system) loadPolicy(fromTree bool) {
 	}
 	for _, kind := range contextFiles {
 		s.with("/"+kind, func(f textfile.File) {
-			built := f.Name == "/"+kind
-			if built && fromTree {
-				f.Name = s.sourceOf(kind, f)
-			}
-			if !built || s.Policy != nil {
+			if f.Name != "/"+kind { // it is a file of the user's, as it stands
 				s.contextFile(kind, f)
+				s.learnContexts(kind, f)
+			} else {
+				s.builtContexts(im.Policy, kind, f)
 			}
-			s.learnContexts(kind, f)
 		})
 	}
-	if s.policy != nil {
-		s.permissiveDomains(pos)
+	if s.policy == nil {
+		return
+	}
+	permissive := s.policy.PermissiveTypes()
+	if im.Module != nil && s.Policy == nil {
+		permissive = im.Policy.Policy.PermissiveTypes() // the module announces the one that it adds
+	}
+	s.permissiveDomains(permissive, pos)
+}
+
+// builtContexts takes a context file that the build put together, and has checked against its own policy.
+func (s *system) builtContexts(built *policy.Built, kind string, f textfile.File) {
+	if s.Policy != nil {
+		against := *built
+		against.Policy = s.Policy
+		s.adopt(against.Review(kind))
+	}
+	s.learnContexts(kind, f)
+	if kind == layout.PropertyContexts {
+		s.locateProperty = func(line int) textfile.Pos { return built.Locate(kind, line) }
 	}
 }
 
@@ -55,17 +72,8 @@ func (s *system) learnContexts(kind string, f textfile.File) {
 	}
 }
 
-// sourceOf names the file in the tree that a context file was built from, if their lines agree.
-func (s *system) sourceOf(kind string, built textfile.File) string {
-	source, err := textfile.Read(filepath.Join(s.tree, policySource, kind))
-	if s.tree == "" || err != nil || strings.Count(source.Text, "\n") != strings.Count(built.Text, "\n") {
-		return built.Name
-	}
-	return source.Name
-}
-
-func (s *system) permissiveDomains(whole textfile.Pos) {
-	domains := s.policy.PermissiveTypes()
+// permissiveDomains reports each at its statement, or else at whole.
+func (s *system) permissiveDomains(domains []string, whole textfile.Pos) {
 	if len(domains) == 0 {
 		return
 	}

@@ -46,7 +46,7 @@ func (c *checker) definitions(actions []*rc.Action, services []*rc.Service) {
 		}
 	}
 	for _, s := range services {
-		c.service(s)
+		c.about(s, func() { c.service(s) })
 	}
 	for command := range commands(actions, services) {
 		c.command(command)

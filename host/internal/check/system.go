@@ -68,9 +68,10 @@ func checkImage(im *image.Image, build image.Options, o Options) textfile.Proble
 	s.tree = build.Tree
 	// A policy that was built apart, such as Android's, may leave out services that a boot does not need.
 	s.lenient = s.selinuxOff || build.Policy.NamesPlatform() && !o.Strict && !s.user
+	s.lenientIfDisabled = im.Module != nil && !o.Strict
 	if !build.NoPolicy {
 		s.adopt(im.Warnings)
-		s.loadPolicy(!build.Policy.Given())
+		s.loadPolicy(im)
 	}
 	s.propFiles()
 	s.with("/"+ownersFile, s.ownersFile)

@@ -67,7 +67,7 @@ func (p *parser) line(l line) {
 func (p *parser) heading(pos textfile.Pos, word string, args []string) (err error) {
 	switch word {
 	case "on":
-		p.action, err = parseTrigger(pos, args)
+		p.action, err = p.trigger(pos, args)
 		if err == nil {
 			p.file.Actions = append(p.file.Actions, p.action)
 		}
@@ -99,7 +99,7 @@ func (p *parser) endSection() {
 	p.action, p.service = nil, nil
 }
 
-func parseTrigger(pos textfile.Pos, words []string) (*Action, error) {
+func (p *parser) trigger(pos textfile.Pos, words []string) (*Action, error) {
 	const usage = "usage: on TRIGGER [&& TRIGGER...]"
 	if len(words)%2 == 0 {
 		return nil, errors.New(usage)
@@ -124,6 +124,10 @@ func parseTrigger(pos textfile.Pos, words []string) (*Action, error) {
 			a.Conditions = append(a.Conditions, Condition{name, value})
 		case a.Event != "":
 			return nil, fmt.Errorf("a trigger has at most one event, but this has %s and %s", a.Event, word)
+		case strings.Contains(word, "=") && !strings.Contains(word, ":"):
+			// Android took any word for an event until release 11, and shipped such a line itself.
+			p.problems.Warnf(pos, "%s is taken for an event; to test the property, write property:%[1]s", word)
+			a.Event = word
 		case !onlyOf(word, "_-./"): // the earliest releases had events such as device-added-/dev/tty0
 			return nil, fmt.Errorf("%q is neither an event nor property:NAME=VALUE", word)
 		default:

@@ -34,3 +34,10 @@ func TestMountAllImportsTheFilesAfterItsFstab(t *testing.T) {
 		t.Errorf("mount_all keeps %q", got)
 	}
 }
+
+func TestAConditionWithoutItsPrefixIsAnEvent(t *testing.T) {
+	f, problems := Parse(decode(t, "on property:a=1 && b=1"), unset)
+	if !strings.Contains(problems.Error(), "warning: b=1 is taken for an event") || f.Actions[0].Event != "b=1" {
+		t.Errorf("got %v", problems)
+	}
+}

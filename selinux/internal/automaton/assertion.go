@@ -68,7 +68,7 @@ func (p *parser) newAssertion(body []step, behind bool) (assertion, error) {
 		inner.steps = append(body, step{op: opStar})
 		inner.finish()
 	}
-	if inner.hasAssertion() {
+	if inner.innerDollar {
 		return assertion{}, unsupported("a $ with more to match after it inside", "a look-ahead")
 	}
 	inner.patterns = []pattern{{}}
@@ -82,12 +82,6 @@ var spelledAssertions = map[byte]string{
 	'z': `(?!.)`,
 	'A': `^`,
 	'Z': `$`,
-}
-
-func (p *parser) hasAssertion() bool {
-	return slices.ContainsFunc(p.steps[p.first:], func(st step) bool {
-		return st.op == opAssert || st.op == opAssertNot || st.op == opDollar
-	})
 }
 
 // A situation is a step of the pattern, together with all that its assertions know at that place in a path.

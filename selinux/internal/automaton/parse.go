@@ -14,6 +14,7 @@ type parser struct {
 	text  string // what is left of the pattern
 	first int    // of the pattern's steps
 
+	innerDollar   bool // there is a $ with more to match after it
 	ignoreCase    bool
 	assertions    []assertion
 	assertionKeys []string // by assertion: what tells it from the others
@@ -45,7 +46,7 @@ func (p *parser) pattern() error {
 		return errors.New(") has no (")
 	}
 	p.finish()
-	if !p.hasAssertion() {
+	if !p.innerDollar && len(p.assertions) == 0 {
 		return nil
 	}
 	if err := p.replaceDollars(); err != nil {
@@ -65,16 +66,18 @@ func (p *parser) finish() {
 			*st = step{op: opRest, arg: int32(len(p.patterns))}
 		case st.op == opDollar && p.endsAt(pc+1):
 			*st = step{op: opJump, arg: int32(end - pc)}
+		case st.op == opDollar:
+			p.innerDollar = true
 		}
 	}
 }
 
 // replaceDollars turns each $ that has more to match after it into the look-ahead (?=$).
 func (p *parser) replaceDollars() error {
-	dollar := step{op: opDollar}
-	if !slices.Contains(p.steps[p.first:], dollar) {
+	if !p.innerDollar {
 		return nil
 	}
+	dollar := step{op: opDollar}
 	atEnd, err := p.newAssertion([]step{dollar}, lookingAhead)
 	for pc := p.first; pc < len(p.steps); pc++ {
 		if p.steps[pc] == dollar {
@@ -148,6 +151,8 @@ func (p *parser) sequence(depth int) error {
 // item reads an atom, or something that no quantifier may follow: an anchor, an option, or the start of a quotation.
 func (p *parser) item(depth int) (repeatable bool, err error) {
 	switch {
+	case !startsItem(p.text):
+		return true, p.atom(depth)
 	case p.eat("^"):
 		p.emit(opBegin, 0)
 	case p.eat("$"):
@@ -170,6 +175,12 @@ func (p *parser) item(depth int) (repeatable bool, err error) {
 	return false, err
 }
 
+// startsItem quickly rules out most atoms.
+func startsItem(text string) bool {
+	c := text[0]
+	return c == '^' || c == '$' || len(text) > 1 && (c == '(' && text[1] == '?' || c == '\\' && isLetter(text[1]))
+}
+
 // unquote reads what follows a \Q. It emits the text up to \E, whose last byte a quantifier may repeat.
 func (p *parser) unquote() error {
 	quoted, rest, closed := strings.Cut(p.text, `\E`)
@@ -177,7 +188,7 @@ func (p *parser) unquote() error {
 		return errors.New(`\Q needs some text, and then \E`)
 	}
 	for _, c := range []byte(quoted) {
-		p.emitSet(p.withCases(single(c)))
+		p.emitByte(c)
 	}
 	p.text = rest
 	return p.repeat(len(p.steps) - 1)
@@ -212,9 +223,17 @@ func (p *parser) atom(depth int) error {
 		p.emitSet(p.withCases(set))
 		return err
 	default:
-		p.emitSet(p.withCases(single(c)))
+		p.emitByte(c)
 	}
 	return nil
+}
+
+func (p *parser) emitByte(c byte) {
+	if p.ignoreCase {
+		p.emitSet(p.withCases(single(c)))
+	} else {
+		p.steps = append(p.steps, step{op: opByte, char: c})
+	}
 }
 
 func (p *parser) emitSet(set byteSet) {
