@@ -115,7 +115,7 @@ func TestOwners(t *testing.T) {
 }
 
 func FuzzPropFile(f *testing.F) {
-	f.Add("a=1\nimport /x ro.*\n# c\n")
+	f.Add("a=1\nb?=2\nimport /x ro.*\n# c\n")
 	f.Fuzz(func(t *testing.T, text string) {
 		lines, _ := Parse(textfile.File{Text: text})
 		for _, line := range lines {

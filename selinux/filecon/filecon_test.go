@@ -264,6 +264,7 @@ func TestConcurrentLookups(t *testing.T) {
 
 func FuzzParse(f *testing.F) {
 	f.Add("/d(/.*)? A\n/d/[^/]+\\.so -- B\n/a/?b|c$ <<none>>\n/(x|[[:alpha:]\\d]){2,3} -d C", "/d//x.so/")
+	f.Add(`/d/\b(?!x$)(?i)\Qa.\E.*(?<!\.so) A`, "/d/A.b")
 	f.Fuzz(func(t *testing.T, text, path string) {
 		rules, err := parse(text)
 		if err != nil {

@@ -58,6 +58,9 @@ func FixedName(id uint32) (string, bool) {
 }
 
 func fixedID(name string) (uint32, bool) {
+	if name == "virtmanager" { // its name in Android 12
+		name = "virtualizationservice"
+	}
 	for n, id := range Fixed() {
 		if n == name {
 			return id, true

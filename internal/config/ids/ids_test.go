@@ -43,6 +43,12 @@ func TestAccountsOfOtherPartitions(t *testing.T) {
 	}
 }
 
+func TestARenamedID(t *testing.T) {
+	if id, err := In(fstest.MapFS{}).User("virtmanager"); id != 1081 {
+		t.Errorf("got %d, %v", id, err)
+	}
+}
+
 func FuzzPasswd(f *testing.F) {
 	f.Add("www:x:33:33::/:/bin/sh\n", "www")
 	f.Fuzz(func(t *testing.T, passwd, name string) {

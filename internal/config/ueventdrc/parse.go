@@ -55,7 +55,9 @@ func (p *parser) line(keyword string, args []string) error {
 		}
 		return p.rule(&p.config.Attributes, keyword, args[0], args[1:])
 	case strings.HasPrefix(keyword, "/"):
-		return fmt.Errorf("%s is in neither /dev nor /sys; use chmod and chown in an rc file", keyword)
+		// Android 4 took such a rule, which matches nothing, and its emulator has one.
+		p.problems.Warnf(p.pos, "%s is in neither /dev nor /sys; use chmod and chown in an rc file", keyword)
+		return nil
 	}
 	switch keyword {
 	case "firmware_directories":

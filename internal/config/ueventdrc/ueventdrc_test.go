@@ -68,7 +68,7 @@ func TestBadLines(t *testing.T) {
 		"/dev/a 0660 root “root”":                "1: error: curly quote",
 		"/sys/a 0660 root root":                  "1: error: want /sys/PATH ATTRIBUTE",
 		"/sys/a ../b 0660 root root":             `1: error: attribute "../b" is not inside`,
-		"/data/a 0660 root root":                 "1: error: /data/a is in neither",
+		"/data/a 0660 root root":                 "1: warning: /data/a is in neither",
 		"dirname /dev/a":                         "1: error: dirname belongs in a subsystem",
 		"subsystem a\ndirname /dev/../etc":       `2: error: dirname "/dev/../etc" is not /dev`,
 		"subsystem a\nsubsystem a\ndirname /dev": "2: error: subsystem a is already defined at u.rc:1",
