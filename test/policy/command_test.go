@@ -25,14 +25,17 @@ func TestCommands(t *testing.T) {
 		stdout, stderr string
 	}{
 		{"policy query --policy GOOD WEB read", 0, "allowed\nallow web web_file:file read;\n", ""},
-		{"policy query --policy GOOD WEB write", 1, "denied\nboolean web_writes is off: if (web_writes) { allow web web_file:file write; }\n" +
+		{"policy query --policy GOOD WEB write", 1, "denied\nboolean web_writes is off: " +
+			"if (web_writes) { allow web web_file:file write; }\n" +
 			"a dontaudit rule keeps it out of the log\n", ""},
 		{"policy query --policy GOOD --bool web_writes=on WEB write", 0, "allowed\n", ""},
-		{"policy query --policy GOOD u:r:loose:s0 u:r:web:s0 file read", 1, "denied\nno rule allows loose web:file read\nthe domain is permissive", ""},
+		{"policy query --policy GOOD u:r:loose:s0 u:r:web:s0 file read", 1,
+			"denied\nno rule allows loose web:file read\nthe domain is permissive", ""},
 		{"policy query --policy GOOD --json WEB rename", 1, "{\n  \"allowed\": false,", ""},
 		{"policy query --policy GOOD --bool nosuch=on WEB read", 2, "", "the policy has no boolean nosuch"},
 		{"policy query --policy GOOD u:r:nosuch:s0 u:r:web:s0 file read", 1, "", "the policy has no type nosuch"},
-		{"policy query --policy CUT WEB read", 1, "", "cut: the policy is truncated or corrupt: it ends after 2000 bytes"},
+		{"policy query --policy CUT WEB read", 1, "", "cut: the policy is truncated or corrupt: " +
+			"it ends after 2000 bytes"},
 		{"policy query WEB read", 2, "", `"policy" not set`},
 		{"why --policy EMPTY", 1, "", "empty: the policy is empty"},
 		{"why --policy GOOD EMPTY", 0, "", "there is no denial in"},
@@ -84,10 +87,14 @@ func BenchmarkQueryFromColdStart(b *testing.B) {
 	}
 	ours, theirs := ratio.Alternate(15,
 		timed(func() *exec.Cmd {
-			return rig.Command(b, "policy", "query", "--policy", policy, "u:r:shell:s0", "u:object_r:system_prop:s0", "property_service", "set")
+			return rig.Command(b, "policy", "query", "--policy", policy, "u:r:shell:s0",
+				"u:object_r:system_prop:s0", "property_service", "set")
 		}),
 		timed(func() *exec.Cmd {
-			return exec.Command("sesearch", "--allow", "-s", "shell", "-t", "system_prop", "-c", "property_service", "-p", "set", policy)
+			return exec.Command("sesearch", "--allow", "-s", "shell", "-t", "system_prop",
+				"-c", "property_service", "-p", "set", policy)
 		}))
-	ratio.Report(b, ratio.Result{Work: "Policy query from a cold start", Peer: "sesearch", Unit: "ns", Ours: ours, Theirs: theirs, FasterBy: 10})
+	ratio.Report(b, ratio.Result{
+		Work: "Policy query from a cold start", Peer: "sesearch", Unit: "ns", Ours: ours, Theirs: theirs, FasterBy: 10,
+	})
 }

@@ -28,14 +28,22 @@ var usualOutcomes = []string{"rule", "missing-rule", "constraint", "created", "v
 
 func TestAnswersAreTheKernels(t *testing.T) {
 	t.Parallel()
-	every := append([]string{"boolean", "role", "bounds", "permissive", "silent", "audited", "refused creation"}, usualOutcomes...)
+	every := append([]string{
+		"boolean", "role", "bounds", "permissive", "silent", "audited", "refused creation",
+	}, usualOutcomes...)
 	subjects := []subject{
 		{"default", filepath.Join(rig.Policy(t, rig.System(t, nil)), "sepolicy"), true, 20000, usualOutcomes},
 		{"constructs", testpolicy.Compile(t, 33, true), true, 20000, every},
 		{"constructs without MLS", testpolicy.Compile(t, 33, false), false, 1000, usualOutcomes},
 	}
 	for version := 26; version < 33; version++ {
-		subjects = append(subjects, subject{fmt.Sprint("constructs in version ", version), testpolicy.Compile(t, version, true), true, 500, usualOutcomes})
+		subjects = append(subjects, subject{
+			fmt.Sprint("constructs in version ", version),
+			testpolicy.Compile(t, version, true),
+			true,
+			500,
+			usualOutcomes,
+		})
 	}
 	// SEINIT_POLICIES names other binary policies to prove instead, separated by colons.
 	if paths := filepath.SplitList(os.Getenv("SEINIT_POLICIES")); len(paths) > 0 {
@@ -46,7 +54,11 @@ func TestAnswersAreTheKernels(t *testing.T) {
 	}
 
 	// Under a foreign policy every process is unlabelled, so only a permissive guest carries on.
-	args := []string{"--timeout", "15m", "--append", "androidboot.selinux=permissive audit=0", "--add", rig.Program(t, "./test/policy/probe") + ":/probe"}
+	args := []string{
+		"--timeout", "15m",
+		"--append", "androidboot.selinux=permissive audit=0",
+		"--add", rig.Program(t, "./test/policy/probe") + ":/probe",
+	}
 	var all []string
 	requests := make([][]string, len(subjects))
 	for i, s := range subjects {
@@ -108,7 +120,8 @@ func (s subject) compare(t *testing.T, requests, answers []string) {
 	differences := 0
 	for i, request := range requests {
 		if difference := c.difference(strings.Fields(request), answers[i]); difference != "" {
-			if differences++; differences <= 10 {
+			differences++
+			if differences <= 10 {
 				t.Errorf("%s: %s\nkernel: %s\n  ours: %s", s.name, request, answers[i], difference)
 			}
 		}
@@ -142,12 +155,14 @@ func (c *comparison) difference(request []string, kernel string) string {
 		return c.accessDifference(args[0], args[1], args[2], kernel)
 	case "context":
 		outcome = "valid"
-		if ours, err = c.policy.Canonical(args[0]); err != nil {
+		ours, err = c.policy.Canonical(args[0])
+		if err != nil {
 			ours, outcome = "EINVAL", "invalid"
 		}
 	case "create":
 		outcome = "created"
-		if ours, err = c.policy.Create(args[0], args[1], args[2], strings.Join(args[3:], "")); err != nil {
+		ours, err = c.policy.Create(args[0], args[1], args[2], strings.Join(args[3:], ""))
+		if err != nil {
 			// A permissive kernel hands out the invalid context that an enforcing one refuses.
 			ours, outcome = "EINVAL", "refused creation"
 			if _, rest, ok := strings.Cut(err.Error(), "the invalid context "); ok {
@@ -155,7 +170,8 @@ func (c *comparison) difference(request []string, kernel string) string {
 			}
 		}
 	}
-	if c.outcomes[outcome]++; ours != kernel {
+	c.outcomes[outcome]++
+	if ours != kernel {
 		return fmt.Sprint(ours, " ", err)
 	}
 	return ""
@@ -164,7 +180,8 @@ func (c *comparison) difference(request []string, kernel string) string {
 func (c *comparison) accessDifference(source, target, class, kernel string) string {
 	var want policydb.Decision
 	var decided, seqno, flags uint32
-	if _, err := fmt.Sscanf(kernel, "%x %x %x %x %d %x", &want.Allowed, &decided, &want.AuditAllow, &want.AuditDeny, &seqno, &flags); err != nil {
+	fields := []any{&want.Allowed, &decided, &want.AuditAllow, &want.AuditDeny, &seqno, &flags}
+	if _, err := fmt.Sscanf(kernel, "%x %x %x %x %d %x", fields...); err != nil {
 		return "both contexts are valid"
 	}
 	want.Permissive = flags&1 != 0
@@ -177,7 +194,8 @@ func (c *comparison) accessDifference(source, target, class, kernel string) stri
 			audit = want.AuditAllow
 		}
 		v, err := c.policy.Check(source, target, class, perm)
-		if err != nil || v.Allowed != allowed || v.Audited != (audit>>bit&1 != 0) || v.Permissive != want.Permissive || len(v.Reasons) == 0 {
+		if err != nil || v.Allowed != allowed || v.Audited != (audit>>bit&1 != 0) ||
+			v.Permissive != want.Permissive || len(v.Reasons) == 0 {
 			return fmt.Sprintf("%s: %#v %v", perm, v, err)
 		}
 		c.outcomes[string(v.Reasons[0].Cause)]++

@@ -30,7 +30,9 @@ func newGenerator(t *testing.T, path string, p *policydb.Policy, mls bool, seed 
 		cmd.Args = append(cmd.Args, "-M")
 	}
 	rig.Run(t, cmd).OK(t)
-	g := &generator{Rand: rand.New(rand.NewPCG(seed, 0)), policy: p, names: map[string][]string{}, members: map[string][]string{}}
+	g := &generator{
+		Rand: rand.New(rand.NewPCG(seed, 0)), policy: p, names: map[string][]string{}, members: map[string][]string{},
+	}
 	for line := range strings.Lines(rig.Read(t, cil)) {
 		w := strings.FieldsFunc(line, func(r rune) bool { return strings.ContainsRune("()\" \n", r) })
 		if len(w) < 2 {
@@ -75,7 +77,8 @@ func (g *generator) category() string {
 func (g *generator) level() string {
 	level, separator := pick(g, g.names["sensitivity"]), ":"
 	for range g.IntN(3) {
-		if level += separator + g.category(); g.oneIn(4) {
+		level += separator + g.category()
+		if g.oneIn(4) {
 			level += "." + g.category()
 		}
 		separator = ","
@@ -87,7 +90,8 @@ func (g *generator) level() string {
 func (g *generator) anyContext(typeName string) string {
 	context := pick(g, g.names["user"]) + ":" + pick(g, g.names["role"]) + ":" + typeName
 	if len(g.names["sensitivity"]) > 0 {
-		if context += ":" + g.level(); g.oneIn(2) {
+		context += ":" + g.level()
+		if g.oneIn(2) {
 			context += "-" + g.level()
 		}
 	}
@@ -115,7 +119,8 @@ func (g *generator) context(name string, subject bool) string {
 func (g *generator) question(rules [][]string) string {
 	rule := []string{"domain", pick(g, g.names["type"]), pick(g, g.names["class"])}
 	if len(rules) > 0 && !g.oneIn(4) {
-		if rule = append([]string{}, pick(g, rules)...); g.oneIn(8) {
+		rule = append([]string{}, pick(g, rules)...)
+		if g.oneIn(8) {
 			rule[2] = pick(g, g.names["class"])
 		}
 	}

@@ -65,7 +65,8 @@ dmesg`, system).OK(t).Stdout
 	}
 	explain := func(policy string) map[string]finding {
 		var findings []finding
-		if err := json.Unmarshal([]byte(rig.Seinit(t, "why", "--json", "--policy", policy, logFile).OK(t).Stdout), &findings); err != nil {
+		report := rig.Seinit(t, "why", "--json", "--policy", policy, logFile).OK(t).Stdout
+		if err := json.Unmarshal([]byte(report), &findings); err != nil {
 			t.Fatal(err)
 		}
 		byCause := map[string]finding{}

@@ -80,4 +80,3 @@ func (t *tree) mention(e *evaluation, folder string) (textfile.Pos, bool) {
 	}
 	return cmp.Or(pos, textfile.Pos{File: t.path(t.board)}), pos.File != ""
 }
-

@@ -24,10 +24,11 @@ import (
 //go:embed board.mk
 var driver string
 
-// The limits on one run of make. A makefile that includes itself grows for ever.
+// The limits on one run of make. A makefile that includes itself reaches the one on open files.
 const (
 	timeLimit   = time.Minute
 	memoryLimit = 1 << 30
+	filesLimit  = 256
 	outputLimit = 16 << 20
 )
 
@@ -76,7 +77,8 @@ func (t *tree) evaluate(ctx context.Context, settings ...string) (*evaluation, e
 	if err != nil {
 		return nil, err
 	}
-	// This fails only if make has ended, or if its limit is lower already.
+	// These fail only if make has ended, or if its limits are lower already.
+	_ = unix.Prlimit(cmd.Process.Pid, unix.RLIMIT_NOFILE, &unix.Rlimit{Cur: filesLimit, Max: filesLimit}, nil)
 	_ = unix.Prlimit(cmd.Process.Pid, unix.RLIMIT_DATA, &unix.Rlimit{Cur: memoryLimit, Max: memoryLimit}, nil)
 	err = <-ended
 

@@ -68,7 +68,8 @@ func findKey(cmd *cobra.Command, key, system string) (string, error) {
 	dir, err := keys.DefaultDir()
 	if system != "" {
 		dir = keys.TreeDir(system)
-		if _, err = os.Stat(filepath.Join(system, "init.rc")); err != nil {
+		_, err = os.Stat(filepath.Join(system, "init.rc"))
+		if err != nil {
 			err = fmt.Errorf("%s is not a system: %w", system, err)
 		}
 	}

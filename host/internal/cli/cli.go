@@ -99,7 +99,8 @@ func Run(args []string) int {
 	}
 	status := 1
 	if exit, ok := errors.AsType[exitError](err); ok {
-		if status, err = exit.status, exit.err; err == nil {
+		status, err = exit.status, exit.err
+		if err == nil {
 			return status
 		}
 	}

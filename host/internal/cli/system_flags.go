@@ -24,7 +24,8 @@ func (s *systemFlags) define(cmd *cobra.Command) {
 	definePolicyInput(cmd, &s.Policy)
 	cmd.Long += policyForms
 	f.StringArrayVar(&s.Load, "module", nil, "load the kernel module `NAME` in the first stage (repeatable)")
-	f.StringArrayVar(&s.Extra, "extra-module", nil, "put the kernel module `NAME` into the image without loading it (repeatable)")
+	f.StringArrayVar(&s.Extra, "extra-module", nil,
+		"put the kernel module `NAME` into the image without loading it (repeatable)")
 	f.StringVar(&s.Busybox, "busybox", "", "use the static busybox in `FILE` instead of Debian's")
 	f.StringVar(&s.Shell, "shell", "", "use the static shell in `FILE` instead of Debian's mksh")
 	f.BoolVar(&s.NoCheck, "no-check", false, "build even if the system has errors")
@@ -37,18 +38,21 @@ func defineArch(cmd *cobra.Command, name *string) {
 
 // offer gives the shell the values of a flag to complete.
 func offer(cmd *cobra.Command, flag string, values ...string) {
-	cobra.CheckErr(cmd.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(values, cobra.ShellCompDirectiveNoFileComp)))
+	cobra.CheckErr(cmd.RegisterFlagCompletionFunc(flag,
+		cobra.FixedCompletions(values, cobra.ShellCompDirectiveNoFileComp)))
 }
 
 func (s *systemFlags) options(cmd *cobra.Command, args []string, variant image.Variant) (o image.Options, err error) {
 	o = s.Options
 	o.Variant, o.Progress = variant, cmd.ErrOrStderr()
 	if len(args) > 0 {
-		if o.Tree = args[0]; o.Tree == "" {
+		o.Tree = args[0]
+		if o.Tree == "" {
 			return o, usagef("DIR is empty; leave it out for the default system")
 		}
 	}
-	if o.Arch, err = arch.Lookup(s.arch); err != nil {
+	o.Arch, err = arch.Lookup(s.arch)
+	if err != nil {
 		return o, usageError{err}
 	}
 	for _, pair := range s.add {

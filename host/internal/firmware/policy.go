@@ -80,7 +80,8 @@ func (f *Firmware) precompiled() (string, textfile.Problems) {
 		switch pos := (textfile.Pos{File: copied}); {
 		case !hasOwn && !hasCopy:
 		case f.partition(h.partition) == "":
-			remarks.Warnf(pos, "the device has a %s partition, which is missing here, %s without it", h.partition, instead)
+			remarks.Warnf(pos, "the device has a %s partition, which is missing here, %s without it",
+				h.partition, instead)
 		case !hasOwn:
 			remarks.Notef(pos, "there is no %s to match it, %s", own, instead)
 		case !hasCopy:
@@ -221,7 +222,8 @@ func Around(file string) (*Firmware, bool) {
 
 func (f *Firmware) holdsPolicy(wanted os.FileInfo) bool {
 	const precompiled = "/etc/selinux/precompiled_sepolicy"
-	return slices.ContainsFunc([]string{"/sepolicy", "/vendor" + precompiled, "/odm" + precompiled}, func(p string) bool {
+	places := []string{"/sepolicy", "/vendor" + precompiled, "/odm" + precompiled}
+	return slices.ContainsFunc(places, func(p string) bool {
 		path, _ := f.Path(p)
 		info, err := os.Lstat(path)
 		return err == nil && os.SameFile(info, wanted)

@@ -73,17 +73,26 @@ func hasMagic(in *bufio.Reader, offset int, magic string) bool {
 func isTar(in *bufio.Reader) bool { return hasMagic(in, 257, "ustar") }
 
 // keep reads one member of an archive, if it is wanted.
-func (files Files) keep(names []string, member string, content io.Reader) error {
-	name := path.Clean("/" + member)[1:]
+func (files Files) keep(names []string, m member) error {
+	name := path.Clean("/" + m.name)[1:]
 	if !slices.Contains(names, name) {
 		return nil
 	}
-	data, err := io.ReadAll(io.LimitReader(content, maxFile+1))
-	if len(data) > maxFile {
+	if m.size < 0 || m.size > maxFile {
 		return fmt.Errorf("its %s is larger than the limit of %d MiB", name, maxFile>>20)
 	}
-	files[name] = data
-	return err
+	files[name] = make([]byte, m.size)
+	if _, err := io.ReadFull(m.content, files[name]); err != nil {
+		return fmt.Errorf("its %s is cut short: %w", name, err)
+	}
+	return nil
+}
+
+// member is one file of an archive.
+type member struct {
+	name    string
+	size    int64
+	content io.Reader
 }
 
 func readInitramfs(r io.Reader, names []string) (Files, error) {
@@ -95,7 +104,7 @@ func readInitramfs(r io.Reader, names []string) (Files, error) {
 			return files, nil
 		}
 		if err == nil {
-			err = files.keep(names, header.Name, archive)
+			err = files.keep(names, member{header.Name, header.Size, archive})
 		}
 		if err != nil {
 			return nil, err
@@ -106,17 +115,17 @@ func readInitramfs(r io.Reader, names []string) (Files, error) {
 // readOCI looks into each blob that is a tar archive. An image from seinit has one such layer.
 func readOCI(r io.Reader, names []string) (Files, error) {
 	files := Files{}
-	err := eachMember(r, func(blob string, content io.Reader) error {
-		layer := bufio.NewReader(content)
-		if !strings.HasPrefix(blob, "blobs/") || !isTar(layer) {
+	err := eachMember(r, func(blob member) error {
+		layer := bufio.NewReader(blob.content)
+		if !strings.HasPrefix(blob.name, "blobs/") || !isTar(layer) {
 			return nil
 		}
-		return eachMember(layer, func(name string, content io.Reader) error { return files.keep(names, name, content) })
+		return eachMember(layer, func(m member) error { return files.keep(names, m) })
 	})
 	return files, err
 }
 
-func eachMember(r io.Reader, visit func(name string, content io.Reader) error) error {
+func eachMember(r io.Reader, visit func(member) error) error {
 	archive := tar.NewReader(r)
 	for {
 		header, err := archive.Next()
@@ -124,7 +133,7 @@ func eachMember(r io.Reader, visit func(name string, content io.Reader) error) e
 			return nil
 		}
 		if err == nil {
-			err = visit(header.Name, archive)
+			err = visit(member{header.Name, header.Size, archive})
 		}
 		if err != nil {
 			return err

@@ -53,7 +53,8 @@ func Insert(o Options) ([]byte, textfile.Problems) {
 				problems.Add(e.pos, err)
 				resolved[signature] = hex.EncodeToString(der)
 			} else if signature[0] == '@' {
-				problems.Warnf(pos, "keys.conf gives %s no certificate in this variant, so no app matches it", signature)
+				problems.Warnf(pos, "keys.conf gives %s no certificate in this variant, so no app matches it",
+					signature)
 			}
 		}
 		return resolved[signature]

@@ -101,7 +101,8 @@ func Ensure(dir, name string) error {
 	if err := create(base+PrivateSuffix, private, 0o600); err != nil {
 		return err
 	}
-	if err := create(base+CertificateSuffix, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate}), 0o644); err != nil {
+	encoded := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate})
+	if err := create(base+CertificateSuffix, encoded, 0o644); err != nil {
 		return errors.Join(err, os.Remove(base+PrivateSuffix))
 	}
 	return nil
@@ -128,8 +129,11 @@ func generate(name string) (private, certificate []byte, err error) {
 		return nil, nil, err
 	}
 	now := time.Now()
-	template := &x509.Certificate{Subject: pkix.Name{CommonName: name}, NotBefore: now, NotAfter: now.AddDate(100, 0, 0)}
-	if certificate, err = x509.CreateCertificate(rand.Reader, template, template, key.Public(), key); err != nil {
+	template := &x509.Certificate{
+		Subject: pkix.Name{CommonName: name}, NotBefore: now, NotAfter: now.AddDate(100, 0, 0),
+	}
+	certificate, err = x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
+	if err != nil {
 		return nil, nil, err
 	}
 	private, err = x509.MarshalPKCS8PrivateKey(key)
@@ -168,7 +172,8 @@ func Load(base string) (crypto.Signer, *x509.Certificate, error) {
 	if err != nil || !ok {
 		return nil, nil, fmt.Errorf("%s is not an unencrypted PKCS #8 signing key in DER", base+PrivateSuffix)
 	}
-	if public, ok := signer.Public().(interface{ Equal(crypto.PublicKey) bool }); !ok || !public.Equal(certificate.PublicKey) {
+	public, ok := signer.Public().(interface{ Equal(crypto.PublicKey) bool })
+	if !ok || !public.Equal(certificate.PublicKey) {
 		return nil, nil, fmt.Errorf("%s is not the key of %s", base+PrivateSuffix, base+CertificateSuffix)
 	}
 	return signer, certificate, nil

@@ -44,14 +44,21 @@ func TestInsert(t *testing.T) {
 	if errA != nil || errB != nil {
 		t.Fatal(errA, errB)
 	}
-	got := signers.Seinfo("p", [][]byte{a.Raw}) + " " + signers.Seinfo("p", [][]byte{b.Raw, a.Raw}) + " " + signers.Seinfo("p", [][]byte{b.Raw})
+	seinfo := func(certificates ...[]byte) string { return signers.Seinfo("p", certificates) }
+	got := seinfo(a.Raw) + " " + seinfo(b.Raw, a.Raw) + " " + seinfo(b.Raw)
 	if got != "a ab rest" {
 		t.Errorf("seinfos: %s", got)
 	}
 	if info, err := os.Stat(filepath.Join(dir, "a.pk8")); err != nil || info.Mode() != 0o600 {
 		t.Errorf("the private key: %v, %v", info, err)
 	}
-	for _, saved := range []string{conf, "\ufeff" + conf, strings.ReplaceAll(conf, "\n", " \r\n"), strings.ReplaceAll(conf, " ", "\t"), strings.ReplaceAll(conf, "é", "\xe9")} {
+	for _, saved := range []string{
+		conf,
+		"\ufeff" + conf,
+		strings.ReplaceAll(conf, "\n", " \r\n"),
+		strings.ReplaceAll(conf, " ", "\t"),
+		strings.ReplaceAll(conf, "é", "\xe9"),
+	} {
 		if again, problems := insert(dir, "userdebug", saved); !bytes.Equal(again, out) {
 			t.Errorf("%q gives another result: %v", saved, problems)
 		}
@@ -64,6 +71,15 @@ func TestInsert(t *testing.T) {
 	}
 }
 
+func TestRepeatedEntries(t *testing.T) {
+	dir := t.TempDir()
+	const conf = "[@A]\nALL : a.x509.pem\n[@B]\nALL : b.x509.pem\n"
+	want, _ := insert(dir, "", conf)
+	if got, problems := insert(dir, "", conf+conf); len(problems) > 0 || !bytes.Equal(got, want) {
+		t.Errorf("got %s, %v", got, problems)
+	}
+}
+
 func TestProblems(t *testing.T) {
 	dir := t.TempDir()
 	for _, name := range []string{"junk.pem", "lone.pk8"} {
@@ -73,15 +89,16 @@ func TestProblems(t *testing.T) {
 	}
 	t.Setenv("ELSEWHERE", t.TempDir())
 	for conf, want := range map[string]string{
-		"[@A]\nALL : a.x509.pem\nENG : b.x509.pem": "keys.conf:3: error: @A already has a certificate in this variant, at keys.conf:2",
-		"[@A]\nDEBUG : a.x509.pem":                 `keys.conf:2: error: unknown variant "DEBUG"`,
-		"ALL : a.x509.pem":                         "keys.conf:1: error: expected a section",
-		"[@A]\nALL\u00a0: a.x509.pem":              "keys.conf:2: error: no-break space",
-		"[@A]\nALL : junk.pem":                     "junk.pem must hold one PEM certificate",
-		"[@A]\nALL : lone.x509.pem":                "lone.pk8 has no certificate",
-		"[@A]\nALL : $ELSEWHERE/a.x509.pem":        "keys.conf:2: error: open ",
-		"[@A]\nALL : $NOT_SET/a.x509.pem":          "keys.conf:2: note: $NOT_SET is not set",
-		"[@A]\nALL : a.x509.pem":                   "m.xml:3: warning: keys.conf gives @B no certificate",
+		"[@A]\nALL : a.x509.pem\nENG : b.x509.pem": "keys.conf:3: error: " +
+			"@A already has a certificate in this variant, at keys.conf:2",
+		"[@A]\nDEBUG : a.x509.pem":          `keys.conf:2: error: unknown variant "DEBUG"`,
+		"ALL : a.x509.pem":                  "keys.conf:1: error: expected a section",
+		"[@A]\nALL\u00a0: a.x509.pem":       "keys.conf:2: error: no-break space",
+		"[@A]\nALL : junk.pem":              "junk.pem must hold one PEM certificate",
+		"[@A]\nALL : lone.x509.pem":         "lone.pk8 has no certificate",
+		"[@A]\nALL : $ELSEWHERE/a.x509.pem": "keys.conf:2: error: open ",
+		"[@A]\nALL : $NOT_SET/a.x509.pem":   "keys.conf:2: note: $NOT_SET is not set",
+		"[@A]\nALL : a.x509.pem":            "m.xml:3: warning: keys.conf gives @B no certificate",
 	} {
 		out, problems := insert(dir, "", conf)
 		if !strings.Contains(problems.Error(), want) || (out == nil) != (problems.Err() != nil) {

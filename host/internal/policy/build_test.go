@@ -23,11 +23,15 @@ type files = map[string]string
 var base = files{
 	"security_classes": "class process\nclass file\nclass property_service\n",
 	"initial_sids":     "sid kernel\n",
-	"access_vectors":   "class process { transition dyntransition }\nclass file { read write ioctl map }\nclass property_service { set }\n",
-	"mls": "sensitivity s0;\ndominance { s0 }\ndefine(`cats', `ifelse($1, mls_num_cats, , `category c$1; cats(incr($1))')')cats(0)\n" +
+	"access_vectors": "class process { transition dyntransition }\nclass file { read write ioctl map }\n" +
+		"class property_service { set }\n",
+	"mls": "sensitivity s0;\ndominance { s0 }\n" +
+		"define(`cats', `ifelse($1, mls_num_cats, , `category c$1; cats(incr($1))')')cats(0)\n" +
 		"level s0:c0.c`'decr(mls_num_cats);\nmlsconstrain file write (l1 eq l2);\n",
-	"te_macros":  "define(`reads', `\nallow $1 $2:file read;\n')\ndefine(`debug', `ifelse(target_build_variant, `user', , `$1')')\n",
-	"attributes": "attribute domain;\nattribute file_type;\nattribute dev_type;\nattribute fs_type;\nattribute property_type;\n",
+	"te_macros": "define(`reads', `\nallow $1 $2:file read;\n')\n" +
+		"define(`debug', `ifelse(target_build_variant, `user', , `$1')')\n",
+	"attributes": "attribute domain;\nattribute file_type;\nattribute dev_type;\nattribute fs_type;\n" +
+		"attribute property_type;\n",
 	"init.te": "type init, domain;\ntype secret, file_type;\ntype notes, file_type;\ntype a_prop, property_type;\n" +
 		"reads(init, notes)\nneverallow domain\n\tsecret:file write;\n",
 	"roles":                "role r;\nrole r types domain;\n",
@@ -55,7 +59,9 @@ func folder(t testing.TB, dir string, content files) string {
 func options(t testing.TB, device files) Options {
 	t.Helper()
 	root := filepath.Join(t.TempDir(), "-a b,`ü'\"")
-	o := Options{Out: filepath.Join(root, "out"), Keys: filepath.Join(root, "keys"), Defines: files{"mls_num_cats": "4"}}
+	o := Options{
+		Out: filepath.Join(root, "out"), Keys: filepath.Join(root, "keys"), Defines: files{"mls_num_cats": "4"},
+	}
 	o.Sources = []string{folder(t, filepath.Join(root, "base"), base)}
 	if len(device) > 0 {
 		o.Sources = append(o.Sources, folder(t, filepath.Join(root, "device"), device))
@@ -117,42 +123,57 @@ func TestFoldersAreLaidOverEachOther(t *testing.T) {
 	})
 	o.Defines["LABEL"] = "more"
 	out := build(t, o)
-	want := []string{"file_contexts", "policy.conf", "property_contexts", "seapp_contexts", "sepolicy", "sepolicy.dontaudit"}
-	if got := slices.Sorted(maps.Keys(out)); !slices.Equal(got, want) {
-		t.Errorf("wrote %q", got)
-	}
-	for _, target := range []string{"notes", "more", "secret"} {
-		if !ask(t, out["sepolicy"], target, "read").Allowed {
-			t.Errorf("%s may not be read", target)
+	t.Run("outputs", func(t *testing.T) {
+		const want = "file_contexts policy.conf property_contexts seapp_contexts sepolicy sepolicy.dontaudit"
+		if got := strings.Join(slices.Sorted(maps.Keys(out)), " "); got != want {
+			t.Errorf("wrote %s", got)
 		}
-	}
-	if got := out["file_contexts"]; got != "/notes u:object_r:notes:s0\n/data/format(/.*)? u:object_r:more:s0\n" {
-		t.Errorf("file_contexts is %q", got)
-	}
+	})
+	t.Run("rules of both folders", func(t *testing.T) {
+		for _, target := range []string{"notes", "more", "secret"} {
+			if !ask(t, out["sepolicy"], target, "read").Allowed {
+				t.Errorf("%s may not be read", target)
+			}
+		}
+	})
+	t.Run("context files are joined", func(t *testing.T) {
+		if got := out["file_contexts"]; got != "/notes u:object_r:notes:s0\n/data/format(/.*)? u:object_r:more:s0\n" {
+			t.Errorf("file_contexts is %q", got)
+		}
+	})
 
 	o.Defines[variantMacro], o.Replace, o.ImageOnly = "user", []string{"file_contexts"}, true
 	out = build(t, o)
-	if ask(t, out["sepolicy"], "secret", "read").Allowed {
-		t.Error("the user variant has the debug rule")
-	}
-	if strings.Contains(out["file_contexts"], "notes") {
-		t.Error("the replaced file is still there")
-	}
-	if len(out) != 4 {
-		t.Errorf("outputs of the earlier build remain: %q", slices.Collect(maps.Keys(out)))
-	}
+	t.Run("the user variant has no debug rule", func(t *testing.T) {
+		if ask(t, out["sepolicy"], "secret", "read").Allowed {
+			t.Error("secret may be read")
+		}
+	})
+	t.Run("a replaced file is left out", func(t *testing.T) {
+		if strings.Contains(out["file_contexts"], "notes") {
+			t.Errorf("file_contexts is %q", out["file_contexts"])
+		}
+	})
+	t.Run("outputs of the earlier build are removed", func(t *testing.T) {
+		if len(out) != 4 {
+			t.Errorf("found %q", slices.Collect(maps.Keys(out)))
+		}
+	})
 }
 
-func TestAndroidsOwnLayouts(t *testing.T) {
+func TestTheVariantChoosesSu(t *testing.T) {
 	o := options(t, files{"su.te": "type su, file_type; reads(init, su)", "su_user.te": "type su, file_type;"})
 	for variant, want := range map[string]bool{"eng": true, "user": false} {
-		if o.Defines[variantMacro] = variant; ask(t, build(t, o)["sepolicy"], "su", "read").Allowed != want {
+		o.Defines[variantMacro] = variant
+		if ask(t, build(t, o)["sepolicy"], "su", "read").Allowed != want {
 			t.Errorf("%s has the wrong su", variant)
 		}
 	}
+}
 
-	root := filepath.Dir(o.Out)
-	folder(t, root, files{
+func TestFlagsAndAndroidsOwnCIL(t *testing.T) {
+	o := options(t, nil)
+	root := folder(t, filepath.Dir(o.Out), files{
 		"flagging/te_macros": "define(`flagged', `ifelse(target_flag_$1, `true', `$2')')dnl\n",
 		"public/a.te":        "flagged(X, `reads(init, secret)')\n",
 		"public/debt.cil":    "(typeattribute domain)\n",
@@ -181,8 +202,10 @@ func TestVersionAndUnknownPermissions(t *testing.T) {
 		o.Warn = func(p textfile.Problem) { noted = strings.Contains(p.Message, "file { map }") }
 		out := build(t, o)
 		for _, name := range []string{"sepolicy", "sepolicy.dontaudit"} {
-			if p := parse(t, out[name]); p.AllowsUnknown() != c.allows || p.Version() != cmp.Or(c.version, 30) || noted != c.notes {
-				t.Errorf("%+v: %s allows unknown: %t, version %d, noted: %t", c, name, p.AllowsUnknown(), p.Version(), noted)
+			p := parse(t, out[name])
+			if p.AllowsUnknown() != c.allows || p.Version() != cmp.Or(c.version, 30) || noted != c.notes {
+				t.Errorf("%+v: %s allows unknown: %t, version %d, noted: %t",
+					c, name, p.AllowsUnknown(), p.Version(), noted)
 			}
 		}
 	}
@@ -193,7 +216,8 @@ func TestDontauditTwin(t *testing.T) {
 		"dontaudit init\n\tsecret:file read; allow init dontaudit_file:file read;\n"
 	for _, device := range []files{{"a.te": rules}, {"a.te": rules, "modules/a.cil": "(type unused)\n"}} {
 		out := build(t, options(t, device))
-		if ask(t, out["sepolicy"], "secret", "read").Audited || !ask(t, out["sepolicy.dontaudit"], "secret", "read").Audited {
+		if ask(t, out["sepolicy"], "secret", "read").Audited ||
+			!ask(t, out["sepolicy.dontaudit"], "secret", "read").Audited {
 			t.Errorf("%d files: only the twin should log the denial", len(device))
 		}
 		if !ask(t, out["sepolicy.dontaudit"], "dontaudit_file", "read").Allowed {
@@ -228,7 +252,8 @@ func TestSignersGetTheirCertificates(t *testing.T) {
 		"mac_permissions.xml": `<policy><signer signature="@WEB"><seinfo value="web"/></signer></policy>`,
 	})
 	o.Defines["NAME"], o.DryKeys = "web", true
-	if build(t, o); !os.IsNotExist(os.Remove(o.Keys)) {
+	build(t, o)
+	if !os.IsNotExist(os.Remove(o.Keys)) {
 		t.Error("a dry build made a key folder")
 	}
 	o.DryKeys = false
@@ -255,7 +280,7 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 		"CRLF":             func(s string) string { return strings.ReplaceAll(s, "\n", "\r\n") },
 		"byte-order mark":  func(s string) string { return "\ufeff" + s },
 		"no final newline": func(s string) string { return strings.TrimSuffix(s, "\n") },
-		"tabs":             func(s string) string { return strings.ReplaceAll(strings.ReplaceAll(s, " ", "\t"), ";\n", "; \t\n") },
+		"tabs":             strings.NewReplacer(" ", "\t", ";\n", "; \t\n").Replace,
 		"UTF-16": func(s string) string {
 			var b bytes.Buffer
 			_ = binary.Write(&b, binary.LittleEndian, utf16.Encode([]rune("\ufeff"+s))) // a Buffer takes everything

@@ -193,11 +193,13 @@ func (s stagedFiles) undeclared(file string, number int) string {
 		if pos.Line != number || !whole {
 			continue
 		}
-		if m := cilTypeUse.FindStringSubmatch(line); m != nil {
-			for _, name := range strings.FieldsFunc(m[1]+m[2], func(r rune) bool { return strings.ContainsRune("() ", r) }) {
-				if !declared[name] {
-					return "no file declares " + name
-				}
+		m := cilTypeUse.FindStringSubmatch(line)
+		if m == nil {
+			break
+		}
+		for _, name := range strings.Fields(strings.NewReplacer("(", " ", ")", " ").Replace(m[1] + m[2])) {
+			if !declared[name] {
+				return "no file declares " + name
 			}
 		}
 	}

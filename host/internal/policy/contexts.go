@@ -32,7 +32,8 @@ func (b *builder) buildContexts(ctx context.Context, moduleLabels string) error 
 			return err
 		}
 		if name == layout.FileContexts {
-			lines = append(lines.sortDevice(), linesOf(textfile.File{Name: "filecon in modules", Text: moduleLabels})...)
+			fromModules := linesOf(textfile.File{Name: "filecon in modules", Text: moduleLabels})
+			lines = append(lines.sortDevice(), fromModules...)
 		}
 		if name == layout.SeappContexts && b.sources.hasRoles() {
 			b.dropUnusableDomains(lines)

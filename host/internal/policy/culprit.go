@@ -42,7 +42,8 @@ func indexRules(conf string) *ruleIndex {
 		default:
 			r, rest := writtenRule{keyword: keyword, line: s[0].line}, s[1:]
 			r.sources, rest = cutSet(rest)
-			if r.targets, rest = cutSet(rest); len(rest) == 0 || rest[0].text != ":" {
+			r.targets, rest = cutSet(rest)
+			if len(rest) == 0 || rest[0].text != ":" {
 				continue // between roles
 			}
 			r.classes, rest = cutSet(rest[1:])

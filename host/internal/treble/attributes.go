@@ -1,6 +1,7 @@
 package treble
 
 import (
+	"path"
 	"regexp"
 	"slices"
 	"strings"
@@ -74,11 +75,13 @@ func CheckPaths(p *policydb.Policy, rules []filecon.Rule) textfile.Problems {
 		for _, prefix := range test.under {
 			for _, rule := range compiled.from(rules, prefix) {
 				name := domain.Type(rule.Context)
-				reaches := func(path string) bool { return compiled.reaches(rule.Pattern, path) }
+				reaches := func(folder string) bool { return compiled.reaches(rule.Pattern, folder) }
 				switch {
 				case !p.HasType(name) || p.HasAttribute(name, test.attribute) != test.forbidden:
 				case slices.Contains(test.exceptTypes, name):
 				case !reaches(prefix) || slices.ContainsFunc(test.except, reaches):
+				case test.forbidden && compiled.matches(rule.Pattern, parentOf(prefix)):
+					// The policy has no rule for this folder, so it does not use it.
 				case test.forbidden:
 					problems.Errorf(rule.Pos, "type %s labels files under %s, so it may not have the attribute %s",
 						name, prefix, test.attribute)
@@ -92,6 +95,8 @@ func CheckPaths(p *policydb.Policy, rules []filecon.Rule) textfile.Problems {
 	slices.SortStableFunc(problems, func(a, b textfile.Problem) int { return a.Line - b.Line })
 	return problems
 }
+
+func parentOf(prefix string) string { return path.Dir(path.Clean(prefix)) }
 
 // patterns keeps compiled patterns by their text. One that is no regular expression is nil.
 type patterns map[string]*regexp.Regexp
