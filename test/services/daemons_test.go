@@ -87,6 +87,15 @@ service reopens /bin/sh -c "echo one >/dev/stdout; echo two >>/dev/stderr; cat /
 	script: "run reopens",
 	want:   "one\ntwo\nthree",
 }, {
+	name: "so does a confined root",
+	rc: `
+service confined /bin/sh -c "echo one >/dev/stdout; echo two >>/dev/stderr"
+    seclabel u:r:two:s0
+    oneshot
+    disabled`,
+	script: "run confined",
+	want:   "one\ntwo",
+}, {
 	name:   "notify after dropping root",
 	rc:     `service drops /bin/sh -c "exec probe notify-as 9999"` + "\n notify\n disabled",
 	script: "start drops; state drops running; events drops",

@@ -191,6 +191,16 @@ func (l *launch) placeDescriptors(s *bare.Script) (err error) {
 	return nil
 }
 
+// lookUpOutput has the child bring the targets of /dev/stdout and /dev/stderr into the kernel's cache of names.
+// For a name that is not there, open with O_CREAT first asks whether a file could be made in /proc/self/fd. The
+// open succeeds either way, but a confined root would be logged as lacking dac_override.
+func lookUpOutput(s *bare.Script) {
+	cwd := unix.AT_FDCWD
+	for _, path := range []string{"/proc/self/fd/1", "/proc/self/fd/2"} {
+		s.Try(unix.SYS_READLINKAT, uintptr(cwd), s.String(path), bare.Pointer(s, new(byte)), 1)
+	}
+}
+
 // hideInherited keeps from services the descriptors that init was itself started with.
 // All that it opens later are closed on exec anyway.
 func hideInherited() {

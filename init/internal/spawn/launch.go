@@ -143,6 +143,9 @@ func (l *launch) script(who credentials) (*bare.Script, error) {
 	if err := l.placeDescriptors(s); err != nil {
 		return nil, err
 	}
+	if l.SELinux {
+		lookUpOutput(s)
+	}
 	if l.def.Console != "" {
 		s.Try(unix.SYS_IOCTL, 0, unix.TIOCSCTTY, 0)
 	}
