@@ -61,6 +61,9 @@ func (p *foreign) cil(rules []rule, source string) string {
 func (p *foreign) writeAccessRule(text *strings.Builder, r rule) {
 	for _, class := range r.classes {
 		perms := slices.DeleteFunc(slices.Clone(r.perms), func(perm string) bool { return !p.HasPermission(class, perm) })
+		if r.perms[0] == all {
+			perms = []string{"all"}
+		}
 		for _, source := range r.sources {
 			for _, target := range r.targets {
 				fmt.Fprintf(text, "(%s %s %s (%s (%s)))\n", r.kind, source, target, class, strings.Join(perms, " "))

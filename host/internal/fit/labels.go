@@ -94,8 +94,8 @@ func (p *foreign) group(types string, attributes ...string) string {
 	return strings.Join(list, " ")
 }
 
-// chooseLabels finds types for the files that Android keeps in other places, among those with which the policy
-// already lets ueventd do its work. It returns the lines of file_contexts that give them.
+// chooseLabels finds types for the files that Android lacks or keeps in other places, among those that need
+// no new rule. It returns the lines of file_contexts that give them.
 func (p *foreign) chooseLabels() string {
 	var lines strings.Builder
 	choose := func(pattern, path, class, perm string, others ...string) string {
@@ -114,5 +114,10 @@ func (p *foreign) chooseLabels() string {
 	const program = layout.Bin + "/ueventd"
 	p.ueventdProgram = choose(program+" --", program, "file", "entrypoint", "ueventd_exec", "init_exec", "rootfs")
 	choose("/lib/modules(/.*)?", layout.ModulesLoad, "system", "module_load", "vendor_file", "system_file")
+	// Before Android 9 there was no such file, and with the label of /dev no program could read a property.
+	const info, serial = "/dev/__properties__/property_info", "properties_serial"
+	if p.HasType(serial) && !p.HasType("property_info") && p.fileTypes(filecon.File, info) != serial {
+		fmt.Fprintln(&lines, info, objectContext(serial))
+	}
 	return lines.String()
 }

@@ -67,7 +67,7 @@ func (p *foreign) firstStageNeeds() []rule {
 			newRule(allow, "kernel", "kernel", "process", "setexec"))...)
 	}
 	return append(rules, because("The kernel keeps a devtmpfs that is not mounted. Android's kernels have none.",
-		newRule(dontaudit, "kernel", "device", "dir chr_file blk_file", "getattr setattr write"))...)
+		newRule(dontaudit, "kernel", "device", "dir chr_file blk_file", all))...)
 }
 
 func (p *foreign) initNeeds() []rule {
@@ -80,6 +80,12 @@ func (p *foreign) initNeeds() []rule {
 	published := p.fileTypes(filecon.File, layout.InForce+"/"+layout.FileContexts)
 	cgroup := p.kernelType("cgroup2", "/")
 	return slices.Concat(
+		because("Init and ueventd write to the kernel's log, and init to the console.",
+			newRule(allow, "init ueventd", p.fileTypes(filecon.CharDevice, "/dev/kmsg"), "chr_file", "getattr open write"),
+			newRule(allow, "init", p.fileTypes(filecon.CharDevice, "/dev/console"), "chr_file", "read write")),
+		because("Init labels the two files that lead to the property areas.",
+			newRule(allow, "init", p.fileTypes(filecon.Dir, "/dev"), "file", "relabelfrom"),
+			newRule(allow, "init", "properties_serial property_info", "file", "relabelto")),
 		because("Init reloads the policy.",
 			newRule(allow, "init", p.initialType("security"), "security", "load_policy compute_av compute_create"),
 			newRule(allow, "init", p.fileTypes(filecon.File, policyFiles...), "file", readFile),
@@ -100,11 +106,13 @@ func (p *foreign) initNeeds() []rule {
 
 func (p *foreign) ueventdNeeds() []rule {
 	contexts := p.fileTypes(filecon.File, layout.InForce+"/"+layout.FileContexts, "/ueventd.rc")
-	return because("Init starts ueventd, which creates nodes with their labels.",
+	return because("Init starts ueventd, which reads /sys and creates nodes with their labels.",
 		newRule(allow, "init", p.ueventdProgram, "file", readFile+" execute"),
 		newRule(allow, "init", "ueventd", "process", "transition"),
 		newRule(allow, "ueventd", p.ueventdProgram, "file", "entrypoint read execute map"),
 		newRule(allow, "ueventd", contexts, "file", readFile),
+		newRule(allow, "ueventd", "sysfs sysfs_type", "file lnk_file", "read"),
+		newRule(allow, "ueventd", "dev_type", "chr_file blk_file", "getattr"),
 		newRule(allow, "ueventd", "ueventd", "process", "setfscreate"))
 }
 

@@ -90,6 +90,9 @@ func (p *foreign) missing(need rule) (rule, bool) {
 
 // lacks reports whether a rule would change a verdict. Source and target may be attributes.
 func (p *foreign) lacks(k kind, source, target, class, perm string) bool {
+	if perm == all {
+		perm = "write" // it stands for the rest
+	}
 	if !p.HasPermission(class, perm) {
 		return false
 	}
