@@ -21,10 +21,9 @@ var partitions = []string{"/system", "/system_ext", "/vendor", "/odm", "/product
 
 // The limits on a set of files.
 const (
-	maxImportDepth = 32
-	maxFiles       = 4096
-	maxServices    = 10_000
-	maxCommands    = 200_000
+	maxFiles    = 4096
+	maxServices = 10_000
+	maxCommands = 200_000
 )
 
 // Source gives Load the files of a system, by their absolute paths on that system.
@@ -38,14 +37,14 @@ type Source struct {
 }
 
 // Load reads the main file and then etc/init/*.rc of each partition, or only the file that ro.boot.init_rc names.
-// A file's imports are read after its end, in order and depth first.
 func Load(src Source) (*Config, textfile.Problems) {
-	l := loader{Source: src, seen: map[string]bool{}, services: map[string]int{}}
+	l := &loader{services: map[string]int{}}
+	l.Importer = Importer{Source: src, Parse: l.parse, MaxFiles: maxFiles, WarnOfRepeats: true, Problems: &l.problems}
 	if only := src.Property("ro.boot.init_rc"); only != "" {
-		l.load(textfile.Pos{}, path.Join("/", only))
+		l.loadFile(path.Join("/", only))
 		return &l.config, l.problems
 	}
-	l.load(textfile.Pos{}, src.mainFile())
+	l.loadFile(src.mainFile())
 	for _, partition := range partitions {
 		l.loadFolder(partition + "/etc/init")
 	}
@@ -65,11 +64,9 @@ func (src Source) mainFile() string {
 }
 
 type loader struct {
-	Source
+	Importer
 	config   Config
 	problems textfile.Problems
-	open     []string // the chain of imports that leads to the file being read
-	seen     map[string]bool
 	services map[string]int // index in config.Services
 	commands int
 }
@@ -81,68 +78,21 @@ func (l *loader) loadFolder(dir string) {
 		l.problems.Add(textfile.Pos{File: dir}, err)
 	}
 	for _, name := range slices.Sorted(slices.Values(names)) {
-		file := path.Join(dir, name)
-		if strings.HasSuffix(name, ".rc") && !l.seen[file] {
-			l.load(textfile.Pos{}, file)
+		if strings.HasSuffix(name, ".rc") {
+			l.loadFile(path.Join(dir, name))
 		}
 	}
 }
 
-// load reads a file. From is the import line that asks for it, if there is one.
-func (l *loader) load(from textfile.Pos, file string) {
-	imported := from.File != ""
-	if !imported {
-		from.File = file
-	}
-	switch i := slices.Index(l.open, file); {
-	case i >= 0:
-		l.problems.Errorf(from, "import cycle: %s -> %s", strings.Join(l.open[i:], " -> "), file)
-		return
-	case l.seen[file]:
-		l.problems.Warnf(from, "%s was already read; this import is ignored", file)
-		return
-	case len(l.open) > maxImportDepth:
-		l.problems.Errorf(from, "imports nest deeper than the limit of %d", maxImportDepth)
-		return
-	case len(l.seen) == maxFiles:
-		l.problems.Errorf(from, "%s is past the limit of %d rc files", file, maxFiles)
-		return
-	}
-	text, err := l.Read(file)
-	if imported && errors.Is(err, fs.ErrNotExist) {
-		l.problems.Warnf(from, "cannot import %s: it does not exist", file)
-		return
-	}
-	l.seen[file] = true
-	if err != nil {
-		l.problems.Add(from, err)
-		return
-	}
+// loadFile reads a file that must exist.
+func (l *loader) loadFile(file string) { l.problems.Add(textfile.Pos{File: file}, l.ReadFile(file)) }
+
+func (l *loader) parse(text textfile.File) []Import {
 	parsed, problems := Parse(text, l.Property)
 	l.problems = append(l.problems, problems...)
 	l.config.Files = append(l.config.Files, text.Name)
 	l.add(parsed)
-	l.open = append(l.open, file)
-	for _, imp := range parsed.Imports {
-		l.follow(imp)
-	}
-	l.open = l.open[:len(l.open)-1]
-}
-
-func (l *loader) follow(imp Import) {
-	target, err := Expand(imp.Path, l.Property)
-	if err != nil {
-		l.problems.Warnf(imp.Pos, "cannot import %s: %v", imp.Path, err)
-		return
-	}
-	target = path.Join("/", target)
-	names, err := l.List(target)
-	if err != nil {
-		l.load(imp.Pos, target)
-	}
-	for _, name := range slices.Sorted(slices.Values(names)) {
-		l.load(imp.Pos, path.Join(target, name))
-	}
+	return parsed.Imports
 }
 
 func (l *loader) add(f *File) {

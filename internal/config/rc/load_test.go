@@ -116,7 +116,7 @@ func TestLimits(t *testing.T) {
 	}
 	for want, system := range map[string]map[string]string{
 		"deeper than the limit of 32": deep,
-		"limit of 4096 rc files":      wide,
+		"limit of 4096 files":         wide,
 		"limit of 10000 services":     {"/init.rc": services.String()},
 		"limit of 200000 commands":    {"/init.rc": "on a\n" + strings.Repeat("start a\n", maxCommands+1)},
 		"limit of 4096 words":         {"/init.rc": "service s /s" + strings.Repeat(" a", maxWords)},
