@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/seinit/seinit/internal/config/domain"
 	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/property/contexts"
 	"github.com/seinit/seinit/selinux/filecon"
@@ -145,7 +146,7 @@ func checkContext(p *policydb.Policy, context string, attributes ...string) erro
 	if err := p.CheckContext(context); err != nil {
 		return err
 	}
-	name := strings.Split(context, ":")[2]
+	name := domain.Type(context)
 	if slices.ContainsFunc(attributes, func(a string) bool { return !p.IsAttribute(a) || p.HasAttribute(name, a) }) {
 		return nil
 	}
