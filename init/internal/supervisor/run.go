@@ -102,19 +102,18 @@ func (r *run) launchReturned(err error) {
 		r.launchFailed(err)
 	default:
 		r.stage = living
-		if !r.reaped {
-			u.s.byPID[r.process.PID()] = r
-			delete(u.s.unsettled, r)
-		}
 		if u.feedsWatchdog() {
 			u.s.sys.WatchdogFedBy(r.process.PID())
 		}
 		u.started(r)
-		u.Launched()
-		r.tellWaiters(nil)
 		if r.reaped {
 			r.mainEnded()
+		} else {
+			u.s.byPID[r.process.PID()] = r
+			delete(u.s.unsettled, r)
 		}
+		u.Launched()
+		r.tellWaiters(nil)
 	}
 }
 
