@@ -43,6 +43,10 @@ func TestCommands(t *testing.T) {
 		{"why --policy GOOD OUT/nosuch", 1, "", "no such file"},
 		{"policy build OUT -o OUT/out --policy-version 25", 2, "", "from 26 to 35"},
 		{"policy build OUT -o OUT/out --handle-unknown maybe", 2, "", "allow, deny or reject"},
+		{"policy build GOOD -o OUT/out --policy-version 31", 2, "", "which is compiled already"},
+		{"policy build -o OUT/out", 2, "", "name the folders of the policy, or a --board"},
+		{"policy query --policy GOOD --top OUT WEB read", 2, "", "--top needs the --board"},
+		{"label file --policy GOOD /a", 1, "", "a binary policy that comes with no file_contexts"},
 		{"policy build OUT -o OUT/out -D a-b=c", 2, "", "letters, digits and _"},
 	} {
 		r := rig.Seinit(t, strings.Fields(files.Replace(c.line))...)

@@ -93,10 +93,14 @@ func Read(ctx context.Context, file, top, variant string, ownPlatform bool) (*Co
 	if !ownPlatform {
 		c.Folders = t.platform(&c.Warnings)
 	}
-	c.Folders = append(c.Folders, t.folders(e, &c.Warnings)...)
+	own := t.folders(e, &c.Warnings)
 	if err := c.Warnings.Err(); err != nil {
 		return nil, err
 	}
+	if len(own) == 0 {
+		c.Warnings.Warnf(textfile.Pos{File: t.path(t.board)}, "it names no policy folder, so only the platform is built")
+	}
+	c.Folders = append(c.Folders, own...)
 	c.Defines = defines(e.values)
 	c.Replace = strings.Fields(e.values["BOARD_SEPOLICY_REPLACE"])
 	c.IgnoreNeverallows = e.values["SELINUX_IGNORE_NEVERALLOWS"] == "true" && variant != "user"

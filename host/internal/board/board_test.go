@@ -139,6 +139,13 @@ include vendor/blobs.mk`,
 	}
 }
 
+func TestABoardWithoutFoldersIsWarnedOf(t *testing.T) {
+	checkout(t, files{boardFile: "TARGET_ARCH := arm64"})
+	if c := read(t, "user"); !strings.Contains(c.Warnings.Error(), "it names no policy folder") {
+		t.Errorf("got %v", c.Warnings)
+	}
+}
+
 func TestMakefilesThatFail(t *testing.T) {
 	for text, want := range map[string]string{
 		"\n$(error no such chip)":     boardFile + ":2: error: make: no such chip",

@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/seinit/seinit/host/internal/policy"
+	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/textfile"
 )
 
@@ -47,7 +48,18 @@ the context files. A build that fails names the file and line, and leaves OUTDIR
 			}
 			o.Defines = map[string]string{"mls_num_sens": strconv.Itoa(sens), "mls_num_cats": strconv.Itoa(cats)}
 			o.Warn = func(p textfile.Problem) { fmt.Fprintln(cmd.ErrOrStderr(), p) }
-			return policy.Build(cmd.Context(), o)
+			built, err := policy.Load(cmd.Context(), o)
+			if err != nil {
+				return err
+			}
+			if binary := built.Origin(layout.Policy); binary != "" {
+				err := refuseWith(cmd, binary+", which is compiled already",
+					"policy-version", "handle-unknown", "mls-sens", "mls-cats", "replace")
+				if err != nil {
+					return err
+				}
+			}
+			return built.Write(o.Out)
 		},
 	}
 	flags := cmd.Flags()

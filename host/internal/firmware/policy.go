@@ -22,7 +22,9 @@ type Policy struct {
 // Policy chooses as Android's init does: the precompiled policy if it was made from the partitions at hand,
 // else the CIL of every partition. A firmware from before the split has one binary at its root.
 func (f *Firmware) Policy() (Policy, error) {
-	_, split := f.selinuxFile("system", "plat_sepolicy.cil")
+	// On a device with a split policy, one at the root is the recovery system's.
+	split := f.first("/system/etc/selinux/plat_sepolicy.cil",
+		"/vendor/etc/selinux/vendor_sepolicy.cil", "/vendor/etc/selinux/nonplat_sepolicy.cil") != nil
 	if monolithic, ok := f.Path("/sepolicy"); ok && !split {
 		return Policy{Binary: monolithic}, nil
 	}

@@ -103,6 +103,28 @@ func (b *builder) checkGenfs(conf *expansion) {
 	}
 }
 
+// checkTypes reports the permissive domains of a user build, and properties with two owners.
+func (b *builder) checkTypes(conf *expansion) {
+	if !b.sources.split() {
+		return
+	}
+	if b.plan.defines[variantMacro] == "user" {
+		for s := range statements(conf.text, "permissive") {
+			b.problems.Errorf(conf.at(s[0].line), "permissive domain %s: a user build may have none", s[1].text)
+		}
+	}
+	shared := treble.SharedProperties(b.built.Policy)
+	if len(shared) == 0 {
+		return
+	}
+	for _, name := range declarations(conf.text) {
+		if slices.Contains(shared, name.text) {
+			b.problems.Errorf(conf.at(name.line),
+				"type %s may have only one of system_property_type and vendor_property_type", name.text)
+		}
+	}
+}
+
 // checkPrivateNames reports where a public or a vendor's folder names what a private one declares.
 // Android compiles those folders without the private ones.
 func (b *builder) checkPrivateNames(conf *expansion) {

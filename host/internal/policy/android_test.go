@@ -116,6 +116,9 @@ func TestVendorIsHeldToAndroidsTests(t *testing.T) {
 		"a property type of the platform": {"property_contexts", "vendor.a u:object_r:open_prop:s0",
 			"property_contexts:1: error: type open_prop is outside a vendor's namespace"},
 
+		"a property with two owners": {"a.te", "attribute system_property_type; attribute vendor_property_type;\n" +
+			"type both, system_property_type, vendor_property_type;", "a.te:2: error: type both may have only one"},
+
 		"a service": {"service_contexts", "clock u:object_r:clock_service:s0 # why", ""},
 		"a service without a type": {"service_contexts", "\nclock u:object_r:nosuch:s0",
 			"service_contexts:2: error: invalid context u:object_r:nosuch:s0"},
@@ -143,6 +146,19 @@ func TestPublicMayNotNamePrivate(t *testing.T) {
 	const want = "public/z.te:1: error: notes is private to the platform (private/init.te:3), so the public policy"
 	if got := findings(t, withVendor()); !strings.HasPrefix(got, want) {
 		t.Errorf("got %q", got)
+	}
+}
+
+func TestOnlyADebugBuildMayBePermissive(t *testing.T) {
+	checkout(t, files{"device/a.te": "\npermissive hal;"})
+	for variant, want := range map[string]string{
+		"userdebug": "", "user": "device/a.te:2: error: permissive domain hal: a user build may have none",
+	} {
+		o := withVendor("device")
+		o.Macros[variantMacro] = variant
+		if got := findings(t, o); got != want {
+			t.Errorf("%s: got %q", variant, got)
+		}
 	}
 }
 

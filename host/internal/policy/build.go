@@ -20,7 +20,7 @@ const (
 // DefaultVersion is the binary format that Android uses. Linux has read it since 4.3.
 const DefaultVersion = 30
 
-// Options says what to build. Either Input or Sources is required, and Build needs Out.
+// Options says what to build. Either Input or Sources is required.
 type Options struct {
 	Input
 	// Sources are the folders of a system's own policy. They are built unless the input names another platform,
@@ -28,7 +28,8 @@ type Options struct {
 	Sources []string
 	// Replace names files of which only the last folder's copy counts.
 	Replace []string
-	Out     string
+	// Out is where the caller will write the result, if anywhere. Load refuses a folder that it reads.
+	Out string
 	// Keys is the folder of the certificates that keys.conf names. Those that it lacks are made.
 	// Left empty, it is the key folder of the system tree that holds the first source.
 	Keys string
@@ -59,15 +60,6 @@ type builder struct {
 	sources  *sources
 	built    *Built
 	problems textfile.Problems
-}
-
-// Build writes the policy and its context files to o.Out. If it fails, o.Out is as it was.
-func Build(ctx context.Context, o Options) error {
-	built, err := Load(ctx, o)
-	if err != nil {
-		return err
-	}
-	return built.Write(o.Out)
 }
 
 // Load reads a policy in any form, and compiles it if that form needs it.
@@ -137,6 +129,7 @@ func (b *builder) fromSource(ctx context.Context) error {
 	if !b.ForQuestions {
 		b.checkPrivateNames(conf)
 		b.checkGenfs(conf)
+		b.checkTypes(conf)
 	}
 	if b.NoContexts {
 		return nil

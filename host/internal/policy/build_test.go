@@ -3,6 +3,7 @@ package policy
 import (
 	"bytes"
 	"cmp"
+	"context"
 	"encoding/binary"
 	"io/fs"
 	"maps"
@@ -86,9 +87,18 @@ func outputs(t *testing.T, dir string) files {
 	return all
 }
 
+// loadAndWrite does what 'seinit policy build' does.
+func loadAndWrite(ctx context.Context, o Options) error {
+	built, err := Load(ctx, o)
+	if err != nil {
+		return err
+	}
+	return built.Write(o.Out)
+}
+
 func build(t *testing.T, o Options) files {
 	t.Helper()
-	if err := Build(t.Context(), o); err != nil {
+	if err := loadAndWrite(t.Context(), o); err != nil {
 		t.Fatal(err)
 	}
 	return outputs(t, o.Out)

@@ -117,7 +117,8 @@ func TestBadFirmware(t *testing.T) {
 	const vendorCIL, binary = vendorDir + "vendor_sepolicy.cil", vendorDir + "precompiled_sepolicy"
 	for want, changes := range map[string]files{
 		"dump/vendor: error: the firmware's vendor partition is missing": {"dump/vendor": ""},
-		"dump/system: error: the firmware's system partition is missing": {"dump/system": ""},
+		"dump/system: error: the firmware's system partition is missing": {
+			"dump/system": "", "dump/boot/ramdisk/sepolicy": "the recovery system's"},
 		systemDir + "mapping/31.0.cil: error: this file is missing: it holds the mapping": {
 			vendorDir + "plat_sepolicy_vers.txt": "31.0"},
 		"plat_sepolicy_vers.txt: error: this file is missing or holds no version": {

@@ -61,3 +61,13 @@ func CheckNamespace(p *policydb.Policy, rules []contexts.Rule, settings map[stri
 	}
 	return problems
 }
+
+// SharedProperties returns the property types that both the platform and the vendor own, where that is refused.
+func SharedProperties(p *policydb.Policy) []string {
+	if releaseOf(p) < 12 {
+		return nil
+	}
+	return slices.DeleteFunc(p.TypesOf("system_property_type"), func(name string) bool {
+		return !p.HasAttribute(name, "vendor_property_type")
+	})
+}
