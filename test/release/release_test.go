@@ -4,6 +4,7 @@ package release_test
 import (
 	"errors"
 	"fmt"
+	"log"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -18,9 +19,21 @@ import (
 // released is the commit of the last release.
 const released = "9a8482340e61"
 
+// build is the release, built once for all the tests.
 var build struct {
+	dir  string
 	once sync.Once
 	err  error
+}
+
+func TestMain(m *testing.M) {
+	dir, err := os.MkdirTemp("", "seinit-release-")
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer os.RemoveAll(dir) //nolint:errcheck // scratch files
+	build.dir = dir
+	m.Run()
 }
 
 // release returns a folder that holds the release's source and, in out, its programs for amd64.
@@ -30,13 +43,10 @@ func release(t *testing.T) string {
 	if rig.Run(t, exec.Command("git", "-C", checkout, "cat-file", "-e", released+"^{commit}")).Status != 0 {
 		skip.Because(t, "this clone's history lacks the released commit "+released)
 	}
-	// The go command passes over a folder whose name starts with an underscore.
-	dir := filepath.Join(checkout, "out", "_release")
 	build.once.Do(func() {
 		build.err = errors.New("the build did not end")
-		const script = `rm -rf "$1" && mkdir -p "$1" && git archive "$2" | tar -x -C "$1" &&
-			MAKEFLAGS= make -C "$1" ARCHES=amd64 VERSION="$2"`
-		cmd := exec.Command("sh", "-c", script, "sh", dir, released)
+		const script = `git archive "$2" | tar -x -C "$1" && MAKEFLAGS= make -C "$1" ARCHES=amd64 VERSION="$2"`
+		cmd := exec.Command("sh", "-c", script, "sh", build.dir, released)
 		cmd.Dir = checkout
 		if r := rig.Run(t, cmd); r.Status != 0 {
 			build.err = fmt.Errorf("%s", r)
@@ -47,7 +57,7 @@ func release(t *testing.T) string {
 	if build.err != nil {
 		t.Fatalf("cannot build the release: %v", build.err)
 	}
-	return dir
+	return build.dir
 }
 
 // oldSeinit runs the release's host tool, which must succeed.
@@ -68,8 +78,8 @@ func TestTheExportedAPIIsCompatible(t *testing.T) {
 	// apidiff takes a type that has moved for another type. But no other module could name these types while they
 	// were internal, so the release gets the same move, which puts their fields and methods under the check too.
 	source, old := filepath.Join(t.TempDir(), "source"), filepath.Join(t.TempDir(), "api")
-	const move = `mkdir "$2" && tar -C "$1" --exclude=./out -c . | tar -C "$2" -x && cd "$2" && mv internal/textfile . &&
-		grep -rl /internal/textfile . | xargs sed -i s,/internal/textfile,/textfile,`
+	const move = `mkdir "$2" && tar -C "$1" --exclude=./out -c . | tar -C "$2" -x && cd "$2" &&
+		mv internal/textfile . && grep -rl /internal/textfile . | xargs sed -i s,/internal/textfile,/textfile,`
 	rig.Run(t, exec.Command("sh", "-c", move, "sh", release(t), source)).OK(t)
 	apidiff(source, "-m", "-w", old, module)
 	report := apidiff(checkout, "-m", "-incompatible", old, module)
