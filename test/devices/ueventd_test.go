@@ -219,8 +219,12 @@ sleep 100
 // every add event, with nobody handling them.
 func BenchmarkColdboot(b *testing.B) {
 	r := rig.Guest(b, `
+# During the boot, init's own commands share the processor with the scan, so the scan is run again on an empty /dev.
+stop ueventd; getprop --wait init.svc.ueventd stopped
+rm /dev/.ueventd $(find /dev -xdev -type c -o -type b | grep -v -E '^/dev/(console|kmsg|null|u?random|ptmx)$')
+dmesg -c >/dev/null; start ueventd; sleep 3
 dmesg | grep 'ueventd: coldboot'
-stop ueventd
+stop ueventd; getprop --wait init.svc.ueventd stopped
 start=$EPOCHREALTIME
 for f in $(find /sys/devices -name uevent); do echo add >$f; done 2>/dev/null
 echo "poked from $start to $EPOCHREALTIME"

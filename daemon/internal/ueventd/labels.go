@@ -1,6 +1,8 @@
 package ueventd
 
 import (
+	"os"
+	"path"
 	"slices"
 
 	"golang.org/x/sys/unix"
@@ -63,13 +65,26 @@ func (l *labels) forPath(name string, kind filecon.Kind) string {
 
 // create runs makeFile so that name gets label. If made is true and there is an error, the file has another label.
 func (l *labels) create(name, label string, makeFile func() error) (made bool, err error) {
-	if l.atCreation && selinux.WithFileLabel(label, makeFile) == nil {
+	if l.atCreation && (l.inherit(name, label, makeFile) || selinux.WithFileLabel(label, makeFile) == nil) {
 		return true, nil
 	}
 	if err := makeFile(); err != nil {
 		return false, err
 	}
 	return true, l.set(name, label)
+}
+
+// inherit creates a file that should have the label of its folder, and reports whether it got that.
+// Most nodes do, and asking for a label costs more than the rest of their making.
+func (l *labels) inherit(name, label string, makeFile func() error) bool {
+	if label != l.forPath(path.Dir(name), filecon.Dir) || makeFile() != nil {
+		return false
+	}
+	if hasLabel(name, label) {
+		return true
+	}
+	_ = os.Remove(name) // if it stays, creating it again says so
+	return false
 }
 
 // mustReplace reports whether name can get label only by being created again.

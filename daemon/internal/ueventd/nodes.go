@@ -99,9 +99,13 @@ func (d *daemon) setNode(name string, want node, reset bool) (made bool, err err
 		if exists {
 			_ = unix.Unlink(name) // if it stays, Mknod says so
 		}
-		// With mode 0 the node is closed until it has its label and owner.
+		// With mode 0 the node is closed until it has its label and owner. One for root alone needs neither.
+		mode := want.kind
+		if want.permission == rootOnly {
+			mode |= rootOnly.mode
+		}
 		made, labelErr = d.labels.create(name, want.label, func() error {
-			return os.NewSyscallError("mknod", unix.Mknod(name, want.kind, int(want.dev)))
+			return os.NewSyscallError("mknod", unix.Mknod(name, mode, int(want.dev)))
 		})
 		if !made {
 			return false, labelErr

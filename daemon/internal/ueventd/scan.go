@@ -20,7 +20,7 @@ func (d *daemon) scan() {
 	present := map[string]bool{}
 	for _, dir := range []string{"/sys/dev/char", "/sys/dev/block"} {
 		for _, number := range list(dir) {
-			if e, ok := readDevice(dir + "/" + number); ok && e.hasNode {
+			if e, ok := readNumbered(dir, number); ok && e.hasNode {
 				found = append(found, e)
 				present[e.devpath] = true
 			}
@@ -45,6 +45,23 @@ func (d *daemon) scan() {
 	if d.modules != nil {
 		d.scanAliases()
 	}
+}
+
+// plainClasses hold most of a machine's devices. The kernel names their nodes after their folders.
+var plainClasses = []string{"/sys/devices/virtual/tty", "/sys/devices/virtual/vc", "/sys/devices/virtual/mem"}
+
+// readNumbered reads an entry such as 4:1 of /sys/dev/char. For a device of a plain class the link says
+// all that is needed, which saves much of a coldboot's time.
+func readNumbered(list, number string) (event, bool) {
+	dir := path.Join(list, readLink(list+"/"+number))
+	class := path.Dir(dir)
+	if !slices.Contains(plainClasses, class) {
+		return readDevice(dir)
+	}
+	e := event{action: "add", subsystem: path.Base(class), devpath: strings.TrimPrefix(dir, "/sys")}
+	major, minor, _ := strings.Cut(number, ":")
+	e.dev, e.hasNode = deviceNumber(major, minor)
+	return e, true
 }
 
 func (d *daemon) scanAttributes() {

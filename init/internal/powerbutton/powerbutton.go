@@ -43,7 +43,8 @@ func (l *Listener) Scan() {
 	nodes, _ := filepath.Glob(InputDir + "/event*") // the pattern is well formed
 	for _, node := range nodes {
 		var st unix.Stat_t
-		if l.mayRead(node) && unix.Stat(node, &st) == nil && l.seen[node] != st.Ino {
+		_, isKnown := l.seen[node]
+		if (isKnown || l.mayRead(node)) && unix.Stat(node, &st) == nil && l.seen[node] != st.Ino {
 			l.seen[node] = st.Ino
 			l.Go(func() { l.listen(node) }) // a driver may take long to open
 		}
