@@ -28,16 +28,18 @@ func TestSoakBootWithBadData(t *testing.T) {
 	full := func(t *testing.T) string {
 		return ext4(t, "write "+rig.File(t, "filler", strings.Repeat("x", 8<<20))+" filler")
 	}
+	foreign := func(t *testing.T) string { return rig.File(t, "disk", strings.Repeat("precious", 1<<17)) }
 	for name, c := range map[string]struct {
 		disk                 func(*testing.T) string
 		options, state, says string
 		untouched            bool
 	}{
-		"missing": {func(*testing.T) string { return "" }, "", "missing", "/data is missing: there is no device /dev/vdb", false},
-		"full":    {full, "", "full", "/data is full", false},
+		"missing": {func(*testing.T) string { return "" }, "",
+			"missing", "/data is missing: there is no device /dev/vdb", false},
+		"full": {full, "", "full", "/data is full", false},
 		"write-protected": {func(t *testing.T) string { return ext4(t) }, ",readonly=on",
 			"read-only", "/data is read-only", true},
-		"no superblock": {func(t *testing.T) string { return rig.File(t, "disk", strings.Repeat("precious", 1<<17)) }, "",
+		"no superblock": {foreign, "",
 			"corrupt", "/data is corrupt: /dev/vdb holds no sound ext4 filesystem", true},
 		"known damage": {func(t *testing.T) string { return ext4(t, "ssv state 3") }, "",
 			"corrupt", "/data is corrupt, and is mounted read-only", true},
@@ -74,7 +76,8 @@ func TestSoakBootWithRandomDamage(t *testing.T) {
 	}
 	for seed := range rounds {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
-			disk := []byte(rig.Read(t, ext4(t, "mkdir property", "mkdir security", "mkdir security/current", "mkdir local")))
+			disk := []byte(rig.Read(t,
+				ext4(t, "mkdir property", "mkdir security", "mkdir security/current", "mkdir local")))
 			random := rand.New(rand.NewPCG(seed, 1))
 			for range 1 << (2 + seed%8) {
 				// The descriptors, bitmaps, folders and inodes of so small a disk are all near its start.

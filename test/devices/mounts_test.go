@@ -61,6 +61,7 @@ mount ext4 loop@/data/image /mnt/loop ro`, "umount\numount /mnt/loop"),
 cd /data
 cp /sound 0; cp /sound 1; truncate -s 8M 2; echo precious >3; truncate -s 8M 3; cp /flagged 4; cp /sound image
 for i in 0 1 2 3 4; do losetup /dev/loop$i $i; done
+echo == early
 step early; states
 options /mnt/choice; cat /sys/block/loop0/queue/read_ahead_kb; head -n 1 3
 touch /mnt/crypt/x 2>&1
@@ -75,7 +76,8 @@ step mount; options /mnt/a; options /mnt/b; stat -c %a /mnt/b; ls /mnt/loop
 losetup -a | grep -c image; step umount; await sh -c '! losetup -a | grep image'
 denials
 `, system, "--module=loop", "--module=lzo_rle", "--module=zram", "--no-check", "--append=androidboot.slot_suffix=_b")
-	r.Want(t, `
+	wantSections(t, r, `
+== early
 blank mounted
 choice mounted
 crypt refused
@@ -105,7 +107,8 @@ used corrupt
 lost+found
 1`)
 	rig.Contains(t, r.Console, "/more.fstab:9: error: want SOURCE MOUNTPOINT", `the kernel has no filesystem "nofs"`,
-		"/more.fstab:4: /mnt/verity is refused: /mnt/verity asks for verity (avb)", "/dev/loop3 is neither swap space nor blank")
+		"/more.fstab:4: /mnt/verity is refused: /mnt/verity asks for verity (avb)",
+		"/dev/loop3 is neither swap space nor blank")
 }
 
 func TestAContainerMountsOnlyWhatIsItsOwn(t *testing.T) {
@@ -130,13 +133,16 @@ stat -f -c '%b * %S' /mnt/a | bc; ls /mnt/kernel
 awk '$5 == "/data" { print substr($6, 1, 2), "mount of a", substr($NF, 1, 2), "filesystem" }' /proc/self/mountinfo
 `, system)
 	r.Want(t, "mounted\ndisk skipped\ntmp mounted\n2097152\nro mount of a rw filesystem")
-	rig.Contains(t, r.Console, "on /mnt/kernel: skipped in a container", "on /data: skipped in a container", "swapon_all: skipped in a container")
+	rig.Contains(t, r.Console, "on /mnt/kernel: skipped in a container",
+		"on /data: skipped in a container", "swapon_all: skipped in a container")
 }
 
 func TestNoDeviceDaemonRunsInAContainer(t *testing.T) {
 	t.Parallel()
-	rig.Container(t, `getprop | grep -c -E 'init.svc.(ueventd|watchdogd).*running|cold_boot_done'; ueventd 2>&1; watchdogd 2>&1; echo $?`,
-		"--append=androidboot.watchdog=1").Want(t, `
+	rig.Container(t, `
+getprop | grep -c -E 'init.svc.(ueventd|watchdogd).*running|cold_boot_done'
+ueventd 2>&1; watchdogd 2>&1; echo $?
+`, "--append=androidboot.watchdog=1").Want(t, `
 0
 ueventd: the devices of a container are its host's
 watchdogd: the devices of a container are its host's

@@ -97,7 +97,8 @@ func TestThePowerButtonShutsAUserImageDownInOrder(t *testing.T) {
 			m.await("for the power button")
 			m.press()
 			m.await("reboot: Power down")
-			rig.Contains(t, m.console(), "the power button was pressed", "test: shutdown actions", "unmounting filesystem")
+			rig.Contains(t, m.console(), "the power button was pressed",
+				"test: shutdown actions", "unmounting filesystem")
 			if strings.Contains(m.console(), "denied") {
 				t.Error(m.console())
 			}

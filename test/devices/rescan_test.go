@@ -54,8 +54,10 @@ driver rtc_cmos
     devname uevent_devname
 `,
 		"init.rc": "on early-init\n    chown system /dev/zero\n",
-		"system/etc/init/steps.rc": steps("insmod\ninsmod /lib/modules/fuse.ko\nchown radio /dev/fuse\nchmod 0660 /dev/fuse",
-			`chmod
+		"system/etc/init/steps.rc": steps(`insmod
+insmod /lib/modules/fuse.ko
+chown radio /dev/fuse
+chmod 0660 /dev/fuse`, `chmod
 chown radio /dev/ttyS1
 chmod 0664 /dev/ttyS1
 chown radio /dev/rtc0
@@ -66,8 +68,9 @@ chown radio /sys/class/net/lo/mtu`),
 		"other.img":                 gpt("vault"),
 		"gone.img":                  gpt("gone"),
 	})
-	rig.Guest(t, rescanScript, system, "--module=loop", "--extra-module=fuse", "--extra-module=mousedev",
-		"--append=fuse.max_user_bgreq=77").Want(t, `
+	r := rig.Guest(t, rescanScript, system, "--module=loop", "--extra-module=fuse", "--extra-module=mousedev",
+		"--append=fuse.max_user_bgreq=77")
+	wantSections(t, r, `
 == coldboot
 mousedev
 rtc0

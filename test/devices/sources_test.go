@@ -12,7 +12,10 @@ func TestFstabSourcesByName(t *testing.T) {
 	t.Parallel()
 	const uuid = "01234567-89ab-cdef-0123-456789abcdef"
 	system := rig.System(t, map[string]string{
-		"system/etc/init/steps.rc": steps("all\nmount_all /more.fstab\nmkdir /mnt/rc\nmount ext4 LABEL=late /mnt/rc ro"),
+		"system/etc/init/steps.rc": steps(`all
+mount_all /more.fstab
+mkdir /mnt/rc
+mount ext4 LABEL=late /mnt/rc ro`),
 		"more.fstab": `
 LABEL=my\040data  /mnt/label      ext4  defaults  check=optional
 UUID=` + strings.ToUpper(uuid) + `  /mnt/uuid  ext4  defaults  defaults

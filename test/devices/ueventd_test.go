@@ -36,12 +36,16 @@ settle() {
 `
 
 const ueventdScript = prelude + settle + `
-show() { for f; do label=$(ls -dZ $f); label=${label#*object_r:}; echo "$f $(stat -c '%a %u:%g' $f) ${label%%:*}"; done; }
+show() {
+	for f; do echo "$f $(stat -c '%a %u:%g' $f) $(ls -dZ $f | cut -d: -f3)"; done
+}
 pid=$(pid_of ueventd)
+echo == domain
 tr -d '\0' </proc/$pid/attr/current; echo
 
 echo == coldboot
-show /dev/null /dev/rtc0 /dev/clocks/* /dev/tty54 /dev/tty55 /dev/vdb1 /dev/block/vdb1 /dev/block/vdb2 | sed s/_00_0./_N/
+show /dev/null /dev/rtc0 /dev/clocks/* /dev/tty54 /dev/tty55 | sed s/_00_0./_N/
+show /dev/vdb1 /dev/block/vdb1 /dev/block/vdb2
 show /sys/devices/virtual/mem/zero/uevent /sys/class/net/lo/mtu /sys/bus/pci/devices/0000:00:00.0/enable
 for link in $(find /dev/block -type l | sort); do [[ $link = *vda ]] || echo "$link $(readlink $link)"; done
 dmesg | grep -o '/ueventd.rc:[0-9]*: error: unknown user "nosuch"' | cut -d: -f3-
@@ -119,9 +123,11 @@ func TestUeventd(t *testing.T) {
 	t.Parallel()
 	system := rig.System(t, map[string]string{
 		"ueventd.rc": rules,
-		"sepolicy/file_contexts": "/dev/block/by-name/vault -b u:object_r:vault_device:s0\n/dev/net(/.*)? u:object_r:vault_device:s0\n" +
+		"sepolicy/file_contexts": "/dev/block/by-name/vault -b u:object_r:vault_device:s0\n" +
+			"/dev/net(/.*)? u:object_r:vault_device:s0\n" +
 			"/sys/devices/virtual/net/dummy0/mtu u:object_r:sysfs_power:s0\n",
-		"sepolicy/vault.te":               "type vault_device, dev_type;\nallow sysfs tmpfs:filesystem associate;\nallow kernel rootfs:file write;\n",
+		"sepolicy/vault.te": "type vault_device, dev_type;\nallow sysfs tmpfs:filesystem associate;\n" +
+			"allow kernel rootfs:file write;\n",
 		"second.img":                      gpt("extra", "vault"),
 		"system/firmware/a.bin":           "first",
 		"system/firmware/1000:1001-a.bin": "second",
@@ -131,7 +137,8 @@ func TestUeventd(t *testing.T) {
 		"--qemu-arg=-device", "--qemu-arg=virtio-rng-pci,addr=11", "--extra-module=virtio_rng",
 		"--module=loop", "--extra-module=tun", "--extra-module=dummy", "--no-check",
 		"--add", rig.Program(t, "./test/devices/uevent")+":/uevent", system)
-	rig.Guest(t, ueventdScript, args...).Want(t, `
+	wantSections(t, rig.Guest(t, ueventdScript, args...), `
+== domain
 u:r:ueventd:s0
 == coldboot
 /dev/null 666 0:0 null_device
@@ -209,10 +216,12 @@ echo freezing init
 echo 1 >/sys/fs/cgroup/frozen/cgroup.freeze
 sleep 100
 `, system, "--module=softdog", "--append=androidboot.watchdog=1")
-	if want := "u:r:watchdogd:s0\nactive\n10\noutlived the timeout\nfreezing init\n"; r.Status != 125 || r.Stdout != want {
+	want := "u:r:watchdogd:s0\nactive\n10\noutlived the timeout\nfreezing init\n"
+	if r.Status != 125 || r.Stdout != want {
 		t.Errorf("want status 125 and %q, got %d\n%s", want, r.Status, r)
 	}
-	rig.Contains(t, r.Console, "disarming the watchdog", "not feeding the watchdog: init did not answer", "softdog: Initiating system reboot")
+	rig.Contains(t, r.Console, "disarming the watchdog", "not feeding the watchdog: init did not answer",
+		"softdog: Initiating system reboot")
 }
 
 // BenchmarkColdboot compares with the least that Android's way costs: having the kernel repeat

@@ -28,7 +28,8 @@ func parseEvent(text, separator string) event {
 	var e event
 	var major, minor string
 	known := map[string]*string{
-		"ACTION": &e.action, "DEVPATH": &e.devpath, "SUBSYSTEM": &e.subsystem, "DRIVER": &e.driver, "DEVNAME": &e.devname,
+		"ACTION": &e.action, "DEVPATH": &e.devpath, "SUBSYSTEM": &e.subsystem,
+		"DRIVER": &e.driver, "DEVNAME": &e.devname,
 		"PARTNAME": &e.partition, "MODALIAS": &e.modalias, "FIRMWARE": &e.firmware, "MAJOR": &major, "MINOR": &minor,
 	}
 	for field := range strings.SplitSeq(text, separator) {
@@ -52,7 +53,8 @@ func staysInside(name string) bool {
 }
 
 func (e event) valid() bool {
-	return strings.HasPrefix(e.devpath, "/") && staysInside(e.devpath[1:]) && (e.devname == "" || staysInside(e.devname))
+	return strings.HasPrefix(e.devpath, "/") && staysInside(e.devpath[1:]) &&
+		(e.devname == "" || staysInside(e.devname))
 }
 
 func (e event) isBlock() bool { return e.subsystem == "block" }
@@ -67,7 +69,8 @@ type socket struct {
 var errOverrun = unix.ENOBUFS
 
 func openSocket(size int) (*socket, error) {
-	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, unix.NETLINK_KOBJECT_UEVENT)
+	const kind = unix.SOCK_DGRAM | unix.SOCK_CLOEXEC | unix.SOCK_NONBLOCK
+	fd, err := unix.Socket(unix.AF_NETLINK, kind, unix.NETLINK_KOBJECT_UEVENT)
 	if err != nil {
 		return nil, fmt.Errorf("open the uevent socket: %w", err)
 	}

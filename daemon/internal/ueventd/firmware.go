@@ -124,7 +124,8 @@ func copyFirmware(loading *os.File, data, name string, dirs []string) (string, e
 		if err != nil {
 			return "", err
 		}
-		if _, err = loading.WriteString("1"); err == nil {
+		_, err = loading.WriteString("1")
+		if err == nil {
 			_, err = io.Copy(to, from)
 		}
 		return from.Name(), errors.Join(err, to.Close())

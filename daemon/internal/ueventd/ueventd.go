@@ -64,7 +64,8 @@ func Run(o Options) error {
 	unix.Umask(0)
 	// Listening before looking leaves no moment in which a device could be missed.
 	var err error
-	if d.socket, err = openSocket(o.Config.ReceiveBuffer); err != nil {
+	d.socket, err = openSocket(o.Config.ReceiveBuffer)
+	if err != nil {
 		return err
 	}
 	d.tellKernelOfFirmware()
@@ -110,7 +111,8 @@ func (d *daemon) drain() error {
 		case !errors.Is(err, unix.EAGAIN):
 			return err
 		case overrun:
-			d.Log.Warnf("the kernel dropped uevents; scanning /sys again (a larger uevent_socket_rcvbuf_size avoids this)")
+			d.Log.Warnf("the kernel dropped uevents; " +
+				"scanning /sys again (a larger uevent_socket_rcvbuf_size avoids this)")
 			d.scan()
 			d.labels.restoreTree("/sys/devices")
 			d.labels.restoreTree("/sys/module")

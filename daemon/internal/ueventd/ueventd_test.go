@@ -89,7 +89,8 @@ func TestEverySpellingOfBootDevices(t *testing.T) {
 }
 
 func TestAPartitionNameCannotImitateAField(t *testing.T) {
-	if e := parseEvent("MAJOR=8\nMINOR=1\nDEVNAME=sda1\nPARTNAME=x\nDEVNAME=null\nMAJOR=1", "\n"); e.devname != "sda1" || e.dev != 0x801 {
+	e := parseEvent("MAJOR=8\nMINOR=1\nDEVNAME=sda1\nPARTNAME=x\nDEVNAME=null\nMAJOR=1", "\n")
+	if e.devname != "sda1" || e.dev != 0x801 {
 		t.Errorf("%+v", e)
 	}
 }

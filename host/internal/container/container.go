@@ -69,7 +69,8 @@ func Start(c Config) (*Container, error) {
 	if c.Data != nil {
 		k.keeper.ExtraFiles = []*os.File{c.Data} // so that the lock lasts as long as the container
 	}
-	if k.orders, err = k.keeper.StdinPipe(); err == nil {
+	k.orders, err = k.keeper.StdinPipe()
+	if err == nil {
 		err = k.keeper.Start()
 	}
 	if err != nil {

@@ -43,7 +43,8 @@ func Keep(bundle string, orders io.Reader) (status int, err error) {
 		return 0, err
 	}
 	state, id := filepath.Join(bundle, "state"), filepath.Base(bundle)
-	runc := exec.Command(path, "--root", state, "run", "--bundle", bundle, "--pid-file", filepath.Join(bundle, pidName), id)
+	runc := exec.Command(path, "--root", state, "run", "--bundle", bundle,
+		"--pid-file", filepath.Join(bundle, pidName), id)
 	runc.Stdout, runc.Stderr = os.Stdout, os.Stderr
 	if err := runc.Start(); err != nil {
 		return 0, err
@@ -84,6 +85,7 @@ func remove(bundle string) error {
 		return err
 	}
 	// What the container's other users made can be removed only by someone who has their ids.
-	_, err = tools.Output(context.Background(), nil, "unshare", "--map-root-user", "--map-auto", "rm", "-rf", "--", bundle)
+	_, err = tools.Output(context.Background(), nil,
+		"unshare", "--map-root-user", "--map-auto", "rm", "-rf", "--", bundle)
 	return err
 }

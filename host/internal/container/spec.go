@@ -23,11 +23,16 @@ const capabilityNames = `CHOWN DAC_OVERRIDE DAC_READ_SEARCH FOWNER FSETID KILL S
 func capabilities(userNamespace bool) []string {
 	var names []string
 	for number, name := range strings.Fields(capabilityNames) {
-		if held, err := unix.PrctlRetInt(unix.PR_CAPBSET_READ, uintptr(number), 0, 0, 0); err == nil && (held == 1 || userNamespace) {
+		held, err := unix.PrctlRetInt(unix.PR_CAPBSET_READ, uintptr(number), 0, 0, 0)
+		if err == nil && (held == 1 || userNamespace) {
 			names = append(names, "CAP_"+name)
 		}
 	}
 	return names
+}
+
+func mount(dir, fstype, source, options string) specs.Mount {
+	return specs.Mount{Destination: dir, Type: fstype, Source: source, Options: strings.Split(options, ",")}
 }
 
 func (c Config) spec(bundle string) (*specs.Spec, error) {
@@ -35,13 +40,13 @@ func (c Config) spec(bundle string) (*specs.Spec, error) {
 	if err != nil {
 		return nil, err
 	}
-	data := specs.Mount{Destination: "/data", Type: "tmpfs", Source: "tmpfs", Options: []string{"nosuid", "nodev", "mode=771"}}
+	data := mount("/data", "tmpfs", "tmpfs", "nosuid,nodev,mode=771")
 	if c.Data != nil {
 		source, err := filepath.Abs(c.Data.Name())
 		if err != nil {
 			return nil, err
 		}
-		data = specs.Mount{Destination: "/data", Type: "bind", Source: source, Options: []string{"bind"}}
+		data = mount("/data", "bind", source, "bind")
 	}
 	caps := capabilities(ids != nil)
 	spec := &specs.Spec{
@@ -55,12 +60,12 @@ func (c Config) spec(bundle string) (*specs.Spec, error) {
 			Capabilities: &specs.LinuxCapabilities{Bounding: caps, Effective: caps, Permitted: caps},
 		},
 		Mounts: []specs.Mount{
-			{Destination: "/proc", Type: "proc", Source: "proc", Options: []string{"nosuid", "nodev", "noexec"}},
-			{Destination: "/sys", Type: "sysfs", Source: "sysfs", Options: []string{"nosuid", "nodev", "noexec", "ro"}},
-			{Destination: "/dev", Type: "tmpfs", Source: "tmpfs", Options: []string{"nosuid", "mode=755"}},
-			{Destination: "/dev/pts", Type: "devpts", Source: "devpts", Options: []string{"nosuid", "noexec", "newinstance", "ptmxmode=0666", "mode=0620"}},
-			{Destination: "/dev/shm", Type: "tmpfs", Source: "shm", Options: []string{"nosuid", "nodev", "mode=1777"}},
-			{Destination: link.Socket, Type: "bind", Source: filepath.Join(bundle, socketName), Options: []string{"bind"}},
+			mount("/proc", "proc", "proc", "nosuid,nodev,noexec"),
+			mount("/sys", "sysfs", "sysfs", "nosuid,nodev,noexec,ro"),
+			mount("/dev", "tmpfs", "tmpfs", "nosuid,mode=755"),
+			mount("/dev/pts", "devpts", "devpts", "nosuid,noexec,newinstance,ptmxmode=0666,mode=0620"),
+			mount("/dev/shm", "tmpfs", "shm", "nosuid,nodev,mode=1777"),
+			mount(link.Socket, "bind", filepath.Join(bundle, socketName), "bind"),
 			data,
 		},
 		Linux: &specs.Linux{

@@ -42,7 +42,9 @@ func idMappings() (*mappings, error) {
 func mapping(file string, own int, owners []string) ([]specs.LinuxIDMapping, error) {
 	text, _ := os.ReadFile(file) // no file grants no range
 	if first, count, ok := findRange(string(text), owners); ok {
-		return []specs.LinuxIDMapping{{ContainerID: 0, HostID: uint32(own), Size: 1}, {ContainerID: 1, HostID: first, Size: count}}, nil
+		return []specs.LinuxIDMapping{
+			{ContainerID: 0, HostID: uint32(own), Size: 1}, {ContainerID: 1, HostID: first, Size: count},
+		}, nil
 	}
 	name := owners[len(owners)-1]
 	return nil, fmt.Errorf("%s grants %s no range of %d ids or more: add one with 'usermod --add-%ss FIRST-LAST %[2]s'",

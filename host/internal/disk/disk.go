@@ -68,7 +68,8 @@ func Open(ctx context.Context, path string) (*os.File, error) {
 	} else if err != nil {
 		return nil, fmt.Errorf("the data disk cannot be used: %w", err)
 	}
-	if err = lock(ctx, f); err == nil && !IsExt4(f) {
+	err = lock(ctx, f)
+	if err == nil && !IsExt4(f) {
 		err = errors.New("is not ext4; it was left as it is (name a file that does not exist to get a new disk)")
 	}
 	if err != nil {

@@ -75,7 +75,8 @@ func Open(path, moduleDir string, a arch.Arch) (*Kernel, error) {
 		moduleDirs = []string{"../lib/modules/" + version, "../usr/lib/modules/" + version}
 	}
 	for _, name := range configs {
-		if text, err := os.ReadFile(filepath.Join(dir, name)); err == nil && k.config == nil && bytes.Contains(text, []byte("\nCONFIG_")) {
+		text, err := os.ReadFile(filepath.Join(dir, name))
+		if err == nil && k.config == nil && bytes.Contains(text, []byte("\nCONFIG_")) {
 			k.config = text
 		}
 	}

@@ -50,7 +50,8 @@ func TestAKernelFitsOnlyItsOwnArchitecture(t *testing.T) {
 			if built == target && (err != nil || k.Modules == nil || k.Option(SELinux.Option) != BuiltIn) {
 				t.Errorf("%s: %v, or its modules and configuration were not found beside it", built, err)
 			}
-			if want := "is a kernel for " + built + ", but the system is for " + target; built != target && (err == nil || !strings.Contains(err.Error(), want)) {
+			want := "is a kernel for " + built + ", but the system is for " + target
+			if built != target && (err == nil || !strings.Contains(err.Error(), want)) {
 				t.Errorf("got %v, want %q", err, want)
 			}
 		}
@@ -60,9 +61,12 @@ func TestAKernelFitsOnlyItsOwnArchitecture(t *testing.T) {
 func TestAMissingDriverIsNamedByItsOption(t *testing.T) {
 	dir := t.TempDir()
 	header := append(make([]byte, 0x38), "ARM\x64"...)
-	write(t, filepath.Join(dir, "config-6.6"), []byte("#\n# CONFIG_SECURITY_SELINUX is not set\nCONFIG_VIRTIO_BLK=m\nCONFIG_EXT4_FS=y\n"))
+	write(t, filepath.Join(dir, "config-6.6"),
+		[]byte("#\n# CONFIG_SECURITY_SELINUX is not set\nCONFIG_VIRTIO_BLK=m\nCONFIG_EXT4_FS=y\n"))
 	k := must(Open(write(t, filepath.Join(dir, "vmlinuz-6.6"), header), "", must(arch.Lookup("arm64"))))
-	for driver, want := range map[Driver]string{SELinux: "without CONFIG_SECURITY_SELINUX", Disk: "CONFIG_VIRTIO_BLK=m"} {
+	for driver, want := range map[Driver]string{
+		SELinux: "without CONFIG_SECURITY_SELINUX", Disk: "CONFIG_VIRTIO_BLK=m",
+	} {
 		if err := k.Lacks(driver); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
@@ -76,7 +80,8 @@ func TestAMissingDriverIsNamedByItsOption(t *testing.T) {
 	must(io.WriteString(packer, "#\nCONFIG_EXT4_FS=m\n"))
 	must(0, packer.Close())
 	image := slices.Concat(header, []byte("IKCFG_ST"), embedded.Bytes(), []byte("IKCFG_ED"))
-	if k := must(Open(write(t, filepath.Join(dir, "Image"), image), "", must(arch.Lookup("arm64")))); k.Option(Ext4.Option) != Modular {
+	k = must(Open(write(t, filepath.Join(dir, "Image"), image), "", must(arch.Lookup("arm64"))))
+	if k.Option(Ext4.Option) != Modular {
 		t.Error("the embedded configuration was not read")
 	}
 }

@@ -114,7 +114,8 @@ func (m *Modules) dependencies(info map[string][]string) []string {
 		pre, _, _ := strings.Cut(softdep, "post:")
 		for word := range strings.FieldsSeq(strings.TrimPrefix(pre, "pre:")) {
 			// The name of an algorithm stands for its portable implementation.
-			for _, name := range []string{moduleName(word), moduleName(strings.TrimPrefix(word, "crypto-")) + "_generic"} {
+			portable := moduleName(strings.TrimPrefix(word, "crypto-")) + "_generic"
+			for _, name := range []string{moduleName(word), portable} {
 				if m.paths[name] != "" {
 					names = append(names, name)
 					break
@@ -122,7 +123,8 @@ func (m *Modules) dependencies(info map[string][]string) []string {
 			}
 		}
 	}
-	return append(names, strings.FieldsFunc(strings.Join(info["depends"], ","), func(r rune) bool { return r == ',' })...)
+	hard := strings.FieldsFunc(strings.Join(info["depends"], ","), func(r rune) bool { return r == ',' })
+	return append(names, hard...)
 }
 
 func (m *Modules) parse(file string) (*Module, map[string][]string, error) {
@@ -130,7 +132,8 @@ func (m *Modules) parse(file string) (*Module, map[string][]string, error) {
 	var err error
 	suffix := ""
 	for _, suffix = range []string{"", ".xz", ".zst", ".gz"} {
-		if data, err = m.read(file + suffix); !errors.Is(err, fs.ErrNotExist) {
+		data, err = m.read(file + suffix)
+		if !errors.Is(err, fs.ErrNotExist) {
 			break
 		}
 	}
@@ -141,7 +144,8 @@ func (m *Modules) parse(file string) (*Module, map[string][]string, error) {
 	}
 	module := &Module{Name: moduleName(file), File: path.Base(file)}
 	var info map[string][]string
-	if module.Data, err = unpackModule(file+suffix, data); err == nil {
+	module.Data, err = unpackModule(file+suffix, data)
+	if err == nil {
 		module.Machine, info, err = modinfo(module.Data)
 	}
 	if err != nil {

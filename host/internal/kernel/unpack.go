@@ -33,12 +33,14 @@ func unpackModule(name string, data []byte) (plain []byte, err error) {
 		plain, err = gunzip(data, maxModule+1)
 	case ".xz":
 		var r *xz.Reader
-		if r, err = xz.NewReader(bytes.NewReader(data)); err == nil {
+		r, err = xz.NewReader(bytes.NewReader(data))
+		if err == nil {
 			plain, err = io.ReadAll(io.LimitReader(r, maxModule+1))
 		}
 	case ".zst":
 		var r *zstd.Decoder
-		if r, err = zstd.NewReader(bytes.NewReader(data)); err == nil {
+		r, err = zstd.NewReader(bytes.NewReader(data))
+		if err == nil {
 			defer r.Close()
 			plain, err = io.ReadAll(io.LimitReader(r, maxModule+1))
 		}

@@ -66,7 +66,8 @@ func chmod(s *System, args []string) error {
 	}
 	defer unix.Close(fd)
 	var st unix.Stat_t
-	if err = unix.Fstat(fd, &st); err == nil && st.Mode&unix.S_IFMT == unix.S_IFLNK {
+	err = unix.Fstat(fd, &st)
+	if err == nil && st.Mode&unix.S_IFMT == unix.S_IFLNK {
 		err = errLink
 	} else if err == nil {
 		err = unix.Chmod("/proc/self/fd/"+strconv.Itoa(fd), mode)
@@ -104,7 +105,8 @@ func mkdir(s *System, args []string) (err error) {
 	// With a final slash, the kernel would follow a link in spite of O_NOFOLLOW.
 	path, mode := filepath.Clean(args[0]), uint32(0o755)
 	if len(args) > 1 {
-		if mode, err = rc.ParseMode(args[1]); err != nil {
+		mode, err = rc.ParseMode(args[1])
+		if err != nil {
 			return err
 		}
 	}
@@ -183,7 +185,8 @@ func (s *System) writeFile(path string, parts ...[]byte) error {
 	if errors.Is(err, fs.ErrNotExist) {
 		var dir unix.Statfs_t
 		// Nothing can be created there, and the attempt would hide the real error.
-		if unix.Statfs(filepath.Dir(path), &dir) != nil || dir.Type == unix.SYSFS_MAGIC || dir.Type == unix.PROC_SUPER_MAGIC {
+		if unix.Statfs(filepath.Dir(path), &dir) != nil || dir.Type == unix.SYSFS_MAGIC ||
+			dir.Type == unix.PROC_SUPER_MAGIC {
 			return err
 		}
 		err = selinux.WithFileLabel(s.FileContext(path, 0), func() (err error) {
@@ -198,7 +201,8 @@ func (s *System) writeFile(path string, parts ...[]byte) error {
 	}
 	_ = f.SetWriteDeadline(time.Now().Add(writeWait)) // a regular file has none
 	for _, part := range parts {
-		if _, err = f.Write(part); err != nil {
+		_, err = f.Write(part)
+		if err != nil {
 			break
 		}
 	}
@@ -238,7 +242,8 @@ func wait(_ *System, args []string) error {
 	limit := defaultWait
 	if len(args) > 1 {
 		var err error
-		if limit, err = time.ParseDuration(args[1] + "s"); err != nil || limit < 0 {
+		limit, err = time.ParseDuration(args[1] + "s")
+		if err != nil || limit < 0 {
 			return fmt.Errorf("%q is not a number of seconds", args[1])
 		}
 	}

@@ -81,7 +81,8 @@ func setkey(_ *System, args []string) error {
 	var values [3]int64
 	for i, highest := range []int64{math.MaxUint8, math.MaxUint8, math.MaxUint16} {
 		var err error
-		if values[i], err = number(args[i], 0, highest); err != nil {
+		values[i], err = number(args[i], 0, highest)
+		if err != nil {
 			return err
 		}
 	}

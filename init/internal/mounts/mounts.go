@@ -66,7 +66,8 @@ func (m *Mounter) Mount(args []string) error {
 		return nil
 	}
 	if name, ok := strings.CutPrefix(e.Source, "mtd@"); ok {
-		if e.Source, err = mtdBlockDevice(name); err != nil {
+		e.Source, err = mtdBlockDevice(name)
+		if err != nil {
 			return err
 		}
 	}

@@ -45,12 +45,20 @@ func (f *tagFinder) find(tag fstab.Tag, limit time.Duration) (string, error) {
 	case 1:
 		return blockDir + "/" + found[0], nil
 	}
+	slices.Sort(found)
 	return "", fmt.Errorf("%s is ambiguous: %s all have it", tag, strings.Join(found, ", "))
 }
 
-// search reads all block devices at once, and returns the names of those that have the tag.
+// search returns the names of the block devices that have the tag.
 func (f *tagFinder) search(tag fstab.Tag) []string {
 	names := blockDevices()
+	found := f.probeAll(names, func(name string) []string { return probe(name, tag) }, probeWait)
+	// A partition table may list a partition that the kernel does not show.
+	return slices.DeleteFunc(found, func(name string) bool { return !slices.Contains(names, name) })
+}
+
+// probeAll probes all devices at once, and returns what those that answer within limit have found.
+func (f *tagFinder) probeAll(names []string, probe func(name string) []string, limit time.Duration) []string {
 	results := make(chan []string, len(names))
 	started := 0
 	for _, name := range names {
@@ -59,24 +67,22 @@ func (f *tagFinder) search(tag fstab.Tag) []string {
 		}
 		started++
 		go func() {
-			matches := probe(name, tag)
+			matches := probe(name)
 			f.reading.Delete(name)
 			results <- matches
 		}()
 	}
 	var found []string
-	timeout := time.After(probeWait)
-	for ; started > 0; started-- {
+	timeout := time.After(limit)
+	for range started {
 		select {
 		case matches := <-results:
 			found = append(found, matches...)
 		case <-timeout:
-			started = 0
+			return found
 		}
 	}
-	slices.Sort(found)
-	// A partition table may list a partition that the kernel does not show.
-	return slices.DeleteFunc(found, func(name string) bool { return !slices.Contains(names, name) })
+	return found
 }
 
 func blockDevices() []string {

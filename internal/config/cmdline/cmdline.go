@@ -33,7 +33,8 @@ func ParseBootconfig(text string) Args {
 	var args Args
 	for line := range strings.Lines(text) {
 		key, value, _ := strings.Cut(line, "=")
-		if key = strings.TrimSpace(key); key == "" || key[0] == '#' {
+		key = strings.TrimSpace(key)
+		if key == "" || key[0] == '#' {
 			continue
 		}
 		separator := ","

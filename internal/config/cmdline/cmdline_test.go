@@ -9,7 +9,9 @@ import (
 
 func TestParse(t *testing.T) {
 	args := Parse(" quiet a=1\tb=\"x y\"  \"c=p q\" a=2 d=e=f =g open=\"to the end\n")
-	want := Args{{"quiet", ""}, {"a", "1"}, {"b", "x y"}, {"c", "p q"}, {"a", "2"}, {"d", "e=f"}, {"open", "to the end\n"}}
+	want := Args{
+		{"quiet", ""}, {"a", "1"}, {"b", "x y"}, {"c", "p q"}, {"a", "2"}, {"d", "e=f"}, {"open", "to the end\n"},
+	}
 	if diff := cmp.Diff(want, args); diff != "" {
 		t.Error(diff)
 	}
@@ -25,7 +27,9 @@ quote = 'say "hi"'
 empty = ""
 # Parameters from bootloader:
 `)
-	want := Args{{"androidboot.a", "x,y, z"}, {"androidboot.boot_devices", "p, q"}, {"quote", `say "hi"`}, {"empty", ""}}
+	want := Args{
+		{"androidboot.a", "x,y, z"}, {"androidboot.boot_devices", "p, q"}, {"quote", `say "hi"`}, {"empty", ""},
+	}
 	if diff := cmp.Diff(want, args); diff != "" {
 		t.Error(diff)
 	}

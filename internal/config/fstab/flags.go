@@ -34,7 +34,8 @@ func isMountFlag(word string) bool {
 
 // refused maps each manager flag that rules out mounting to the feature that it asks for.
 var refused = map[string]string{
-	"verify": "verity", "verifyatboot": "verity", "avb": "verity", "avb_keys": "verity", "avb_hashtree_digest": "verity",
+	"verify": "verity", "verifyatboot": "verity", "avb": "verity",
+	"avb_keys": "verity", "avb_hashtree_digest": "verity",
 	"encryptable": "encryption", "forceencrypt": "encryption", "forcefdeorfbe": "encryption",
 	"fileencryption": "encryption", "keydirectory": "encryption", "metadata_encryption": "encryption",
 	"logical": "a dynamic partition",

@@ -37,7 +37,10 @@ func TestEveryWayOfSavingGivesTheSameEntries(t *testing.T) {
 			SwapPriority: -1, Skipped: []string{"quota"},
 		},
 		{Pos: at(3), Source: "/dev/zram0", Dir: "none", Type: "swap", ZramPercent: 50, SwapPriority: 3},
-		{Pos: at(4), Source: "/devices/usb*", Dir: "auto", Type: "auto", Foreign: true, Refused: "encryptable", SwapPriority: -1},
+		{
+			Pos: at(4), Source: "/devices/usb*", Dir: "auto", Type: "auto",
+			Foreign: true, Refused: "encryptable", SwapPriority: -1,
+		},
 	}
 	for name, text := range map[string]string{
 		"plain":            sample,
@@ -55,7 +58,8 @@ func TestEveryWayOfSavingGivesTheSameEntries(t *testing.T) {
 
 func TestABadLineCostsOnlyItself(t *testing.T) {
 	for line, want := range map[string]string{
-		"/dev/a /a ext4 ro":                 "fstab:1: error: want SOURCE MOUNTPOINT TYPE MOUNT_FLAGS MANAGER_FLAGS, but the line has 4 fields",
+		"/dev/a /a ext4 ro": "fstab:1: error: want SOURCE MOUNTPOINT TYPE MOUNT_FLAGS MANAGER_FLAGS, " +
+			"but the line has 4 fields",
 		"LABEL= /a ext4 ro wait":            "fstab:1: error: no value follows LABEL=",
 		"/dev/a a ext4 ro wait":             `fstab:1: error: mount point "a" is not an absolute path`,
 		"/dev/a none swap ro swapprio=-1":   "fstab:1: error: swapprio=-1: want a number from 0 to 32767",
@@ -70,7 +74,14 @@ func TestABadLineCostsOnlyItself(t *testing.T) {
 }
 
 func TestProtectionIsNeverLost(t *testing.T) {
-	for _, flags := range []string{"ro wait,verify", "ro avb=vbmeta", "ro forceencrypt=footer", "ro wait, avb", "ro,avb wait", "ro keydirectory=/k"} {
+	for _, flags := range []string{
+		"ro wait,verify",
+		"ro avb=vbmeta",
+		"ro forceencrypt=footer",
+		"ro wait, avb",
+		"ro,avb wait",
+		"ro keydirectory=/k",
+	} {
 		if entries, _ := parse(t, "/dev/a /a ext4 "+flags); entries[0].Refusal() == nil {
 			t.Errorf("%s would be mounted", flags)
 		}
@@ -79,14 +90,22 @@ func TestProtectionIsNeverLost(t *testing.T) {
 
 func TestLimit(t *testing.T) {
 	entries, problems := parse(t, strings.Repeat("a /a b c defaults\n", MaxEntries+5))
-	if want := "fstab:10001: error: more entries than the limit of 10000"; len(entries) != MaxEntries || problems.Error() != want {
+	want := "fstab:10001: error: more entries than the limit of 10000"
+	if len(entries) != MaxEntries || problems.Error() != want {
 		t.Errorf("%d entries and %v", len(entries), problems)
 	}
 }
 
 func TestParseMount(t *testing.T) {
 	got, err := ParseMount(strings.Fields("tmpfs none /a nodev wait shared mode=0700,ro"))
-	want := Entry{Type: "tmpfs", Source: "none", Dir: "/a", Wait: true, Flags: unix.MS_NODEV | unix.MS_SHARED | unix.MS_RDONLY, Options: "mode=0700"}
+	want := Entry{
+		Type:    "tmpfs",
+		Source:  "none",
+		Dir:     "/a",
+		Wait:    true,
+		Flags:   unix.MS_NODEV | unix.MS_SHARED | unix.MS_RDONLY,
+		Options: "mode=0700",
+	}
 	if diff := cmp.Diff(want, got); diff != "" || err != nil {
 		t.Error(err, diff)
 	}
@@ -127,7 +146,9 @@ func TestTags(t *testing.T) {
 
 func TestSelection(t *testing.T) {
 	entries := []Entry{{Dir: "early"}, {Dir: "late", Late: true}, {Dir: "foreign", Foreign: true}}
-	for args, want := range map[string]string{"": "early late", "/f --early": "early", "--late /f": "late", "--early --late": "", "/f /g": ""} {
+	for args, want := range map[string]string{
+		"": "early late", "/f --early": "early", "--late /f": "late", "--early --late": "", "/f /g": "",
+	} {
 		var got []string
 		s, err := ParseSelection(strings.Fields(args))
 		for _, e := range entries {
@@ -140,7 +161,8 @@ func TestSelection(t *testing.T) {
 		}
 	}
 	paths := DefaultPaths(func(name string) string { return map[string]string{"ro.boot.hardware": "x"}[name] })
-	if want := []string{"/odm/etc/fstab.x", "/vendor/etc/fstab.x", "/system/etc/fstab.x", "/fstab.x", "/fstab"}; !slices.Equal(paths, want) {
+	want := []string{"/odm/etc/fstab.x", "/vendor/etc/fstab.x", "/system/etc/fstab.x", "/fstab.x", "/fstab"}
+	if !slices.Equal(paths, want) {
 		t.Error(paths)
 	}
 }

@@ -9,17 +9,24 @@ import (
 
 func TestLookup(t *testing.T) {
 	table := In(fstest.MapFS{
-		"system/etc/passwd": {Data: []byte("\ufeff# accounts\r\nwww:x:33:33::/:/bin/sh\r\nsystem:x:5:5::/:\r\nbad:x:many")},
-		"etc/group":         {Data: []byte("web:x:70000:www")},
+		"system/etc/passwd": {Data: []byte("\ufeff# accounts\r\nwww:x:33:33::/:/bin/sh\r\nsystem:x:5:5::/:\r\n" +
+			"bad:x:many")},
+		"etc/group": {Data: []byte("web:x:70000:www")},
 	})
 	for name, want := range map[string]string{
-		"root": "0", "system": "1000", "media_rw": "1023", "sdcard_all": "1035", "media_obb": "1059", "ext_obb_rw": "1079", "mmd": "1095",
+		"root": "0", "system": "1000", "media_rw": "1023", "sdcard_all": "1035",
+		"media_obb": "1059", "ext_obb_rw": "1079", "mmd": "1095",
 		"shell": "2000", "readproc": "3009", "nobody": "9999", "oem_2901": "2901", "123456": "123456", "www": "33",
-		"bad": "no valid number at /system/etc/passwd:4", "web": "unknown user", "-": "unknown user", "": "unknown user",
+		"bad": "no valid number at /system/etc/passwd:4", "web": "unknown user",
+		"-": "unknown user", "": "unknown user",
 		"oem_1": "unknown user", "4294967295": "unknown user",
 	} {
 		id, err := table.User(name)
-		if err == nil && fmt.Sprint(id) != want || err != nil && (len(want) < 10 || !strings.Contains(err.Error(), want)) {
+		isRight := fmt.Sprint(id) == want
+		if err != nil {
+			isRight = strings.Contains(want, " ") && strings.Contains(err.Error(), want)
+		}
+		if !isRight {
 			t.Errorf("user %q: got %d, %v; want %s", name, id, err, want)
 		}
 	}

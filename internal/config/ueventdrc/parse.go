@@ -64,7 +64,8 @@ func (p *parser) line(keyword string, args []string) error {
 		return p.firmwareDirs(args)
 	case "external_firmware_handler":
 		return p.firmwareHandler(args)
-	case "subsystem", "driver", "import", "uevent_socket_rcvbuf_size", "modalias_handling", "parallel_restorecon", "parallel_restorecon_dir":
+	case "subsystem", "driver", "import", "uevent_socket_rcvbuf_size", "modalias_handling",
+		"parallel_restorecon", "parallel_restorecon_dir":
 		if len(args) != 1 || args[0] == "" {
 			return fmt.Errorf("%s takes one argument", keyword)
 		}
@@ -79,10 +80,12 @@ func (p *parser) rule(rules *[]Rule, pattern, attribute string, args []string) (
 		return fmt.Errorf("want MODE USER GROUP [no_fnm_pathname] after %s", strings.TrimSpace(pattern+" "+attribute))
 	}
 	r := Rule{Pos: p.pos, Attribute: attribute, User: args[1], Group: args[2]}
-	if r.Mode, err = rc.ParseMode(args[0]); err != nil {
+	r.Mode, err = rc.ParseMode(args[0])
+	if err != nil {
 		return err
 	}
-	if r.Pattern, err = newPattern(pattern, crossesSlash); err != nil {
+	r.Pattern, err = newPattern(pattern, crossesSlash)
+	if err != nil {
 		return err
 	}
 	*rules = append(*rules, r)
@@ -136,7 +139,9 @@ func (p *parser) openSection(sections map[string]Section, keyword, name string) 
 	return nil
 }
 
-var nameSources = map[string]NameSource{"uevent_devname": FromDevname, "uevent_devpath": FromDevpath, "sys_name": FromSysName}
+var nameSources = map[string]NameSource{
+	"uevent_devname": FromDevname, "uevent_devpath": FromDevpath, "sys_name": FromSysName,
+}
 
 func (p *parser) sectionLine(keyword string, args []string) error {
 	if p.sections == nil {
@@ -147,7 +152,8 @@ func (p *parser) sectionLine(keyword string, args []string) error {
 	}
 	section := p.sections[p.name]
 	if keyword == "dirname" {
-		if section.Dir = path.Clean(args[0]); !strings.HasPrefix(section.Dir+"/", "/dev/") {
+		section.Dir = path.Clean(args[0])
+		if !strings.HasPrefix(section.Dir+"/", "/dev/") {
 			return fmt.Errorf("dirname %q is not /dev or a folder in it", args[0])
 		}
 	} else if source, ok := nameSources[args[0]]; ok {
@@ -181,7 +187,8 @@ func (p *parser) firmwareHandler(args []string) (err error) {
 	if len(args) == 4 {
 		h.Group = args[2]
 	}
-	if h.Devpath, err = newPattern(args[0], true); err != nil {
+	h.Devpath, err = newPattern(args[0], true)
+	if err != nil {
 		return err
 	}
 	p.config.FirmwareHandlers = append(p.config.FirmwareHandlers, h)

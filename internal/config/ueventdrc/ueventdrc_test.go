@@ -37,9 +37,11 @@ func parse(text string) (*Config, textfile.Problems) {
 func TestParse(t *testing.T) {
 	at := func(line int) textfile.Pos { return textfile.Pos{File: "u.rc", Line: line} }
 	want := &Config{
-		Files:            []string{"u.rc"},
-		Nodes:            []Rule{{at(2), Pattern{text: "/dev/tty*"}, "", 0o660, "root", "a b"}},
-		Attributes:       []Rule{{at(3), Pattern{"/sys/devices/*/leds", true}, "brightness", 0o664, "system", "system"}},
+		Files: []string{"u.rc"},
+		Nodes: []Rule{{at(2), Pattern{text: "/dev/tty*"}, "", 0o660, "root", "a b"}},
+		Attributes: []Rule{
+			{at(3), Pattern{"/sys/devices/*/leds", true}, "brightness", 0o664, "system", "system"},
+		},
 		Subsystems:       map[string]Section{"sound": {at(4), FromDevpath, "/dev/snd"}},
 		Drivers:          map[string]Section{"x": {at(7), FromDevname, "/dev"}},
 		FirmwareDirs:     []string{"/a", "/b"},
@@ -49,7 +51,8 @@ func TestParse(t *testing.T) {
 	}
 	windows := strings.ReplaceAll(sample, "\n", " \r\n")
 	for i, text := range []string{
-		sample, "\ufeff" + strings.TrimSpace(windows), "\xfe\xff\x00" + strings.Join(strings.Split(windows, ""), "\x00"),
+		sample, "\ufeff" + strings.TrimSpace(windows),
+		"\xfe\xff\x00" + strings.Join(strings.Split(windows, ""), "\x00"),
 		strings.NewReplacer("note", "设备 caf\xe9", "    ", "\t").Replace(sample),
 	} {
 		got, problems := parse(text)
@@ -108,8 +111,10 @@ func TestImports(t *testing.T) {
 		"/d/1": "", "/d/2": "", "/ueventd.hw.rc": "",
 	}
 	config, problems := load(func(name string) (string, bool) { text, ok := files[name]; return text, ok })
-	want := "/hw:1: error: import cycle: /ueventd.rc -> /hw -> /ueventd.rc\n/ueventd.rc:3: warning: cannot import /absent: it does not exist"
-	if !slices.Equal(config.Files, []string{"/ueventd.rc", "/hw", "/d/1", "/d/2", "/ueventd.hw.rc"}) || problems.Error() != want {
+	want := "/hw:1: error: import cycle: /ueventd.rc -> /hw -> /ueventd.rc\n" +
+		"/ueventd.rc:3: warning: cannot import /absent: it does not exist"
+	if !slices.Equal(config.Files, []string{"/ueventd.rc", "/hw", "/d/1", "/d/2", "/ueventd.hw.rc"}) ||
+		problems.Error() != want {
 		t.Error(config.Files, problems)
 	}
 }
@@ -135,10 +140,13 @@ func TestLimits(t *testing.T) {
 	}
 	for want, read := range map[string]func(string) string{
 		"deeper than the limit of 32": func(name string) string { return "import " + name + "x" },
-		"limit of 256 files":          func(name string) string { return map[string]string{"/ueventd.rc": wide.String()}[name] },
-		"limit of 100000 rules":       func(string) string { return strings.Repeat("/dev/a 0 a a\n", maxRules/2+1) },
+		"limit of 256 files": func(name string) string {
+			return map[string]string{"/ueventd.rc": wide.String()}[name]
+		},
+		"limit of 100000 rules": func(string) string { return strings.Repeat("/dev/a 0 a a\n", maxRules/2+1) },
 	} {
-		if _, problems := load(func(name string) (string, bool) { return read(name), true }); !strings.Contains(problems.Error(), want) {
+		_, problems := load(func(name string) (string, bool) { return read(name), true })
+		if !strings.Contains(problems.Error(), want) {
 			t.Errorf("want %q, got %v", want, problems)
 		}
 	}
@@ -193,7 +201,8 @@ func TestAPrunedWalkMissesNothing(t *testing.T) {
 }
 
 func TestHiddenRules(t *testing.T) {
-	config, _ := parse("/dev/ttyS0 0 a a\n/dev/b* 0 a a\n/dev/b1 0 a a\n/dev/tty*1 0 a a\n/dev/tty* 0 a a\n/dev/b1 0 a a")
+	config, _ := parse("/dev/ttyS0 0 a a\n/dev/b* 0 a a\n/dev/b1 0 a a\n/dev/tty*1 0 a a\n/dev/tty* 0 a a\n" +
+		"/dev/b1 0 a a")
 	var got []string
 	HiddenRules(config.Nodes, func(hidden, by Rule) { got = append(got, fmt.Sprint(hidden.Pos.Line, by.Pos.Line)) })
 	if want := []string{"4 5", "3 6", "1 5"}; !slices.Equal(got, want) {
@@ -220,7 +229,8 @@ func FuzzParse(f *testing.F) {
 			}
 		})
 		for _, r := range config.Attributes {
-			if name == path.Clean(name) && r.Pattern.Match(name) && path.Dir(name) != "/" && !r.Pattern.MayMatchBelow(path.Dir(name)) {
+			if name == path.Clean(name) && r.Pattern.Match(name) && path.Dir(name) != "/" &&
+				!r.Pattern.MayMatchBelow(path.Dir(name)) {
 				t.Errorf("a walk for %s would miss %q", r.Pattern, name)
 			}
 		}

@@ -50,7 +50,8 @@ func TestAListIsLoadedInDependencyOrder(t *testing.T) {
 	if got, want := strings.Join(*loads, ", "), netOrder+", own.ko x=1, b.ko, a.ko"; got != want {
 		t.Errorf("got %s\nwant %s", got, want)
 	}
-	if want := "list:3: error: it is broken\nlist:4: error: /m/modules.dep has no module nosuch"; problems.Error() != want {
+	want := "list:3: error: it is broken\nlist:4: error: /m/modules.dep has no module nosuch"
+	if problems.Error() != want {
 		t.Error(problems)
 	}
 }
@@ -60,7 +61,8 @@ func TestAnAliasLoadsWhatIsNotLoaded(t *testing.T) {
 	for _, loaded := range []bool{false, true, false} {
 		*loads, x.isLoaded = nil, func(string) bool { return loaded }
 		err := errors.Join(x.LoadAlias("of:Na/bTCacme,n1"), x.LoadAlias("of:NaTCacme,nx"))
-		if got := strings.Join(*loads, ", "); err != nil || got != map[bool]string{false: netOrder}[loaded] || x.Useful() == loaded {
+		got := strings.Join(*loads, ", ")
+		if err != nil || got != map[bool]string{false: netOrder}[loaded] || x.Useful() == loaded {
 			t.Errorf("loaded %t: %s, %v", loaded, got, err)
 		}
 	}
@@ -70,7 +72,8 @@ func FuzzIndex(f *testing.F) {
 	f.Add(sample, "of:NaTCacme,n1")
 	f.Fuzz(func(t *testing.T, text, alias string) {
 		x, loads, _ := fake(text)
-		if _ = x.LoadAlias(alias); len(*loads) > len(x.modules) {
+		_ = x.LoadAlias(alias)
+		if len(*loads) > len(x.modules) {
 			t.Errorf("a module was loaded twice: %q", *loads)
 		}
 	})

@@ -21,7 +21,9 @@ func main() {
 	if os.Args[1] == "-direct" {
 		to.Groups = 1
 	} else {
-		header := unix.NlMsghdr{Len: uint32(unix.SizeofNlMsghdr + len(message)), Type: unix.NLMSG_MIN_TYPE, Flags: unix.NLM_F_REQUEST}
+		header := unix.NlMsghdr{
+			Len: uint32(unix.SizeofNlMsghdr + len(message)), Type: unix.NLMSG_MIN_TYPE, Flags: unix.NLM_F_REQUEST,
+		}
 		head, _ := binary.Append(nil, binary.NativeEndian, header) // the header has a fixed size
 		message = append(head, message...)
 	}

@@ -45,7 +45,8 @@ func TestFilesystemsAreNamedAsBlkidNamesThem(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			f := disk(t, command)
-			want := ID{shell(t, "blkid -p -o value -s LABEL $1", f.Name()), shell(t, "blkid -p -o value -s UUID $1", f.Name())}
+			blkid := func(tag string) string { return shell(t, "blkid -p -o value -s "+tag+" $1", f.Name()) }
+			want := ID{blkid("LABEL"), blkid("UUID")}
 			if got, ok := Filesystem(f); !ok || got != want {
 				t.Errorf("got %q, %t; want %q", got, ok, want)
 			}
