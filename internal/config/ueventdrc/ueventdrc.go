@@ -19,7 +19,7 @@ const defaultReceiveBuffer = 2 << 20
 // Config is what a set of files says.
 type Config struct {
 	Files []string
-	// Nodes are the /dev rules, of which the last match wins. Attributes are the /sys rules, which all apply.
+	// Nodes are the /dev rules, and Attributes the /sys rules. For each file, the last match wins.
 	Nodes, Attributes   []Rule
 	Subsystems, Drivers map[string]Section
 	FirmwareDirs        []string
