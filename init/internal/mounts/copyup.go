@@ -32,8 +32,7 @@ func (m *Mounter) mountWithCopy(e fstab.Entry) error {
 	if err != nil {
 		return err
 	}
-	const tmpfs = "u:object_r:tmpfs:s0"
-	if len(entries) > 0 && !(rights.Has(tmpfs, "file", "create") && rights.Has(tmpfs, "lnk_file", "create")) {
+	if len(entries) > 0 && !mayFillTmpfs() {
 		m.Log.Infof("%s is left as it is, since the policy does not let init copy its files to a tmpfs", e.Dir)
 		return nil
 	}
@@ -49,6 +48,11 @@ func (m *Mounter) mountWithCopy(e fstab.Entry) error {
 		mark(&m.standIns, mountRoot{filepath.Clean(e.Dir), st.Dev})
 	}
 	return nil
+}
+
+func mayFillTmpfs() bool {
+	const tmpfs = "u:object_r:tmpfs:s0"
+	return rights.Has(tmpfs, "file", "create") && rights.Has(tmpfs, "lnk_file", "create")
 }
 
 // isMounted is isMountPoint, except that a tmpfs which only stands in for the image's folder does not count.
