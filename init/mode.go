@@ -18,7 +18,8 @@ const (
 
 // chooseMode answers androidboot.selinux. The remark explains a request that is not honoured.
 func chooseMode(requested string, debug bool) (m mode, remark string) {
-	switch m = mode(requested); {
+	m = mode(requested)
+	switch {
 	case m == "" || m == enforcing:
 		return enforcing, ""
 	case m != permissive && m != disabled:

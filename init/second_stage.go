@@ -25,7 +25,8 @@ func (b *boot) secondStage() error {
 	if secure {
 		log := b.log.Tag("avc")
 		var err error
-		if access, err = avc.New(func(line string) { log.Warnf("%s", line) }); err != nil {
+		access, err = avc.New(func(line string) { log.Warnf("%s", line) })
+		if err != nil {
 			return err
 		}
 	}
@@ -40,8 +41,9 @@ func (b *boot) secondStage() error {
 		Log: b.log, Container: b.container, SELinux: secure, Access: access,
 		Restorecon: policy.Restorecon, FileContext: policy.FileContext,
 	})
+	logLine := func(priority int, line string) { b.log.Logf(klog.Level(priority), "%s", line) }
 	props, err := server.New(server.Config{
-		Log:      &server.Logger{Print: func(priority int, line string) { b.log.Logf(klog.Level(priority), "%s", line) }},
+		Log:      &server.Logger{Print: logLine},
 		Contexts: policy.PropertyContexts(), Access: access, Container: b.container, Cmdline: b.cmdline,
 		SingleArea: secure && !policy.HasContext("u:object_r:properties_serial:s0"),
 		Changed: func(name, value string) {

@@ -32,12 +32,16 @@ func TestInitAndTheHostAgree(t *testing.T) {
 		{name: "property_contexts", line: "a. u:object_r:gone_prop:s0", want: "no type gone_prop"},
 		{name: "property_contexts", line: "a u:object_r:web_prop:s0 exakt", want: "exakt", syntax: true},
 		{name: "seapp_contexts", line: "user=_app sebool=lockdown domain=app type=app_data_file level=s0:c1"},
-		{name: "seapp_contexts", line: "user=_app domain=app type=web_file", want: "lacks the attribute app_data_file_type"},
+		{
+			name: "seapp_contexts", line: "user=_app domain=app type=web_file",
+			want: "lacks the attribute app_data_file_type",
+		},
 		{name: "seapp_contexts", line: "usr=_app domain=app", want: "usr", syntax: true},
 	} {
 		file := textfile.File{Name: "f", Text: "\n" + c.line + "\n"}
 		got := checks[c.name](p, file).Error()
-		if (got == "") != (c.want == "") || got != "" && (!strings.HasPrefix(got, "f:2: error: ") || !strings.Contains(got, c.want)) {
+		if (got == "") != (c.want == "") || got != "" &&
+			(!strings.HasPrefix(got, "f:2: error: ") || !strings.Contains(got, c.want)) {
 			t.Errorf("%s: got %q, want %q", c.line, got, c.want)
 		}
 		if reviewed := Review(p, c.name, file).Error(); reviewed != got {

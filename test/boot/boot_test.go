@@ -61,7 +61,8 @@ reaped`)
 
 func TestDemo(t *testing.T) {
 	t.Parallel()
-	demo := exec.CommandContext(t.Context(), filepath.Join(corpus.Checkout(t), "scripts", "demo"), "--accel", "tcg", "--timeout", "5m")
+	demo := exec.CommandContext(t.Context(), filepath.Join(corpus.Checkout(t), "scripts", "demo"),
+		"--accel", "tcg", "--timeout", "5m")
 	rig.Contains(t, rig.Run(t, demo).OK(t).Stdout,
 		"allow {unconfineddomain -shell} property_type:property_service set;",
 		"\nEnforcing\nu:r:init:s0\n",
@@ -109,8 +110,10 @@ func TestABrokenImageStartsNothingAndSaysWhy(t *testing.T) {
 			t.Parallel()
 			r := rig.Guest(t, "echo started", "--append", "rdinit=/damage",
 				"--add", rig.File(t, "half", policy[:len(policy)/2])+":/half",
-				"--add", rig.File(t, "damage", "#!/system/bin/sh\nPATH=/system/bin\n"+c.damage+"\nexec /init\n")+":/damage")
-			if r.Status != 125 || r.Stdout != "" || strings.Contains(r.Console, "goroutine") || strings.Contains(r.Console, "Kernel panic") {
+				"--add", rig.File(t, "damage",
+					"#!/system/bin/sh\nPATH=/system/bin\n"+c.damage+"\nexec /init\n")+":/damage")
+			if r.Status != 125 || r.Stdout != "" || strings.Contains(r.Console, "goroutine") ||
+				strings.Contains(r.Console, "Kernel panic") {
 				t.Errorf("status %d\n%s", r.Status, r)
 			}
 			rig.Contains(t, r.Stderr, c.want)
@@ -135,7 +138,8 @@ func TestTheShellHasOneRightToSetProperties(t *testing.T) {
 	const line = "\nallow unconfineddomain property_type:property_service set;\n"
 	rig.Contains(t, string(text), line)
 	system := rig.System(t, nil)
-	rig.Replace(t, filepath.Join(system, "sepolicy", "unconfined.te"), line, "\nneverallow shell property_type:property_service set;\n")
+	rig.Replace(t, filepath.Join(system, "sepolicy", "unconfined.te"), line,
+		"\nneverallow shell property_type:property_service set;\n")
 	rig.Policy(t, system)
 }
 
@@ -143,7 +147,8 @@ func TestTheUserVariantDoesNotRunWithoutSELinux(t *testing.T) {
 	t.Parallel()
 	image := filepath.Join(t.TempDir(), "initramfs")
 	rig.Seinit(t, "image", "--format", "initramfs", "-o", image).OK(t)
-	r := rig.Seinit(t, "boot", "--accel", "tcg", "--timeout", "5m", "--image", image, "--console", "--console-log", image+".log", "--append", "lsm=yama")
+	r := rig.Seinit(t, "boot", "--accel", "tcg", "--timeout", "5m", "--image", image, "--console",
+		"--console-log", image+".log", "--append", "lsm=yama")
 	console := rig.Read(t, image+".log")
 	rig.Contains(t, console, "init: cannot boot: the user variant runs only under SELinux", "CONFIG_SECURITY_SELINUX")
 	if r.Status == 0 || strings.Contains(console, "started service") {

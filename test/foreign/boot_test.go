@@ -53,7 +53,8 @@ func TestAUserBuildBootsEnforcing(t *testing.T) {
 		{"ueventd has its own domain", "ps -Z | grep -c '^u:r:ueventd:s0'; getprop ro.cold_boot_done", "1\ntrue"},
 		{
 			"files have the labels that the policy gives",
-			"ls -dZ /system/bin/adbd /system/bin/sh /mnt /dev/console /dev/block/vda /data | cut -d: -f3 | sort | xargs",
+			"ls -dZ /system/bin/adbd /system/bin/sh /mnt /dev/console /dev/block/vda /data " +
+				"| cut -d: -f3 | sort | xargs",
 			"adbd_exec block_device console_device shell_exec system_data_file tmpfs",
 		},
 		{"the loopback is up", "ip link show lo | grep -o LOOPBACK,UP", "LOOPBACK,UP"},
@@ -94,7 +95,8 @@ func TestAUserBuildBootsEnforcing(t *testing.T) {
 
 func TestAPermissiveBootKeepsTheShellsDomain(t *testing.T) {
 	t.Parallel()
-	r := rig.Guest(t, "getenforce; id -Z", "--policy", build(t, userBuild), "--append", "androidboot.selinux=permissive")
+	r := rig.Guest(t, "getenforce; id -Z", "--policy", build(t, userBuild),
+		"--append", "androidboot.selinux=permissive")
 	r.Want(t, "Permissive\nu:r:shell:s0")
 	wantNoDenialOutside(t, r.Console, "shell")
 }
@@ -113,7 +115,8 @@ func TestAUserImageHasNoSu(t *testing.T) {
 	}
 
 	log := filepath.Join(t.TempDir(), "console")
-	rig.Seinit(t, "boot", "--accel", "tcg", "--timeout", "5m", "--image", image, "--console", "--console-log", log).OK(t)
+	rig.Seinit(t, "boot", "--accel", "tcg", "--timeout", "5m", "--image", image,
+		"--console", "--console-log", log).OK(t)
 	console := rig.Read(t, log)
 	rig.Contains(t, console, "SELinux is enforcing", "started service ueventd", "reboot: Power down")
 	wantNoDenialOutside(t, console)
@@ -130,5 +133,6 @@ func TestAPolicyNewerThanTheKernel(t *testing.T) {
 		t.Fatal(err)
 	}
 	r := rig.Guest(t, ":", "--add", newer+":/sepolicy", "--no-check")
-	rig.Contains(t, r.Stderr, "init cannot boot: /sepolicy: the policy has version 99, and this kernel reads only up to ")
+	rig.Contains(t, r.Stderr,
+		"init cannot boot: /sepolicy: the policy has version 99, and this kernel reads only up to ")
 }

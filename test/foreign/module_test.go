@@ -105,7 +105,8 @@ func differsOnlyInAssociate(t *testing.T, before, after *policydb.Policy, source
 	t.Helper()
 	was, is := access(t, before, source, target, "filesystem"), access(t, after, source, target, "filesystem")
 	gained := is.Allowed &^ was.Allowed
-	old, _ := before.Check(context(source), context(target), "filesystem", "associate") // access has checked the contexts
+	// Access has checked the contexts.
+	old, _ := before.Check(context(source), context(target), "filesystem", "associate")
 	now, _ := after.Check(context(source), context(target), "filesystem", "associate")
 	is.Allowed = was.Allowed
 	return was == is && !old.Allowed && now.Allowed && gained&(gained-1) == 0

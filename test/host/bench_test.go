@@ -23,7 +23,8 @@ func timed(b *testing.B, command func() *exec.Cmd) func() time.Duration {
 	}
 }
 
-// qemuCommand returns the command line with which seinit starts QEMU, less what needs seinit: the disk, the link and the image.
+// qemuCommand returns the command line with which seinit starts QEMU, less what needs seinit: the disk, the link
+// and the image.
 func qemuCommand(b *testing.B) []string {
 	dir := b.TempDir()
 	rig.Write(b, filepath.Join(dir, "qemu-system-x86_64"), "#!/bin/sh\nprintf '%s\\n' \"$@\" >\"$0.args\"\n")
@@ -32,7 +33,8 @@ func qemuCommand(b *testing.B) []string {
 	rig.Run(b, cmd)
 	args := strings.Split(strings.TrimSpace(rig.Read(b, filepath.Join(dir, "qemu-system-x86_64.args"))), "\n")
 	for i := len(args) - 2; i >= 0; i-- {
-		if slices.Contains([]string{"-device", "-drive", "-initrd"}, args[i]) || strings.HasPrefix(args[i+1], "socket,") {
+		if slices.Contains([]string{"-device", "-drive", "-initrd"}, args[i]) ||
+			strings.HasPrefix(args[i+1], "socket,") {
 			args = slices.Delete(args, i, i+2)
 			i--
 		}
@@ -58,7 +60,8 @@ func BenchmarkBootAndScript(b *testing.B) {
 		timed(b, func() *exec.Cmd { return rig.Command(b, "boot", "--accel", "tcg", "--script", script) }),
 		timed(b, func() *exec.Cmd { return exec.Command("qemu-system-x86_64", bare...) }))
 	ratio.Report(b, ratio.Result{
-		Work: "seinit boot --script, start to end", Peer: "the same QEMU and kernel with a PID 1 that powers off at once",
+		Work: "seinit boot --script, start to end",
+		Peer: "the same QEMU and kernel with a PID 1 that powers off at once",
 		Unit: "ns", Ours: ours, Theirs: theirs, AtMost: 1.5,
 	})
 }
@@ -67,5 +70,12 @@ func BenchmarkContainer(b *testing.B) {
 	script := rig.File(b, "script", "true\n")
 	boot := timed(b, func() *exec.Cmd { return rig.Command(b, "boot", "--container", "--script", script) })
 	ours, limit := ratio.Alternate(11, boot, func() time.Duration { return time.Second })
-	ratio.Report(b, ratio.Result{Work: "seinit boot --container --script, start to end", Peer: "one second", Unit: "ns", Ours: ours, Theirs: limit, AtMost: 0.5})
+	ratio.Report(b, ratio.Result{
+		Work:   "seinit boot --container --script, start to end",
+		Peer:   "one second",
+		Unit:   "ns",
+		Ours:   ours,
+		Theirs: limit,
+		AtMost: 0.5,
+	})
 }

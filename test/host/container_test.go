@@ -34,11 +34,13 @@ readlink /proc/1/ns/mnt >&2; for ns in pid net ipc uts; do readlink /proc/1/ns/$
 `, system, "--data", data, "--add", added+":/opt", "--add", added+"/passwd:/etc", "--append", `androidboot.mode="a b"`)
 	r.Want(t, "init\na b\nrunning\ntool\nlo\n/sys ro\n/proc/sys ro\nsystem net.a 0\nshell net.a 1\nshell debug.a 0")
 	for _, kind := range []string{"mnt", "pid", "net", "ipc", "uts"} {
-		if ours, _ := os.Readlink("/proc/self/ns/" + kind); !strings.Contains(r.Stderr, kind+":[") || strings.Contains(r.Stderr, ours) {
+		ours, _ := os.Readlink("/proc/self/ns/" + kind)
+		if !strings.Contains(r.Stderr, kind+":[") || strings.Contains(r.Stderr, ours) {
 			t.Errorf("the container has no %s namespace of its own:\n%s", kind, r.Stderr)
 		}
 	}
-	rig.Contains(t, r.Stderr, "CapEff:"+regexp.MustCompile(`CapBnd:(.*)`).FindStringSubmatch(rig.Read(t, "/proc/self/status"))[1])
+	rig.Contains(t, r.Stderr,
+		"CapEff:"+regexp.MustCompile(`CapBnd:(.*)`).FindStringSubmatch(rig.Read(t, "/proc/self/status"))[1])
 	rig.Container(t, "getprop persist.kept", "--data", data).Want(t, "yes")
 }
 
@@ -68,7 +70,12 @@ func TestAScriptOwnsOutputAndStatus(t *testing.T) {
 	for _, unit := range utf16.Encode([]rune(strings.ReplaceAll(clean, "\n", "\r\n"))) {
 		wide = append(wide, byte(unit), byte(unit>>8))
 	}
-	for _, script := range []string{clean, "\ufeff# 注释\r\n" + strings.TrimSpace(strings.ReplaceAll(clean, "\n", "\r\n")), "# caf\xe9\n" + clean, string(wide)} {
+	for _, script := range []string{
+		clean,
+		"\ufeff# 注释\r\n" + strings.TrimSpace(strings.ReplaceAll(clean, "\n", "\r\n")),
+		"# caf\xe9\n" + clean,
+		string(wide),
+	} {
 		if r := rig.Container(t, script); r.Stdout != "out é\n" || r.Stderr != "err\n" || r.Status != 42 {
 			t.Errorf("%q: status %d\n%s", script, r.Status, r)
 		}
@@ -182,5 +189,6 @@ su ann -c "$boot --busybox /bin/busybox --shell /bin/sh"; echo $?
 ls /data/ann | grep -c seinit-
 :`, "--image", build(t, "ext4", append(args, "--variant", "debug")...), "--append", "androidboot.selinux=disabled")
 	r.Want(t, "125\n125\n 0 5000 1\n 1 100000 65536\n1\n0\n0")
-	rig.Contains(t, r.Stderr, "/etc/subuid grants bob no range", "this machine has no apt-get", "--busybox FILE", "--shell FILE", "--kernel FILE")
+	rig.Contains(t, r.Stderr, "/etc/subuid grants bob no range", "this machine has no apt-get",
+		"--busybox FILE", "--shell FILE", "--kernel FILE")
 }

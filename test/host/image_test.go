@@ -41,7 +41,8 @@ func TestImagesAreReproducible(t *testing.T) {
 			out := filepath.Join(second, "image")
 			cmd := rig.Command(t, "image", ".", "--arch", arch, "--format", format, "-o", out)
 			cmd.Dir, cmd.Env = second, append(os.Environ(), "TZ=Asia/Tokyo", "TMPDIR="+oddFolder(t))
-			if rig.Run(t, cmd).OK(t); rig.Read(t, out) != want {
+			rig.Run(t, cmd).OK(t)
+			if rig.Read(t, out) != want {
 				t.Errorf("two %s images for %s differ", format, arch)
 			}
 			if key := rig.Read(t, filepath.Join(first, "keys/platform.pk8")); strings.Contains(want, key) {
@@ -65,7 +66,8 @@ cat <<END
 here
 END`, "--arch", arch, "--image", disk)
 			r.Want(t, "Enforcing\nro\n1\nu:object_r:init_exec:s0 /init\nhere")
-			if bad := regexp.MustCompile(`.*(avc:  denied|(?i:read-only file system)).*`).FindString(r.Console); bad != "" {
+			complaint := regexp.MustCompile(`.*(avc:  denied|(?i:read-only file system)).*`)
+			if bad := complaint.FindString(r.Console); bad != "" {
 				t.Error(bad)
 			}
 		})
@@ -76,7 +78,8 @@ END`, "--arch", arch, "--image", disk)
 func TestUserVariant(t *testing.T) {
 	t.Parallel()
 	system := rig.System(t, map[string]string{
-		"system/etc/init/report.rc": "service report /system/bin/sh /system/bin/report\n    console\n    oneshot\n    disabled\n    seclabel u:r:report:s0\n" +
+		"system/etc/init/report.rc": "service report /system/bin/sh /system/bin/report\n    console\n    oneshot\n" +
+			"    disabled\n    seclabel u:r:report:s0\n" +
 			"on property:sys.boot_completed=1\n    exec_start report\n    setprop sys.powerctl shutdown\n",
 		"system/bin/report": `#!/system/bin/sh
 echo "report: $(getenforce) debuggable=$(getprop ro.debuggable) asked=$(getprop ro.boot.selinux) services=$(getprop | grep -o 'init.svc.[a-z]*' | xargs)."
@@ -92,9 +95,11 @@ allow report console_device:chr_file rw_file_perms;
 	})
 	image := filepath.Join(t.TempDir(), "initramfs.gz")
 	rig.Seinit(t, "image", system, "--format", "initramfs", "-o", image).OK(t)
-	cmd := rig.Command(t, "boot", "--accel", "tcg", "--timeout", "5m", "--image", image, "--console", "--append", "androidboot.selinux=permissive")
+	cmd := rig.Command(t, "boot", "--accel", "tcg", "--timeout", "5m", "--image", image,
+		"--console", "--append", "androidboot.selinux=permissive")
 	console := rig.Run(t, cmd).OK(t).Stdout
-	rig.Contains(t, console, "report: Enforcing debuggable=0 asked=permissive services=init.svc.report init.svc.ueventd.")
+	rig.Contains(t, console,
+		"report: Enforcing debuggable=0 asked=permissive services=init.svc.report init.svc.ueventd.")
 
 	names := systemTool(t, "debugfs", "-R", "ls /system/etc/init", build(t, "ext4")).Stdout
 	if !strings.Contains(names, "ueventd.rc") || strings.Contains(names, "adbd") || strings.Contains(names, "console") {
@@ -105,15 +110,20 @@ allow report console_device:chr_file rw_file_perms;
 func TestUserVariantHasNoUnconfinedOrPermissiveDomain(t *testing.T) {
 	t.Parallel()
 	for variant, want := range map[string]string{"user": "", "debug": "shell"} {
-		policy := rig.File(t, "sepolicy", systemTool(t, "debugfs", "-R", "cat /sepolicy", build(t, "ext4", "--variant", variant)).Stdout)
+		policy := rig.File(t, "sepolicy",
+			systemTool(t, "debugfs", "-R", "cat /sepolicy", build(t, "ext4", "--variant", variant)).Stdout)
 		members := systemTool(t, "seinfo", policy, "--flat", "-x", "-a", "unconfineddomain").OK(t).Stdout
-		if got := regexp.MustCompile(`attribute unconfineddomain;|<empty attribute>|\s`).ReplaceAllString(members, ""); got != want {
+		framing := regexp.MustCompile(`attribute unconfineddomain;|<empty attribute>|\s`)
+		if got := framing.ReplaceAllString(members, ""); got != want {
 			t.Errorf("unconfined in the %s variant: %q", variant, got)
 		}
 		systemTool(t, "seinfo", policy, "--flat", "--permissive").Want(t, "")
 	}
-	for rule, want := range map[string]string{"permissive ueventd;": "no permissive domain", "unconfined_domain(ueventd)": "no unconfined domain"} {
-		system, out := rig.System(t, map[string]string{"sepolicy/ueventd.te": rule + "\n"}), filepath.Join(t.TempDir(), "image")
+	for rule, want := range map[string]string{
+		"permissive ueventd;": "no permissive domain", "unconfined_domain(ueventd)": "no unconfined domain",
+	} {
+		system := rig.System(t, map[string]string{"sepolicy/ueventd.te": rule + "\n"})
+		out := filepath.Join(t.TempDir(), "image")
 		refused(t, rig.Seinit(t, "image", system, "--format", "oci", "-o", out, "--no-check"), 1, want, "ueventd")
 		if _, err := os.Stat(out); err == nil {
 			t.Error("an image was written all the same")
@@ -180,7 +190,9 @@ func TestOwnProgramsAreChecked(t *testing.T) {
 		check(t, os.Chmod(program, 0o755))
 	}
 	image := func(args ...string) rig.Result {
-		return rig.Seinit(t, append([]string{"image", system, "--format", "oci", "-o", filepath.Join(t.TempDir(), "image")}, args...)...)
+		return rig.Seinit(t, append([]string{
+			"image", system, "--format", "oci", "-o", filepath.Join(t.TempDir(), "image"),
+		}, args...)...)
 	}
 	install(rig.Read(t, cached(t, "arm64", "shell")))
 	refused(t, image(), 1, program+": error: /system/bin/mine is built for arm64, but the system is for amd64")

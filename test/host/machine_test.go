@@ -26,8 +26,10 @@ setprop wlan.driver.status test_fail; echo "status $?"
 getprop wlan.driver.status
 `, "--arch", arch, "--cpus", "2", "--data", data, "--add", policy+":/second")
 			r.Want(t, machine+"\nEnforcing\nu:r:init:s0\n1\ntest_ok\nstatus 1\ntest_ok")
-			rig.Contains(t, r.Console, "SELinux: Loaded policy from /data/security/current/sepolicy", "avc: received policyload notice",
-				"avc:  denied  { set } for property=wlan.driver.status", "init: sys_prop: permission denied uid:0 name:wlan.driver.status")
+			rig.Contains(t, r.Console, "SELinux: Loaded policy from /data/security/current/sepolicy",
+				"avc: received policyload notice",
+				"avc:  denied  { set } for property=wlan.driver.status", "init: sys_prop: "+
+					"permission denied uid:0 name:wlan.driver.status")
 			if n := strings.Count(r.Console, "avc:  denied"); n != 1 {
 				t.Errorf("%d denials, want only that of the set:\n%s", n, r)
 			}
@@ -44,7 +46,8 @@ func TestARunningMachine(t *testing.T) {
 	u, dir := newUser(t), oddFolder(t)
 	data, system := filepath.Join(dir, "data.img"), filepath.Join(dir, "system")
 	u.seinit(t, "new", system).OK(t)
-	rig.Write(t, filepath.Join(system, "lib/modules/modules.load"), "\ufeff# 模块\r\n-nosuch\r\n\tdummy \r\nvirtio-rng.ko")
+	rig.Write(t, filepath.Join(system, "lib/modules/modules.load"),
+		"\ufeff# 模块\r\n-nosuch\r\n\tdummy \r\nvirtio-rng.ko")
 	rig.Write(t, filepath.Join(system, "lib/modules/modules.extra"), "softdog\n")
 	machine := u.boot(t, "vm", system, "--accel", "tcg", "--data", data)
 	shell := func(args ...string) rig.Result {
@@ -52,7 +55,8 @@ func TestARunningMachine(t *testing.T) {
 	}
 
 	shell("id -Z; ls /sys/class/net | grep -v dummy").Want(t, "u:r:shell:s0\nlo")
-	shell("cut -d' ' -f1 /proc/modules | grep -E 'dummy|rng|softdog'; ls /lib/modules/soft*; grep -c ' virtio_rng$' /lib/modules/modules.alias").
+	shell("cut -d' ' -f1 /proc/modules | grep -E 'dummy|rng|softdog'; ls /lib/modules/soft*; "+
+		"grep -c ' virtio_rng$' /lib/modules/modules.alias").
 		Want(t, "virtio_rng\ndummy\n/lib/modules/softdog.ko\n1")
 	refused(t, rig.Guest(t, "true", "--data", data), 125, data, "is in use")
 
@@ -82,9 +86,11 @@ func TestARunningMachine(t *testing.T) {
 func TestInterruptingAMachine(t *testing.T) {
 	t.Parallel()
 	u, log := newUser(t), filepath.Join(t.TempDir(), "console")
-	machine := u.boot(t, "vm", "--accel", "tcg", "--script", rig.File(t, "s", "ip route >/tmp/new; mv /tmp/new /tmp/routes; sleep 600"),
+	machine := u.boot(t, "vm", "--accel", "tcg", "--script",
+		rig.File(t, "s", "ip route >/tmp/new; mv /tmp/new /tmp/routes; sleep 600"),
 		"--console-log", log, "--network")
-	u.seinit(t, "shell", "until grep -s default /tmp/routes; do sleep 0.1; done").Want(t, "default via 10.0.2.2 dev eth0")
+	u.seinit(t, "shell", "until grep -s default /tmp/routes; do sleep 0.1; done").Want(t,
+		"default via 10.0.2.2 dev eth0")
 	if status := machine.stop(t, os.Interrupt); status != 130 {
 		t.Errorf("exit status %d", status)
 	}
@@ -101,14 +107,16 @@ func TestOwnKernelWithoutSELinuxThatPanics(t *testing.T) {
 	rig.Write(t, kernel, rig.Read(t, cached(t, "amd64", "kernel")))
 	r := rig.Guest(t, "kill -0 1 && echo up; sleep 1; echo c >/proc/sysrq-trigger; sleep 600",
 		"--kernel", kernel, "--modules", cached(t, "amd64", "modules"), "--append", "lsm=yama")
-	refused(t, r, 125, "SELinux is off: the kernel needs CONFIG_SECURITY_SELINUX", "the system went down: the kernel panicked: sysrq", "last lines")
+	refused(t, r, 125, "SELinux is off: the kernel needs CONFIG_SECURITY_SELINUX",
+		"the system went down: the kernel panicked: sysrq", "last lines")
 	rig.Contains(t, r.Stdout, "up")
 }
 
 func TestOwnKernelWithoutVirtio(t *testing.T) {
 	t.Parallel()
 	kernel := rig.File(t, "bzImage", rig.Read(t, cached(t, "amd64", "kernel")))
-	refused(t, rig.Guest(t, "true", "--kernel", kernel), 125, "did not come up", "CONFIG_VIRTIO_PCI and CONFIG_VIRTIO_CONSOLE")
+	refused(t, rig.Guest(t, "true", "--kernel", kernel), 125, "did not come up",
+		"CONFIG_VIRTIO_PCI and CONFIG_VIRTIO_CONSOLE")
 }
 
 func TestTheSerialConsoleHasAShell(t *testing.T) {
@@ -126,6 +134,7 @@ func TestTheSerialConsoleHasAShell(t *testing.T) {
 func TestAMachineThatHangs(t *testing.T) {
 	t.Parallel()
 	// With -S the processor never starts.
-	r := rig.Seinit(t, "boot", "--accel", "tcg", "--qemu-arg=-S", "--timeout", "0.5", "--script", rig.File(t, "s", "true"))
+	r := rig.Seinit(t, "boot", "--accel", "tcg", "--qemu-arg=-S", "--timeout",
+		"0.5", "--script", rig.File(t, "s", "true"))
 	refused(t, r, 124, "timed out after 500ms, before the boot had completed", "printed nothing")
 }

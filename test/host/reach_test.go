@@ -40,7 +40,8 @@ func useTerminal(t *testing.T, u user, name string) {
 	fmt.Fprint(terminal, "\x03")
 	rig.Expect(t, terminal, "# ")
 	fmt.Fprint(terminal, "exit $(($? - 100))\r")
-	if _ = cmd.Wait(); cmd.ProcessState.ExitCode() != 30 {
+	_ = cmd.Wait()
+	if cmd.ProcessState.ExitCode() != 30 {
 		t.Errorf("exit status %d, want that of SIGINT less 100", cmd.ProcessState.ExitCode())
 	}
 }
@@ -58,7 +59,8 @@ func TestShell(t *testing.T) {
 	}
 	useTerminal(t, u, "c")
 
-	if r := u.seinit(t, "shell", "echo out; echo err >&2; sleep 600 & exit 7"); r != (rig.Result{Stdout: "out\n", Stderr: "err\n", Status: 7}) {
+	want := rig.Result{Stdout: "out\n", Stderr: "err\n", Status: 7}
+	if r := u.seinit(t, "shell", "echo out; echo err >&2; sleep 600 & exit 7"); r != want {
 		t.Errorf("status %d\n%s", r.Status, r)
 	}
 	u.seinit(t, "shell", "printf", "[%s]", "a b", "$HOME", "it's", "-x").Want(t, "[a b][$HOME][it's][-x]")
@@ -90,7 +92,8 @@ func TestPush(t *testing.T) {
 	check(t, os.Symlink("bin/run me", filepath.Join(source, "link")))
 	u.seinit(t, "push", source, "/data/new/it's").OK(t)
 	u.seinit(t, "push", rig.File(t, "plain", "old"), "/data/new").OK(t)
-	u.seinit(t, "shell", `cd /data/new; "it's/link"; stat -c '%a %u %n' plain */bin/*`).Want(t, "ran\n644 0 plain\n755 0 it's/bin/run me")
+	u.seinit(t, "shell", `cd /data/new; "it's/link"; stat -c '%a %u %n' plain */bin/*`).Want(t,
+		"ran\n644 0 plain\n755 0 it's/bin/run me")
 
 	refused(t, u.seinit(t, "push", filepath.Join(source, "absent"), "/data"), 1, "absent: no such file")
 	refused(t, u.seinit(t, "push", source, "/data/new/plain"), 1, "/data/new/plain: not a directory")
@@ -122,7 +125,8 @@ func TestTheTerminalBecomesAShell(t *testing.T) {
 		terminal := onTerminal(t, cmd)
 		rig.Expect(t, terminal, "# ")
 		fmt.Fprint(terminal, keys)
-		if _ = cmd.Wait(); cmd.ProcessState.ExitCode() != want {
+		_ = cmd.Wait()
+		if cmd.ProcessState.ExitCode() != want {
 			t.Errorf("after %q the exit status is %d, want %d", keys, cmd.ProcessState.ExitCode(), want)
 		}
 	}

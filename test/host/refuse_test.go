@@ -31,7 +31,11 @@ func TestWrongUsage(t *testing.T) {
 func TestABootThatCannotStartSaysWhy(t *testing.T) {
 	t.Parallel()
 	precious := strings.Repeat("not a filesystem\n", 1000)
-	notExt4, empty, absent := rig.File(t, "disk", precious), rig.File(t, "empty", ""), filepath.Join(t.TempDir(), "absent")
+	notExt4, empty := rig.File(t, "disk", precious), rig.File(t, "empty", "")
+	absent := filepath.Join(t.TempDir(), "absent")
+	loading := func(modules string) []string {
+		return []string{rig.System(t, map[string]string{"lib/modules/modules.load": modules})}
+	}
 	lacking := rig.File(t, "vmlinuz-1", rig.Read(t, cached(t, "amd64", "kernel")))
 	rig.Write(t, filepath.Join(filepath.Dir(lacking), "config-1"), "#\nCONFIG_BLK_DEV_INITRD=y\n")
 	for _, c := range []struct {
@@ -45,10 +49,12 @@ func TestABootThatCannotStartSaysWhy(t *testing.T) {
 		{"is a kernel for arm64, but the system is for amd64", []string{"--kernel", cached(t, "arm64", "kernel")}},
 		{"not a Linux kernel", []string{"--kernel", notExt4}},
 		{"built without CONFIG_DEVTMPFS", []string{"--kernel", lacking}},
-		{".ko is for arm64", []string{"--kernel", cached(t, "amd64", "kernel"), "--modules", cached(t, "arm64", "modules")}},
+		{".ko is for arm64", []string{
+			"--kernel", cached(t, "amd64", "kernel"), "--modules", cached(t, "arm64", "modules"),
+		}},
 		{"nosuch: the kernel has no such module", []string{"--module", "nosuch"}},
-		{"modules.load:2: error: nosuch", []string{rig.System(t, map[string]string{"lib/modules/modules.load": "dummy\nnosuch\n"})}},
-		{"modules.load:1: error: no-break space", []string{rig.System(t, map[string]string{"lib/modules/modules.load": "dummy\u00a0\n"})}},
+		{"modules.load:2: error: nosuch", loading("dummy\nnosuch\n")},
+		{"modules.load:1: error: no-break space", loading("dummy\u00a0\n")},
 		{"KVM cannot be used", []string{"--arch", "arm", "--accel", "kvm"}},
 		{"absent: no such file", []string{absent}},
 		{"has no init.rc", []string{t.TempDir()}},
@@ -78,11 +84,16 @@ func TestADamagedDownload(t *testing.T) {
 	part := filepath.Join(cache, "seinit/amd64/busybox")
 	check(t, os.CopyFS(part, os.DirFS(filepath.Dir(cached(t, "amd64", "busybox")))))
 	whole := rig.Read(t, part+"/busybox")
-	for _, damage := range []struct{ file, text string }{{"busybox", whole[:len(whole)/2]}, {"busybox", "x" + whole[1:]}, {"manifest.json", "{"}} {
+	for _, damage := range []struct{ file, text string }{
+		{"busybox", whole[:len(whole)/2]},
+		{"busybox", "x" + whole[1:]},
+		{"manifest.json", "{"},
+	} {
 		rig.Write(t, filepath.Join(part, damage.file), damage.text)
 		cmd := rig.Command(t, "boot", "--container")
 		cmd.Env = append(os.Environ(), "XDG_CACHE_HOME="+cache)
-		refused(t, rig.Run(t, cmd), 1, filepath.Join(part, damage.file)+" is damaged", "seinit fetch --refresh --arch amd64")
+		refused(t, rig.Run(t, cmd), 1, filepath.Join(part, damage.file)+" is damaged",
+			"seinit fetch --refresh --arch amd64")
 	}
 }
 

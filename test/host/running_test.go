@@ -44,7 +44,10 @@ type running struct {
 // boot returns once the system has completed its boot.
 func (u user) boot(t testing.TB, name string, args ...string) running {
 	t.Helper()
-	r := running{u.command(t, append([]string{"boot", "--timeout", "10m", "--name", name}, args...)...), filepath.Join(t.TempDir(), "stderr")}
+	r := running{
+		u.command(t, append([]string{"boot", "--timeout", "10m", "--name", name}, args...)...),
+		filepath.Join(t.TempDir(), "stderr"),
+	}
 	log, err := os.Create(r.stderr)
 	check(t, err)
 	defer log.Close()
@@ -134,7 +137,8 @@ func cached(t testing.TB, arch, name string) string {
 func stricterPolicy(t testing.TB) string {
 	system := rig.System(t, nil)
 	rig.Replace(t, filepath.Join(system, "sepolicy", "unconfined.te"),
-		"allow unconfineddomain property_type:property_service set;", "allow {unconfineddomain -shell} property_type:property_service set;")
+		"allow unconfineddomain property_type:property_service set;", "allow {unconfineddomain -shell} "+
+			"property_type:property_service set;")
 	return filepath.Join(rig.Policy(t, system), "sepolicy")
 }
 

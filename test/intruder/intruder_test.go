@@ -43,9 +43,12 @@ func TestEveryAttemptIsRefused(t *testing.T) {
 	t.Parallel()
 	rc := ""
 	for _, user := range []string{"nobody", "root"} {
-		rc += "service " + user + " /system/bin/sh /attempts " + user + "\n    user " + user + "\n    seclabel u:r:intruder:s0\n    oneshot\n    disabled\n"
+		rc += "service " + user + " /system/bin/sh /attempts " + user + "\n    user " + user + "\n" +
+			"    seclabel u:r:intruder:s0\n    oneshot\n    disabled\n"
 	}
-	system := rig.System(t, map[string]string{"sepolicy/intruder.te": policy, "attempts": attempts, "system/etc/init/intruder.rc": rc})
+	system := rig.System(t, map[string]string{
+		"sepolicy/intruder.te": policy, "attempts": attempts, "system/etc/init/intruder.rc": rc,
+	})
 	r := rig.Guest(t, `
 		getprop ro.serialno
 		start installd zygote
@@ -58,10 +61,12 @@ func TestEveryAttemptIsRefused(t *testing.T) {
 	want := []string{"secret\n"}
 	for range 2 {
 		want = append(want, "own: allowed",
-			"system: refused", "may not set u:object_r:system_prop", "reload: refused", "may not set", "power: refused", "may not set",
+			"system: refused", "may not set u:object_r:system_prop", "reload: refused",
+			"may not set", "power: refused", "may not set",
 			"read: refused", "area: refused", "Permission denied", "mode: refused", "ctl: refused", "may not set",
 			"initctl: refused", "list: refused", "run-as: refused",
-			"override: refused", "Permission denied", "contexts: refused", "Permission denied", "image: refused", "Permission denied", "enforce: refused")
+			"override: refused", "Permission denied", "contexts: refused", "Permission denied",
+			"image: refused", "Permission denied", "enforce: refused")
 	}
 	rig.Contains(t, r.Stdout, append(want, "after: Enforcing [] running 1 0\n")...)
 	if strings.Count(r.Stdout, ": allowed") != 2 || strings.Count(r.Stdout, "secret") != 1 {

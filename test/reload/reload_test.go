@@ -30,10 +30,15 @@ try() { rm -f $o/*; cp "$@" $o/; reload; }
 
 func TestARefusedReloadChangesNothing(t *testing.T) {
 	t.Parallel()
-	good := variant(t, map[string]string{"sepolicy/x.te": "type extra_prop, property_type;\n", "sepolicy/property_contexts": "extra. u:object_r:extra_prop:s0\n"})
+	good := variant(t, map[string]string{
+		"sepolicy/x.te":              "type extra_prop, property_type;\n",
+		"sepolicy/property_contexts": "extra. u:object_r:extra_prop:s0\n",
+	})
 	noLoad := variant(t, nil, "init.te", "{ load_policy read_policy", "{ read_policy")
-	noRead := variant(t, nil, "init.te", "file_type }:{ notdevfile_class_set", "file_type -security_file }:{ notdevfile_class_set")
-	noServe := variant(t, nil, "domain.te", "allow domain self:unix_stream_socket", "allow { domain -init } self:unix_stream_socket")
+	noRead := variant(t, nil, "init.te", "file_type }:{ notdevfile_class_set",
+		"file_type -security_file }:{ notdevfile_class_set")
+	noServe := variant(t, nil, "domain.te", "allow domain self:unix_stream_socket",
+		"allow { domain -init } self:unix_stream_socket")
 	noDomain := variant(t, nil, "roles", "types domain", "types { domain -init }")
 	r := rig.Guest(t, try+`
 		mkdir /t; cd /t
@@ -69,7 +74,8 @@ func TestARefusedReloadChangesNothing(t *testing.T) {
 		"generation 1, loads 1\n",
 		"setprop: selinux.policy.reload: ",
 		override,
-		fmt.Sprintf("%x /data/security/current/property_contexts []\n", sha256.Sum256([]byte(rig.Read(t, good+"/sepolicy")))),
+		fmt.Sprintf("%x /data/security/current/property_contexts []\n",
+			sha256.Sum256([]byte(rig.Read(t, good+"/sepolicy")))),
 		override+"/data/security/property_contexts\n",
 		"=> 0 ok /sepolicy\n")
 }
@@ -81,7 +87,8 @@ func TestAReloadKeepsBooleansAndRelabels(t *testing.T) {
 		"sepolicy/file_contexts": "/data/notes(/.*)? u:object_r:note_file:s0\n/dev/full u:object_r:zero_device:s0\n",
 	})
 	disk := filepath.Join(t.TempDir(), "data.img")
-	const labels = "ls -dZ /data/notes/a /data/other /dev/full /dev/__properties__/u:object_r:system_prop:s0 | cut -d: -f3 | sort | xargs\n"
+	const labels = "ls -dZ /data/notes/a /data/other /dev/full /dev/__properties__/u:object_r:system_prop:s0 " +
+		"| cut -d: -f3 | sort | xargs\n"
 	rig.Guest(t, try+`
 		mkdir /data/notes; touch /data/notes/a /data/other; chcon u:object_r:shell_data_file:s0 /data/other
 		setsebool in_qemu 1
@@ -93,15 +100,19 @@ func TestAReloadKeepsBooleansAndRelabels(t *testing.T) {
 1 11 1
 note_file shell_data_file system_prop zero_device`)
 	// At the next boot, /dev is relabelled before boot completes.
-	rig.Guest(t, "ls -dZ /dev/full; cut -d' ' -f2 /data/security/boot_attempts", "--data", disk).Want(t, "u:object_r:zero_device:s0 /dev/full\n0")
+	rig.Guest(t, "ls -dZ /dev/full; cut -d' ' -f2 /data/security/boot_attempts", "--data",
+		disk).Want(t, "u:object_r:zero_device:s0 /dev/full\n0")
 }
 
 func TestAnOverrideInTheImageIsLoadedFirst(t *testing.T) {
 	t.Parallel()
 	policy := variant(t, map[string]string{"sepolicy/x.te": "bool added true;\n"}) + "/sepolicy"
 	for file, want := range map[string][]string{
-		policy:                              {"Loaded policy from /data/security/current/sepolicy", "serving properties"},
-		rig.File(t, "junk", "not a policy"): {"/data/security/current/sepolicy: ", "the image's policy is used instead", "Loaded policy from /sepolicy", "serving properties"},
+		policy: {"Loaded policy from /data/security/current/sepolicy", "serving properties"},
+		rig.File(t, "junk", "not a policy"): {
+			"/data/security/current/sepolicy: ", "the image's policy is used instead",
+			"Loaded policy from /sepolicy", "serving properties",
+		},
 	} {
 		r := rig.Guest(t, "getenforce", "--add", file+":/data/security/current/sepolicy")
 		r.Want(t, "Enforcing")

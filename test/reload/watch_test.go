@@ -61,7 +61,8 @@ func (w *watched) save(name, text string) { rig.Write(w.t, filepath.Join(w.dir, 
 func (w *watched) await(text string) (read string) {
 	w.t.Helper()
 	for w.said.Scan() {
-		if read += w.said.Text() + "\n"; strings.Contains(w.said.Text(), text) {
+		read += w.said.Text() + "\n"
+		if strings.Contains(w.said.Text(), text) {
 			return read
 		}
 	}
@@ -70,7 +71,8 @@ func (w *watched) await(text string) (read string) {
 }
 
 const (
-	mayNotSet = "type probe, domain;\nuse_shell_tools(probe)\nallow probe system_file:file entrypoint;\nunix_socket_connect(probe, property, init)\n"
+	mayNotSet = "type probe, domain;\nuse_shell_tools(probe)\nallow probe system_file:file entrypoint;\n" +
+		"unix_socket_connect(probe, property, init)\n"
 	maySet    = mayNotSet + "set_prop(probe, shell_prop)\n"
 	probeSets = "runcon u:r:probe:s0 setprop debug.a 1"
 )
@@ -131,7 +133,8 @@ func BenchmarkWatch(b *testing.B) {
 		}
 		return took
 	}, func() time.Duration {
-		cmd, start := rig.Command(b, "boot", w.dir, "--accel", "tcg", "--script", rig.File(b, "script", ":")), time.Now()
+		cmd := rig.Command(b, "boot", w.dir, "--accel", "tcg", "--script", rig.File(b, "script", ":"))
+		start := time.Now()
 		rig.Run(b, cmd).OK(b)
 		return time.Since(start)
 	})

@@ -44,7 +44,7 @@ func run(ctx context.Context, request link.Request, stream *link.Stream, input <
 	}
 	cmd.Args[0], cmd.Dir = "sh", "/"
 	cmd.Env = append(defaultEnvironment(), os.Environ()...)
-	ours, theirs, err := plumb(cmd, request.Terminal)
+	ours, theirs, err := openStandardFiles(cmd, request.Terminal)
 	if err == nil {
 		// The host must know before the command runs, since its first act may be to end the system.
 		_ = stream.Send(link.Started, nil) // a lost host ends ctx
@@ -109,8 +109,8 @@ func defaultEnvironment() []string {
 	return env
 }
 
-// plumb gives cmd a terminal or three pipes. It returns what it has opened even if it fails.
-func plumb(cmd *exec.Cmd, terminal *link.Terminal) (ours ends, theirs []*os.File, err error) {
+// openStandardFiles gives cmd a terminal or three pipes. It returns what it has opened even if it fails.
+func openStandardFiles(cmd *exec.Cmd, terminal *link.Terminal) (ours ends, theirs []*os.File, err error) {
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true, Setctty: terminal != nil}
 	ours = ends{outputs: map[link.Kind]*os.File{}, terminal: terminal != nil}
 	if terminal != nil {

@@ -39,7 +39,9 @@ func Receive(r io.Reader, dest string) error {
 		return fmt.Errorf("nothing arrived: %w", err)
 	}
 	top := header.Name
-	if info, err := os.Stat(dest); header.Typeflag != tar.TypeDir && (strings.HasSuffix(dest, "/") || err == nil && info.IsDir()) {
+	info, statErr := os.Stat(dest)
+	intoFolder := strings.HasSuffix(dest, "/") || statErr == nil && info.IsDir()
+	if intoFolder && header.Typeflag != tar.TypeDir {
 		dest = filepath.Join(dest, filepath.Base(top))
 	}
 	for ; err == nil; header, err = archive.Next() {

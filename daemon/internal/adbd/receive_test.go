@@ -41,7 +41,8 @@ func TestACutAnywhereLeavesTheOldFileOrTheNew(t *testing.T) {
 		err := Receive(bytes.NewReader(whole[:cut]), dest)
 		want := content
 		if cut < 512+len(content) {
-			if want = "old"; err == nil {
+			want = "old"
+			if err == nil {
 				t.Errorf("a cut at %d passed for a whole file", cut)
 			}
 		}
@@ -54,7 +55,8 @@ func TestACutAnywhereLeavesTheOldFileOrTheNew(t *testing.T) {
 
 func TestNothingLandsOutsideTheDestination(t *testing.T) {
 	dir := t.TempDir()
-	stream := archiveOf(t, "x", tar.Header{Name: "top", Typeflag: tar.TypeDir}, tar.Header{Name: "top/../beside", Typeflag: tar.TypeReg})
+	stream := archiveOf(t, "x", tar.Header{Name: "top", Typeflag: tar.TypeDir},
+		tar.Header{Name: "top/../beside", Typeflag: tar.TypeReg})
 	err := Receive(bytes.NewReader(stream), filepath.Join(dir, "dest"))
 	if entries, _ := os.ReadDir(dir); err == nil || len(entries) != 1 {
 		t.Errorf("got %v and %v", err, entries)

@@ -44,7 +44,8 @@ func (s *system) startQEMU(ctx context.Context) error {
 		rootArgs, size, err = s.attachImage(ctx, k, &config)
 	} else {
 		var im *image.Image
-		if im, err = s.build(ctx); err == nil {
+		im, err = s.build(ctx)
+		if err == nil {
 			size = im.Size()
 			config.Initramfs, err = s.initramfs(im)
 		}
@@ -54,7 +55,8 @@ func (s *system) startQEMU(ctx context.Context) error {
 	}
 	// The archive and its files are both in memory for a moment, and the files may take only half of it.
 	config.MemoryMiB = cmp.Or(s.MemoryMiB, 512+3*int(size>>26<<6))
-	if config.Cmdline, err = s.cmdline(rootArgs); err != nil {
+	config.Cmdline, err = s.cmdline(rootArgs)
+	if err != nil {
 		return err
 	}
 	if s.Data == "" {
@@ -144,7 +146,8 @@ func (s *system) cmdline(rootArgs string) (string, error) {
 		limit = maxCmdline
 	}
 	if len(line) > limit {
-		return "", fmt.Errorf("--append makes the kernel command line %d bytes long, and the limit is %d", len(line), limit)
+		return "", fmt.Errorf("--append makes the kernel command line %d bytes long, and the limit is %d",
+			len(line), limit)
 	}
 	return line, nil
 }

@@ -45,5 +45,6 @@ func (s *system) attachImage(ctx context.Context, k *kernel.Kernel, config *qemu
 			return "", info.Size(), nil
 		}
 	}
-	return "", 0, errors.New(s.Image + " is neither an initramfs nor an ext4 image; an OCI archive is for podman or docker")
+	return "", 0, errors.New(s.Image + " is neither an initramfs nor an ext4 image; " +
+		"an OCI archive is for podman or docker")
 }

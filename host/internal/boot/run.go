@@ -38,7 +38,9 @@ var (
 // Run boots a system and stays until it has ended. It returns the status for seinit to exit
 // with, and an error if there is something to say.
 func Run(ctx context.Context, o Options) (int, error) {
-	s := &system{Options: o, hub: remote.NewHub(), console: &console{}, doomed: make(chan struct{}), ended: make(chan struct{})}
+	s := &system{
+		Options: o, hub: remote.NewHub(), console: &console{}, killNow: make(chan struct{}), ended: make(chan struct{}),
+	}
 	s.dial = s.hub.Dial
 	defer func() {
 		for _, closer := range s.closers {
@@ -190,7 +192,8 @@ func (s *system) runScript(ctx context.Context, started func()) (int, error) {
 		return 0, err
 	}
 	return s.dial.Run(ctx, remote.Command{
-		Request: link.Request{Script: s.Script, AfterBoot: true}, Stdout: os.Stdout, Stderr: os.Stderr, Started: started,
+		Request: link.Request{Script: s.Script, AfterBoot: true},
+		Stdout:  os.Stdout, Stderr: os.Stderr, Started: started,
 	})
 }
 
@@ -203,7 +206,8 @@ func (s *system) runShell(ctx context.Context, keys remote.Keys, started func())
 	}
 	defer time.AfterFunc(bootLimit/4, func() {
 		if !s.booted.Load() {
-			fmt.Fprintln(os.Stderr, "seinit: the boot has not completed yet; 'seinit shell --no-wait' or 'seinit boot --console' may show why")
+			fmt.Fprintln(os.Stderr, "seinit: the boot has not completed yet; "+
+				"'seinit shell --no-wait' or 'seinit boot --console' may show why")
 		}
 	}).Stop()
 	for {
@@ -226,7 +230,8 @@ func (s *system) runShellOnce(ctx context.Context, keys remote.Keys, started fun
 	done := make(chan struct{})
 	defer close(done)
 	shell := remote.Command{
-		Request: link.Request{AfterBoot: true}, Stdin: keys.Until(done), Stdout: os.Stdout, Stderr: os.Stderr, Started: started,
+		Request: link.Request{AfterBoot: true}, Stdin: keys.Until(done),
+		Stdout: os.Stdout, Stderr: os.Stderr, Started: started,
 	}
 	if remote.OnTerminal() {
 		defer shell.UseTerminal()()
@@ -258,7 +263,8 @@ func (s *system) afterBoot(ctx context.Context) error {
 	var script string
 	if s.Network {
 		// QEMU's user network has fixed addresses.
-		script += "ip link set eth0 up && ip addr replace 10.0.2.15/24 dev eth0 && ip route replace default via 10.0.2.2 ||\n" +
+		script += "ip link set eth0 up && ip addr replace 10.0.2.15/24 dev eth0 && " +
+			"ip route replace default via 10.0.2.2 ||\n" +
 			warning("there is no network", kernel.Network)
 	}
 	if s.Kernel != "" {

@@ -65,7 +65,7 @@ type system struct {
 	hints   []string // what the kernel is known to lack
 
 	booted   atomic.Bool
-	doomed   chan struct{}
+	killNow  chan struct{}
 	ended    chan struct{}
 	mu       sync.Mutex
 	fatal    string // what the console or we gave as the reason for the end
@@ -94,7 +94,7 @@ func (s *system) start(ctx context.Context) error {
 	go listener.Serve(s.dial)
 	go func() {
 		select {
-		case <-s.doomed:
+		case <-s.killNow:
 			s.machine.Kill()
 		case <-s.ended:
 		}
@@ -149,11 +149,13 @@ func (s *system) startContainer(ctx context.Context) (err error) {
 		return err
 	}
 	config := container.Config{Args: splitArguments(s.Append), Log: s.console}
-	if config.Image, err = s.build(ctx); err != nil {
+	config.Image, err = s.build(ctx)
+	if err != nil {
 		return err
 	}
 	if s.Data != "" {
-		if config.Data, err = s.keep(disk.OpenFolder(ctx, s.Data)); err != nil {
+		config.Data, err = s.keep(disk.OpenFolder(ctx, s.Data))
+		if err != nil {
 			return err
 		}
 	}
@@ -178,25 +180,26 @@ func (s *system) noticeFatal(reason string) {
 	if reason == noPortReason && s.Console {
 		return
 	}
-	if s.blame(reason) {
-		time.AfterFunc(time.Second, func() { close(s.doomed) })
+	if s.recordReason(reason) {
+		time.AfterFunc(time.Second, func() { close(s.killNow) })
 	}
 }
 
-// blame records why the system is ending, unless that is known already.
-func (s *system) blame(reason string) (first bool) {
+// recordReason records why the system is ending, unless that is known already.
+func (s *system) recordReason(reason string) (first bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if first = s.fatal == ""; first {
-		s.fatal = reason
+	if s.fatal != "" {
+		return false
 	}
-	return first
+	s.fatal = reason
+	return true
 }
 
 const cutReason = "the power was cut"
 
 func (s *system) cutPower() {
-	s.blame(cutReason)
+	s.recordReason(cutReason)
 	s.machine.Kill()
 	<-s.ended
 }

@@ -23,8 +23,9 @@ var bootCmd = &cobra.Command{
 	Short: "Build a system and boot it in QEMU or a container",
 	Long: `Build the debug variant of the system in DIR, or of the default system, and boot it.
 
-The terminal becomes a root shell in u:r:shell:s0. Leaving the shell powers off, and
-Ctrl-] cuts the power. Meanwhile 'seinit shell' and 'seinit push' reach the system.
+The terminal becomes a root shell in u:r:shell:s0, or in u:r:su:s0 where a foreign policy
+confines that. Leaving the shell powers off, and Ctrl-] cuts the power. Meanwhile
+'seinit shell' and 'seinit push' reach the system.
 If standard input is not a terminal, the shell reads it, and the system stays up
 until the shell exits, the system powers off or seinit gets SIGTERM.
 
@@ -63,11 +64,13 @@ func init() {
 	f.StringVar(&b.Image, "image", "", "boot the initramfs or ext4 `FILE` that 'seinit image' wrote")
 	f.StringVar(&b.Kernel, "kernel", "", "boot the kernel in `FILE` instead of Debian's")
 	f.StringVar(&b.ModuleDir, "modules", "", "the lib/modules/VERSION folder `DIR` of --kernel")
-	f.StringVar(&b.Accel, "accel", "", "`kvm|tcg`: hardware virtualisation or emulation (default: $SEINIT_ACCEL, or kvm where it works)")
+	f.StringVar(&b.Accel, "accel", "",
+		"`kvm|tcg`: hardware virtualisation or emulation (default: $SEINIT_ACCEL, or kvm where it works)")
 	f.IntVar(&b.CPUs, "cpus", 0, "give the machine `N` processors (default 1)")
 	f.IntVar(&b.MemoryMiB, "memory", 0, "give the machine this many `MIB` (default 512, more for a large image)")
 	f.BoolVar(&b.Network, "network", false, "give the machine a network, as eth0 with 10.0.2.15")
-	f.StringArrayVar(&b.forwards, "forward", nil, "open a TCP port of the system on localhost, as `HOST:GUEST`; implies --network")
+	f.StringArrayVar(&b.forwards, "forward", nil,
+		"open a TCP port of the system on localhost, as `HOST:GUEST`; implies --network")
 	f.StringArrayVar(&b.QEMUArgs, "qemu-arg", nil, "pass `ARG` on to QEMU (repeatable)")
 	offer(bootCmd, "accel", "kvm", "tcg")
 	bootCmd.RunE = b.run
@@ -89,7 +92,8 @@ func exitWith(status int, err error) error {
 }
 
 func (b *bootFlags) run(cmd *cobra.Command, args []string) (err error) {
-	if b.System, err = b.system.options(cmd, args, image.Debug); err != nil {
+	b.System, err = b.system.options(cmd, args, image.Debug)
+	if err != nil {
 		return err
 	}
 	if err := cmp.Or(b.checkCombination(cmd, args), b.parseValues()); err != nil {
@@ -101,7 +105,8 @@ func (b *bootFlags) run(cmd *cobra.Command, args []string) (err error) {
 		}
 	}
 	if cmd.Flags().Changed("script") {
-		if b.Script, err = readScript(b.script); err != nil {
+		b.Script, err = readScript(b.script)
+		if err != nil {
 			return exitError{boot.StatusDown, err}
 		}
 	}
@@ -111,7 +116,8 @@ func (b *bootFlags) run(cmd *cobra.Command, args []string) (err error) {
 func (b *bootFlags) checkCombination(cmd *cobra.Command, args []string) error {
 	var errs []error
 	if b.Container {
-		errs = append(errs, refuseWith(cmd, "--container", "console", "image", "kernel", "modules", "module", "extra-module",
+		errs = append(errs, refuseWith(cmd, "--container",
+			"console", "image", "kernel", "modules", "module", "extra-module",
 			"accel", "cpus", "memory", "network", "forward", "qemu-arg"))
 	}
 	if b.Console {
@@ -147,7 +153,8 @@ func (b *bootFlags) parseValues() error {
 			text += "s"
 		}
 		var err error
-		if b.Timeout, err = time.ParseDuration(text); err != nil || b.Timeout < 0 {
+		b.Timeout, err = time.ParseDuration(text)
+		if err != nil || b.Timeout < 0 {
 			return usagef("--timeout %s: expected a time such as 90, 90s or 5m", b.timeout)
 		}
 	}

@@ -88,7 +88,8 @@ func (i *imageFlags) run(cmd *cobra.Command, args []string) error {
 	o.Exclude = []string{i.output}
 	forKernel := ""
 	if i.format != "oci" {
-		if forKernel, err = i.chooseModules(ctx, &o); err != nil {
+		forKernel, err = i.chooseModules(ctx, &o)
+		if err != nil {
 			return err
 		}
 	}

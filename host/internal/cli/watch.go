@@ -36,7 +36,8 @@ func init() {
 			},
 		})
 		if errors.Is(err, watch.ErrNothingToWatch) {
-			return usagef("--watch needs a DIR to watch, or a --policy that is built or source; 'seinit new DIR' writes one")
+			return usagef("--watch needs a DIR to watch, or a --policy that is built or source; " +
+				"'seinit new DIR' writes one")
 		}
 		if err == nil {
 			o.Alongside = w.Run

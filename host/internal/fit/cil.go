@@ -60,7 +60,8 @@ func (p *foreign) cil(rules []rule, source string) string {
 
 func (p *foreign) writeAccessRule(text *strings.Builder, r rule) {
 	for _, class := range r.classes {
-		perms := slices.DeleteFunc(slices.Clone(r.perms), func(perm string) bool { return !p.HasPermission(class, perm) })
+		undeclared := func(perm string) bool { return !p.HasPermission(class, perm) }
+		perms := slices.DeleteFunc(slices.Clone(r.perms), undeclared)
 		if r.perms[0] == all {
 			perms = []string{"all"}
 		}

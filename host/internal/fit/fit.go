@@ -74,7 +74,8 @@ func Link(ctx context.Context, o Options) (*Module, error) {
 		return nil, fmt.Errorf("%s: %w", o.Name, err)
 	}
 	p := &foreign{Policy: db}
-	if p.files, err = filecon.Parse(o.FileContexts); err != nil {
+	p.files, err = filecon.Parse(o.FileContexts)
+	if err != nil {
 		return nil, err
 	}
 	m, err := p.link(ctx, o)

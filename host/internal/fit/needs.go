@@ -63,8 +63,9 @@ func (p *foreign) firstStageNeeds() []rule {
 		newRule(allow, "init", "kernel", "fd", "use"))...)
 	next, _ := p.Create("u:r:kernel:s0", objectContext(program), "process", "") // "" if there is no such domain
 	if domain.Type(next) != "init" {
-		rules = append(rules, because("No rule leads from the kernel's domain to init's, so the first stage asks for it.",
-			newRule(allow, "kernel", "kernel", "process", "setexec"))...)
+		rules = append(rules,
+			because("No rule leads from the kernel's domain to init's, so the first stage asks for it.",
+				newRule(allow, "kernel", "kernel", "process", "setexec"))...)
 	}
 	return append(rules, because("The kernel keeps a devtmpfs that is not mounted. Android's kernels have none.",
 		newRule(dontaudit, "kernel", "device", "dir chr_file blk_file", all))...)
@@ -79,13 +80,23 @@ func (p *foreign) initNeeds() []rule {
 	attempts := p.fileTypes(filecon.File, layout.Security+"/boot_attempts")
 	published := p.fileTypes(filecon.File, layout.InForce+"/"+layout.FileContexts)
 	cgroup := p.kernelType("cgroup2", "/")
+	var scratch string
+	for _, dir := range []string{"/run", "/tmp", "/var", "/dev/shm"} {
+		if context, found := p.files.Lookup(dir, filecon.Dir); found {
+			scratch += " " + domain.Type(context)
+		}
+	}
 	return slices.Concat(
 		because("Init and ueventd write to the kernel's log, and init to the console.",
-			newRule(allow, "init ueventd", p.fileTypes(filecon.CharDevice, "/dev/kmsg"), "chr_file", "getattr open write"),
+			newRule(allow, "init ueventd", p.fileTypes(filecon.CharDevice, "/dev/kmsg"),
+				"chr_file", "getattr open write"),
 			newRule(allow, "init", p.fileTypes(filecon.CharDevice, "/dev/console"), "chr_file", "read write")),
 		because("Init labels the two files that lead to the property areas.",
 			newRule(allow, "init", p.fileTypes(filecon.Dir, "/dev"), "file", "relabelfrom"),
 			newRule(allow, "init", "properties_serial property_info", "file", "relabelto")),
+		because("The default init.rc mounts a tmpfs on these folders, and labels it.",
+			newRule(allow, "init", scratch, "dir", "relabelto"),
+			newRule(allow, scratch, "tmpfs", "filesystem", "associate")),
 		because("Init reloads the policy.",
 			newRule(allow, "init", p.initialType("security"), "security", "load_policy compute_av compute_create"),
 			newRule(allow, "init", p.fileTypes(filecon.File, policyFiles...), "file", readFile),
@@ -131,7 +142,8 @@ func (p *foreign) suNeeds() []rule {
 	}
 	rules = append(rules, newRule(allow, "init", adbd+" "+shell, "file", readFile+" execute"))
 	if p.lacks(allow, "init", su, "process", "transition") {
-		rules = append(rules, newRule(allow, "init", su, "process", "transition noatsecure siginh rlimitinh signal sigkill"))
+		rules = append(rules,
+			newRule(allow, "init", su, "process", "transition noatsecure siginh rlimitinh signal sigkill"))
 	}
 	return slices.Concat(
 		because("The root shell runs in su, as after 'adb root'. The user variant gets none of this.", rules...),

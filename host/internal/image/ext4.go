@@ -55,7 +55,8 @@ func (im *Image) WriteExt4(ctx context.Context, w io.Writer) error {
 	uuid := fmt.Sprintf("%x-%x-%x-%x-%x", id[:4], id[4:6], id[6:8], id[8:10], id[10:16])
 
 	// The host's clock, mke2fs.conf and random numbers must leave no mark.
-	if err := os.WriteFile(filepath.Join(work, "mke2fs.conf"), []byte("[fs_types]\next4 = {\nfeatures = ext_attr\n}\n"), 0o600); err != nil {
+	const config = "[fs_types]\next4 = {\nfeatures = ext_attr\n}\n"
+	if err := os.WriteFile(filepath.Join(work, "mke2fs.conf"), []byte(config), 0o600); err != nil {
 		return err
 	}
 	var said bytes.Buffer
@@ -64,10 +65,12 @@ func (im *Image) WriteExt4(ctx context.Context, w io.Writer) error {
 		cmd.Env = []string{"MKE2FS_CONFIG=mke2fs.conf", "E2FSPROGS_FAKE_TIME=1", "LC_ALL=C", "DEBUGFS_PAGER=__none__"}
 	}
 	blocks, inodes := im.ext4Size(labels)
-	_, err = tools.Output(ctx, prepare, "mke2fs", "-q", "-t", "ext4", "-T", "default", "-L", "system", "-U", uuid, "-m", "0",
+	_, err = tools.Output(ctx, prepare, "mke2fs",
+		"-q", "-t", "ext4", "-T", "default", "-L", "system", "-U", uuid, "-m", "0",
 		"-O", "none,ext_attr,extent,filetype,sparse_super,large_file,flex_bg,dir_nlink,extra_isize,metadata_csum",
 		"-E", "root_owner=0:0,lazy_itable_init=0,nodiscard,hash_seed="+uuid,
-		"-b", strconv.Itoa(blockSize), "-I", strconv.Itoa(inodeSize), "-N", strconv.Itoa(inodes), "disk", strconv.Itoa(blocks))
+		"-b", strconv.Itoa(blockSize), "-I", strconv.Itoa(inodeSize), "-N", strconv.Itoa(inodes),
+		"disk", strconv.Itoa(blocks))
 	if err != nil {
 		return err
 	}
@@ -130,7 +133,8 @@ func (im *Image) debugfsScript(work string, labels map[string]string) (string, e
 			words += string(e.data)
 		}
 		if strings.ContainsAny(words, "\r\n") || len(quote(words)) > maxCommand {
-			return "", fmt.Errorf("%.200q cannot go into an ext4 image: its name or target is too long or holds a line break", name)
+			return "", fmt.Errorf("%.200q cannot go into an ext4 image: "+
+				"its name or target is too long or holds a line break", name)
 		}
 		if name == lostFound {
 			continue
@@ -177,7 +181,8 @@ func (im *Image) labels() (map[string]string, error) {
 	entries[lostFound] = &entry{mode: unix.S_IFDIR}
 	labels := map[string]string{"/": root}
 	for name, e := range entries {
-		if labels[name], ok = rules.Lookup(name, filecon.KindOf(e.fileMode())); !ok {
+		labels[name], ok = rules.Lookup(name, filecon.KindOf(e.fileMode()))
+		if !ok {
 			labels[name] = root
 		}
 	}

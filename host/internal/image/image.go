@@ -1,4 +1,5 @@
-// Package image assembles the files of a system and writes them as an initramfs, a folder, an ext4 disk or an OCI archive.
+// Package image assembles the files of a system, and writes them as an initramfs, a folder,
+// an ext4 disk or an OCI archive.
 package image
 
 import (
@@ -85,7 +86,8 @@ func (im *Image) resolve(name string) (string, error) {
 			resolved = next
 			continue
 		}
-		if links++; links > 40 {
+		links++
+		if links > 40 {
 			return "", fmt.Errorf("%s: %w", name, unix.ELOOP)
 		}
 		if path.IsAbs(string(e.data)) {
@@ -124,7 +126,9 @@ func (im *Image) Open(name string) (File, bool) {
 }
 
 func (e *entry) fileMode() fs.FileMode {
-	kinds := map[uint32]fs.FileMode{unix.S_IFDIR: fs.ModeDir, unix.S_IFLNK: fs.ModeSymlink, unix.S_IFCHR: fs.ModeDevice | fs.ModeCharDevice}
+	kinds := map[uint32]fs.FileMode{
+		unix.S_IFDIR: fs.ModeDir, unix.S_IFLNK: fs.ModeSymlink, unix.S_IFCHR: fs.ModeDevice | fs.ModeCharDevice,
+	}
 	return kinds[e.mode&unix.S_IFMT] | fs.FileMode(e.mode)&fs.ModePerm
 }
 
@@ -181,7 +185,8 @@ func (im *Image) put(name string, e *entry) error {
 		im.size -= int64(len(old.data))
 	}
 	im.entries[name] = e
-	if im.size += int64(len(e.data)); im.size > MaxBytes {
+	im.size += int64(len(e.data))
+	if im.size > MaxBytes {
 		return errTooLarge
 	} else if len(im.entries) > MaxFiles {
 		return fmt.Errorf("the image would hold more than the limit of %d files", MaxFiles)
@@ -227,21 +232,22 @@ func (im *Image) addEntry(source, dest string, info fs.FileInfo, skip []string) 
 		}
 		e := newFile(data, info.Mode()&0o111 != 0)
 		e.origin = source
-		return blame(source, im.put(dest, e))
+		return inSource(source, im.put(dest, e))
 	case fs.ModeSymlink:
 		target, err := os.Readlink(source)
 		if err != nil {
 			return err
 		}
-		return blame(source, im.symlink(dest, target))
+		return inSource(source, im.symlink(dest, target))
 	case fs.ModeDir:
 		if err := im.Mkdir(dest); err != nil {
-			return blame(source, err)
+			return inSource(source, err)
 		}
 		children, err := os.ReadDir(source)
 		for _, child := range children {
 			if name := child.Name(); err == nil && !slices.Contains(skip, name) {
-				if info, err = child.Info(); err == nil && !im.excludes(info) {
+				info, err = child.Info()
+				if err == nil && !im.excludes(info) {
 					err = im.addEntry(filepath.Join(source, name), path.Join(dest, name), info, nil)
 				}
 			}
@@ -257,7 +263,7 @@ func (im *Image) excludes(info fs.FileInfo) bool {
 
 func readBounded(name string, size, room int64) ([]byte, error) {
 	if size > room {
-		return nil, blame(name, errTooLarge)
+		return nil, inSource(name, errTooLarge)
 	}
 	f, err := os.Open(name)
 	if err != nil {
@@ -272,7 +278,7 @@ func readBounded(name string, size, room int64) ([]byte, error) {
 	return data[:n], err
 }
 
-func blame(source string, err error) error {
+func inSource(source string, err error) error {
 	if err == nil {
 		return nil
 	}

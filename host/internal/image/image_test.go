@@ -79,7 +79,9 @@ func TestLinksLeadIntoTheImageAndNeverOutOfIt(t *testing.T) {
 
 func TestWhatCannotGoIntoAnImage(t *testing.T) {
 	dir := t.TempDir()
-	file, huge, fifo := hostFile(t, filepath.Join(dir, "file"), 0o644), hostFile(t, filepath.Join(dir, "huge"), 0o644), filepath.Join(dir, "fifo")
+	file := hostFile(t, filepath.Join(dir, "file"), 0o644)
+	huge := hostFile(t, filepath.Join(dir, "huge"), 0o644)
+	fifo := filepath.Join(dir, "fifo")
 	ok(t, os.Truncate(huge, 1<<40), syscall.Mkfifo(fifo, 0o644))
 	for _, c := range []struct{ source, dest, want string }{
 		{huge, "/x", "larger than the limit of 1024 MiB"},
@@ -87,7 +89,8 @@ func TestWhatCannotGoIntoAnImage(t *testing.T) {
 		{file, "/dev", "/dev is a folder in the image"},
 		{file, "/dev/null/x", "/dev/null is a file in the image"},
 	} {
-		if err := New().add(c.source, c.dest); err == nil || !strings.Contains(err.Error(), c.want) || !strings.Contains(err.Error(), c.source) {
+		err := New().add(c.source, c.dest)
+		if err == nil || !strings.Contains(err.Error(), c.want) || !strings.Contains(err.Error(), c.source) {
 			t.Errorf("got %v, want %q", err, c.want)
 		}
 	}
@@ -102,7 +105,18 @@ func TestWhatCannotGoIntoAnImage(t *testing.T) {
 }
 
 func TestExt4HoldsOddNamesAndManyFiles(t *testing.T) {
-	names := []string{`a "quoted" name`, "<2>", "-dash", "#hash", "tab\there", "é,中", "\xff", "-dir/<11>", `back\slash`, " lead and trail "}
+	names := []string{
+		`a "quoted" name`,
+		"<2>",
+		"-dash",
+		"#hash",
+		"tab\there",
+		"é,中",
+		"\xff",
+		"-dir/<11>",
+		`back\slash`,
+		" lead and trail ",
+	}
 	longLabel := "u:object_r:" + strings.Repeat("long", 50) + ":s0"
 	im := New()
 	ok(t, im.WriteFile("/file_contexts", []byte("/ u:object_r:rootfs:s0\n/many/.* "+longLabel+"\n"), false))
@@ -136,7 +150,8 @@ func TestExt4HoldsOddNamesAndManyFiles(t *testing.T) {
 	ok(t, im.WriteFile("/line\nrm /file_contexts", nil, false))
 	before, _ := os.ReadFile(disk)
 	err := Save(disk, func(w io.Writer) error { return im.WriteExt4(t.Context(), w) })
-	if after, _ := os.ReadFile(disk); err == nil || !strings.Contains(err.Error(), "line break") || !bytes.Equal(before, after) {
+	after, _ := os.ReadFile(disk)
+	if err == nil || !strings.Contains(err.Error(), "line break") || !bytes.Equal(before, after) {
 		t.Errorf("got %v, or the old image was changed", err)
 	}
 }

@@ -70,7 +70,8 @@ func (im *Image) addModules(o Options) error {
 	}
 	for _, module := range kernel.Merge(load, extra) {
 		if module.Machine != o.Arch.Machine {
-			return fmt.Errorf("the module %s is for %s, but the system is for %s", module.File, arch.NameOf(module.Machine), o.Arch.Name)
+			return fmt.Errorf("the module %s is for %s, but the system is for %s",
+				module.File, arch.NameOf(module.Machine), o.Arch.Name)
 		}
 		dep.WriteString(module.File + ":")
 		for _, needed := range slices.Backward(module.Needs) {

@@ -60,12 +60,18 @@ func (im *Image) WriteOCI(w io.Writer, a arch.Arch, name string) error {
 		SchemaVersion: 2, MediaType: types.OCIManifestSchema1, Config: config, Layers: []v1.Descriptor{files},
 	}))
 	manifest.Platform = &platform
-	manifest.Annotations = map[string]string{"org.opencontainers.image.ref.name": name, "io.containerd.image.name": name}
+	manifest.Annotations = map[string]string{
+		"org.opencontainers.image.ref.name": name, "io.containerd.image.name": name,
+	}
 	for file, value := range map[string]any{
 		"oci-layout": map[string]string{"imageLayoutVersion": "1.0.0"},
-		"index.json": v1.IndexManifest{SchemaVersion: 2, MediaType: types.OCIImageIndex, Manifests: []v1.Descriptor{manifest}},
+		"index.json": v1.IndexManifest{
+			SchemaVersion: 2, MediaType: types.OCIImageIndex, Manifests: []v1.Descriptor{manifest},
+		},
 		// Docker before version 25 reads only this.
-		"manifest.json": []map[string]any{{"Config": pathOf(config), "RepoTags": []string{name}, "Layers": []string{pathOf(files)}}},
+		"manifest.json": []map[string]any{
+			{"Config": pathOf(config), "RepoTags": []string{name}, "Layers": []string{pathOf(files)}},
+		},
 	} {
 		data := marshal(value)
 		errs = append(errs, archive.WriteFile(file, data, false))

@@ -43,11 +43,14 @@ func (im *Image) addPrograms(ctx context.Context, o Options) error {
 	if err != nil {
 		return err
 	}
-	for _, dest := range []string{layout.Init, layout.Bin + "/getprop", layout.Bin + "/setprop", layout.Bin + "/toolbox"} {
+	for _, dest := range []string{
+		layout.Init, layout.Bin + "/getprop", layout.Bin + "/setprop", layout.Bin + "/toolbox",
+	} {
 		source := filepath.Join(dir, filepath.Base(dest))
 		data, err := os.ReadFile(source)
 		if err != nil {
-			return fmt.Errorf("seinit's own programs for %s are missing (in a checkout, make builds them): %w", o.Arch.Name, err)
+			return fmt.Errorf("seinit's own programs for %s are missing (in a checkout, make builds them): %w",
+				o.Arch.Name, err)
 		}
 		if err := im.WriteFile(dest, data, true); err != nil {
 			return err

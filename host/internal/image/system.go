@@ -74,7 +74,8 @@ func Build(ctx context.Context, o Options) (*Image, error) {
 	keyDir := keys.TreeDir(o.Tree)
 	if o.Tree == "" {
 		o.Tree = filepath.Join(work, "default")
-		if keyDir, err = keys.DefaultDir(); err != nil {
+		keyDir, err = keys.DefaultDir()
+		if err != nil {
 			return nil, err
 		}
 		if err := WriteDefaultTree(o.Tree); err != nil {
@@ -128,7 +129,10 @@ func (im *Image) addFiles(ctx context.Context, o Options) error {
 			return err
 		}
 	}
-	if err := errors.Join(im.put("/tmp", &entry{mode: unix.S_IFDIR | unix.S_ISVTX | 0o777}), im.symlink("/bin", "system/bin"), im.symlink("/etc", "system/etc")); err != nil {
+	if err := im.put("/tmp", &entry{mode: unix.S_IFDIR | unix.S_ISVTX | 0o777}); err != nil {
+		return err
+	}
+	if err := errors.Join(im.symlink("/bin", "system/bin"), im.symlink("/etc", "system/etc")); err != nil {
 		return err
 	}
 	if err := im.addPrograms(ctx, o); err != nil {

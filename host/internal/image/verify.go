@@ -37,7 +37,8 @@ func (im *Image) verifyPrograms(a arch.Arch) textfile.Problems {
 			continue
 		}
 		if f.Machine != a.Machine || f.Class != a.Class {
-			problems.Errorf(pos, "%s is built for %s, but the system is for %s: rebuild it, or see --arch", name, describe(f, a), a.Name)
+			problems.Errorf(pos, "%s is built for %s, but the system is for %s: rebuild it, or see --arch",
+				name, describe(f, a), a.Name)
 			continue
 		}
 		const advice = "put it into the system, or link the program statically"
@@ -48,12 +49,14 @@ func (im *Image) verifyPrograms(a arch.Arch) textfile.Problems {
 		problems.Add(pos, err)
 		dirs := libraryPath(f, name, a)
 		for _, library := range needed {
-			found := path.IsAbs(library) && im.lookup(library).is(unix.S_IFREG) ||
-				slices.ContainsFunc(dirs, func(dir string) bool { return im.lookup(dir + "/" + library).is(unix.S_IFREG) })
+			isIn := func(dir string) bool { return im.lookup(dir + "/" + library).is(unix.S_IFREG) }
+			found := path.IsAbs(library) && isIn("") || slices.ContainsFunc(dirs, isIn)
 			if elsewhere := byName[library]; !found && im.lookup(elsewhere).is(unix.S_IFREG) {
-				problems.Warnf(pos, "%s needs the shared library %s, which is only at %s: move it to /lib, or set LD_LIBRARY_PATH", name, library, elsewhere)
+				problems.Warnf(pos, "%s needs the shared library %s, which is only at %s: move it to /lib, "+
+					"or set LD_LIBRARY_PATH", name, library, elsewhere)
 			} else if !found {
-				problems.Errorf(pos, "%s needs the shared library %s, which is not in the image: %s", name, library, advice)
+				problems.Errorf(pos, "%s needs the shared library %s, which is not in the image: %s",
+					name, library, advice)
 			}
 		}
 	}
@@ -101,12 +104,15 @@ func (im *Image) VerifyUserPolicy() error {
 	if err != nil {
 		return fmt.Errorf("%s: %w", layout.Policy, err)
 	}
-	const advice = "wrap the rule in userdebug_or_eng(), build a --policy with -D target_build_variant=user, or choose --variant debug"
+	const advice = "wrap the rule in userdebug_or_eng(), build a --policy with -D target_build_variant=user, " +
+		"or choose --variant debug"
 	if types := p.PermissiveTypes(); len(types) > 0 {
-		return fmt.Errorf("the user variant allows no permissive domain, and the policy has %s: %s", strings.Join(types, ", "), advice)
+		return fmt.Errorf("the user variant allows no permissive domain, and the policy has %s: %s",
+			strings.Join(types, ", "), advice)
 	}
 	if types := p.TypesOf("unconfineddomain"); len(types) > 0 {
-		return fmt.Errorf("the user variant allows no unconfined domain, and the policy has %s: %s", strings.Join(types, ", "), advice)
+		return fmt.Errorf("the user variant allows no unconfined domain, and the policy has %s: %s",
+			strings.Join(types, ", "), advice)
 	}
 	return nil
 }

@@ -88,7 +88,8 @@ func Start(c Config) (*Machine, error) {
 		}
 		go io.Copy(keyboard, c.Input) //nolint:errcheck // it ends with the machine
 	}
-	if m.done, err = tools.StartTied(m.cmd); err != nil {
+	m.done, err = tools.StartTied(m.cmd)
+	if err != nil {
 		m.link.Close()
 		return nil, err
 	}
@@ -134,7 +135,8 @@ func (c Config) arguments(linkEnd, monitorEnd *os.File) (args []string, files []
 	}
 	args = []string{
 		"-nodefaults", "-no-user-config", "-display", "none",
-		"-machine", machine, "-accel", accel, "-cpu", cpu, "-smp", strconv.Itoa(c.CPUs), "-m", strconv.Itoa(c.MemoryMiB),
+		"-machine", machine, "-accel", accel, "-cpu", cpu,
+		"-smp", strconv.Itoa(c.CPUs), "-m", strconv.Itoa(c.MemoryMiB),
 		"-kernel", c.Kernel, "-append", c.Cmdline,
 		"-chardev", "stdio,id=console,signal=off", "-serial", "chardev:console",
 		"-chardev", "socket,id=seinit-monitor,fd=" + pass(monitorEnd),

@@ -77,7 +77,8 @@ func (p packer) pack(path, name string, info fs.FileInfo) (err error) {
 		return p.packFile(path, header)
 	case fs.ModeSymlink:
 		header.Typeflag = tar.TypeSymlink
-		if header.Linkname, err = os.Readlink(path); err != nil {
+		header.Linkname, err = os.Readlink(path)
+		if err != nil {
 			return err
 		}
 		return p.WriteHeader(header)

@@ -41,7 +41,8 @@ func ShellArgs(words ...string) []string {
 	plain := regexp.MustCompile(`^[\w./:=,+@%-]+$`)
 	quoted := make([]string, len(words))
 	for i, word := range words {
-		if quoted[i] = word; !plain.MatchString(word) {
+		quoted[i] = word
+		if !plain.MatchString(word) {
 			quoted[i] = "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
 		}
 	}

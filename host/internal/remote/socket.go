@@ -68,7 +68,8 @@ func openRegistry() (Folder, error) {
 	}
 	if info, err := f.Stat(); err != nil || !isOwn(info) || info.Mode()&0o077 != 0 {
 		f.Close()
-		return Folder{}, fmt.Errorf("%s must be a folder of your own with mode 0700, since its sockets give root on your systems", dir)
+		return Folder{}, fmt.Errorf("%s must be a folder of your own with mode 0700, "+
+			"since its sockets give root on your systems", dir)
 	}
 	// Held until the folder is closed, so that nobody takes a socket that is being made for a stale one.
 	if err := unix.Flock(int(f.Fd()), unix.LOCK_EX); err != nil {
@@ -181,7 +182,8 @@ func Find(name string) (Dial, error) {
 	case len(names) == 0:
 		return nil, errors.New("no system is running: start one with 'seinit boot'")
 	case name == "" && len(names) > 1:
-		return nil, fmt.Errorf("%d systems are running (%s): choose one with --name", len(names), strings.Join(names, ", "))
+		return nil, fmt.Errorf("%d systems are running (%s): choose one with --name",
+			len(names), strings.Join(names, ", "))
 	case name == "":
 		name = names[0]
 	case !slices.Contains(names, name):

@@ -52,7 +52,11 @@ func MakeRaw() (restore func()) {
 func (c *Command) UseTerminal() (release func()) {
 	size := func() link.Terminal {
 		cols, rows, _ := term.GetSize(syscall.Stdout) // zero if it is not a terminal
-		return link.Terminal{Type: cmp.Or(os.Getenv("TERM"), "vt100"), Rows: uint16(cmp.Or(max(rows, 0), 24)), Cols: uint16(cmp.Or(max(cols, 0), 80))}
+		return link.Terminal{
+			Type: cmp.Or(os.Getenv("TERM"), "vt100"),
+			Rows: uint16(cmp.Or(max(rows, 0), 24)),
+			Cols: uint16(cmp.Or(max(cols, 0), 80)),
+		}
 	}
 	changes, resizes, released := make(chan os.Signal, 1), make(chan link.Terminal), make(chan struct{})
 	signal.Notify(changes, syscall.SIGWINCH)

@@ -52,7 +52,8 @@ func New(ctx context.Context, o Options) (*Watcher, error) {
 		return nil, err
 	}
 	w := &Watcher{Options: o, dirs: dirs, tree: t}
-	if w.booted, err = w.build(ctx); err != nil {
+	w.booted, err = w.build(ctx)
+	if err != nil {
 		t.close()
 		return nil, err
 	}
@@ -117,7 +118,8 @@ func (w *Watcher) Run(ctx context.Context, dial remote.Dial) {
 			err = fmt.Errorf("%w\nnothing was changed", err)
 		} else {
 			var done string
-			if running, done, err = w.apply(ctx, dial, running, next); done != "" {
+			running, done, err = w.apply(ctx, dial, running, next)
+			if done != "" {
 				w.Say(fmt.Sprintf("%s in %.1f s", done, time.Since(start).Seconds()))
 			}
 		}

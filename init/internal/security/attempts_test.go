@@ -25,7 +25,8 @@ func TestTheStoredCount(t *testing.T) {
 		t.Errorf("stored %q, %v; want %q", got, err, stored)
 	}
 	for text, want := range map[string]int{
-		stored: 3, "": 0, stored[:40]: 0, "x" + stored[1:]: 0, strings.Replace(stored, " 3", " x", 1): 0, strings.Replace(stored, " 3", " 2", 1): 2,
+		stored: 3, "": 0, stored[:40]: 0, "x" + stored[1:]: 0, strings.Replace(stored, " 3", " x", 1): 0,
+		strings.Replace(stored, " 3", " 2", 1): 2,
 	} {
 		if err := os.WriteFile(string(file), []byte(text), 0o600); err != nil {
 			t.Fatal(err)

@@ -38,14 +38,16 @@ type bundle struct {
 func readBundle(withPolicy, override bool) (*bundle, error) {
 	if override {
 		var err error
-		if override, err = haveOverrideFolder(); err != nil {
+		override, err = haveOverrideFolder()
+		if err != nil {
 			return nil, err
 		}
 	}
 	b := &bundle{texts: map[string]textfile.File{}}
 	if withPolicy {
 		var err error
-		if b.policyPath, b.policy, err = readPolicy(override); err != nil {
+		b.policyPath, b.policy, err = readPolicy(override)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -85,7 +87,8 @@ func openFirst(name string, override bool) (f *os.File, err error) {
 		paths = layout.SearchPath(name)
 	}
 	for _, path := range paths {
-		if f, err = textfile.OpenTrusted(path); !errors.Is(err, fs.ErrNotExist) {
+		f, err = textfile.OpenTrusted(path)
+		if !errors.Is(err, fs.ErrNotExist) {
 			break
 		}
 	}
@@ -133,7 +136,8 @@ func (b *bundle) paths() []string {
 
 // isOverride reports whether any of the files comes from outside the image.
 func (b *bundle) isOverride() bool {
-	return slices.ContainsFunc(b.paths(), func(path string) bool { return strings.HasPrefix(path, layout.Security+"/") })
+	inSecurity := func(path string) bool { return strings.HasPrefix(path, layout.Security+"/") }
+	return slices.ContainsFunc(b.paths(), inSecurity)
 }
 
 func (b *bundle) equal(other *bundle) bool {

@@ -39,7 +39,8 @@ func LoadFirstPolicy(log *klog.Logger) (*First, error) {
 	f.Override = policy != nil
 	if !f.Override {
 		var path string
-		if path, policy, err = readPolicy(false); err != nil {
+		path, policy, err = readPolicy(false)
+		if err != nil {
 			return nil, fmt.Errorf("no policy: %w", err)
 		}
 		if err := load(log, path, policy); err != nil {

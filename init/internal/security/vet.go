@@ -29,7 +29,8 @@ func (b *bundle) vet(now present) error {
 	var db *policydb.Policy
 	if b.policyPath != "" {
 		var err error
-		if db, err = policydb.Parse(b.policy); err != nil {
+		db, err = policydb.Parse(b.policy)
+		if err != nil {
 			return fmt.Errorf("%s: %w", b.policyPath, err)
 		}
 		if err := db.CheckContext(domain.Init); err != nil {
