@@ -77,15 +77,10 @@ func (w *Watcher) apply(ctx context.Context, dial remote.Dial, running, next sna
 	var done []string
 	if !maps.Equal(running.policy, next.policy) {
 		// The policy comes first, because it labels the other files.
-		if err := replace(ctx, dial, running.policy, next.policy, "setprop selinux.reload_policy 1"); err != nil {
+		if err := w.reloadPolicy(ctx, dial, running, next); err != nil {
 			return running, "", err
 		}
-		const labels = "/" + layout.FileContexts
-		if next.foreign && !w.Check.Container && running.policy[labels] != next.policy[labels] {
-			w.relabel(ctx, dial)
-		}
 		running.policy = next.policy
-		w.explainBy(running)
 		done = append(done, "reloaded the policy")
 		defer w.warnOfOverride(ctx, dial)
 	}
@@ -103,6 +98,21 @@ func (w *Watcher) apply(ctx context.Context, dial remote.Dial, running, next sna
 		running.others, done = next.others, append(done, verb+strings.Join(changed, ", "))
 	}
 	return running, strings.Join(done, "; "), err
+}
+
+// reloadPolicy holds back the explanation of denials meanwhile, since it is not known yet which policy will apply.
+func (w *Watcher) reloadPolicy(ctx context.Context, dial remote.Dial, running, next snapshot) error {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if err := replace(ctx, dial, running.policy, next.policy, "setprop selinux.reload_policy 1"); err != nil {
+		return err
+	}
+	w.denials = next.newReport()
+	const labels = "/" + layout.FileContexts
+	if next.foreign && !w.Check.Container && running.policy[labels] != next.policy[labels] {
+		w.relabel(ctx, dial)
+	}
+	return nil
 }
 
 // relabel does in the root shell what a foreign policy does not let init do: it labels the image and the devices.

@@ -94,7 +94,7 @@ func (w *Watcher) Run(ctx context.Context, dial remote.Dial) {
 	defer log.Wait()
 	rebooted := make(chan struct{}, 1)
 	running := w.booted
-	w.explainBy(running)
+	w.denials = running.newReport()
 	if !w.Check.Container {
 		log.Go(func() { w.followLog(ctx, dial, rebooted) })
 	}
@@ -137,14 +137,14 @@ func (w *Watcher) build(ctx context.Context) (snapshot, error) {
 	return takeSnapshot(im, w.System.Tree)
 }
 
-// explainBy starts a new report, so that a denial which outlives a change of policy is shown again.
-func (w *Watcher) explainBy(s snapshot) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	w.denials = nil
-	if db, err := policydb.Parse([]byte(s.policy["/"+layout.Policy].data)); err == nil {
-		w.denials = why.NewReport(db)
+// newReport starts afresh, so that a denial which outlives a change of policy is shown again.
+// It returns nil if the policy cannot be read.
+func (s snapshot) newReport() *why.Report {
+	db, err := policydb.Parse([]byte(s.policy["/"+layout.Policy].data))
+	if err != nil {
+		return nil
 	}
+	return why.NewReport(db)
 }
 
 // followLog reads the kernel's log from its start, and again after each reboot.
