@@ -34,6 +34,24 @@ func TestRingDropsACutLine(t *testing.T) {
 	}
 }
 
+func TestLastLines(t *testing.T) {
+	for name, c := range map[string]struct{ before, after, want string }{
+		"only since the mark": {"old\n", "new\n", "new"},
+		"nothing new":         {"old\n", "", ""},
+		"no blank lines":      {"", "a\r\n\n \nb", "a b"},
+		"the last ten":        {"", strings.Repeat("x\n", Size) + "y\n", "x x x x x x x x x y"},
+		"a long line is cut":  {"", strings.Repeat("x", 1000), strings.Repeat("x", lastLineSize)},
+	} {
+		var ring Ring
+		ring.Add([]byte(c.before))
+		ring.Mark()
+		ring.Add([]byte(c.after))
+		if got := strings.Join(ring.LastLines(), " "); got != c.want {
+			t.Errorf("%s: got %q, want %q", name, got, c.want)
+		}
+	}
+}
+
 func TestLines(t *testing.T) {
 	var log strings.Builder
 	lines := NewLines(klog.New("s", &log))

@@ -111,11 +111,20 @@ func (p *Process) checkSender(pid int, uid string) error {
 		return errOutsider
 	}
 	// A helper such as systemd-notify may be gone by now. It is believed if its user could have traced the main
-	// process anyway, and if that process has ever waited for a child.
-	if main, _ := t.stat(p.PID()); sameUser && main.hasWaited {
+	// process anyway, and if the service has ever waited for a child.
+	if sameUser && p.hasWaitedForAChild() {
 		return nil
 	}
 	return errSenderGone
+}
+
+func (p *Process) hasWaitedForAChild() bool {
+	t := p.spawner.table
+	hasWaited := func(pid int) bool {
+		stat, _ := t.stat(pid)
+		return stat.hasWaited && (pid == p.PID() || p.mark != 0 && t.markOf(pid) == p.mark)
+	}
+	return hasWaited(p.PID()) || slices.ContainsFunc(t.everyPID(), hasWaited)
 }
 
 func (p *Process) inCgroup(pid int) bool {
