@@ -82,6 +82,7 @@ func (b *builder) lacksNetlink(ctx context.Context, first textfile.Pos) (bool, e
 
 // adaptConf edits policy.conf, and moves nothing to another line.
 func (b *builder) adaptConf(ctx context.Context, conf *expansion) error {
+	conf.text = withXpermKeywords(conf.text)
 	text := []byte(conf.text)
 	var netlink []token
 	for s := range statements(conf.text, append([]string{"policycap"}, xpermRules...)...) {
@@ -113,10 +114,36 @@ func (b *builder) adaptConf(ctx context.Context, conf *expansion) error {
 	return b.refuseConditionalXperms(ctx, conf)
 }
 
-func isNetlinkRule(rule []token) bool {
+// afterClasses returns the rest of a rule, from its permissions or its kind of extended permission on.
+func afterClasses(rule []token) []token {
 	colon := slices.IndexFunc(rule, func(t token) bool { return t.text == ":" })
+	if colon < 0 {
+		return nil
+	}
 	_, rest := cutSet(rule[colon+1:])
-	return colon > 0 && len(rest) > 0 && rest[0].text == "nlmsg"
+	return rest
+}
+
+func isNetlinkRule(rule []token) bool {
+	rest := afterClasses(rule)
+	return len(rest) > 0 && rest[0].text == "nlmsg"
+}
+
+// withXpermKeywords respells Android 6's rules on ioctl commands, which have numbers in place of permissions.
+func withXpermKeywords(conf string) string {
+	var text strings.Builder
+	copied := 0
+	for s := range statements(conf, accessRules...) {
+		rest := afterClasses(s)
+		first := slices.IndexFunc(rest, token.isName)
+		if first < 0 || rest[first].text[0] < '0' || rest[first].text[0] > '9' {
+			continue
+		}
+		text.WriteString(conf[copied:s[0].offset] + strings.ToLower(s[0].text) + "xperm")
+		text.WriteString(conf[s[0].offset+len(s[0].text):rest[0].offset] + " ioctl ")
+		copied = rest[0].offset
+	}
+	return text.String() + conf[copied:]
 }
 
 var wideCommand = regexp.MustCompile(`\b0x([[:xdigit:]]{1,4})[[:xdigit:]]{4}\b`)

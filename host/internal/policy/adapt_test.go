@@ -70,6 +70,16 @@ func TestIoctlNumbersOf32Bits(t *testing.T) {
 	}
 }
 
+func TestIoctlRulesOfAndroid6(t *testing.T) {
+	built := load(t, options(t, files{"a.te": "allow init notes:{ file } { 0x5411\n { 0x8910-0x8912 } };"}))
+	for command, want := range map[uint16]bool{0x5411: true, 0x8911: true, 0x5412: false} {
+		got, err := built.Policy.AllowsIoctl("u:r:init:s0", "u:object_r:notes:s0", "file", command)
+		if got != want || err != nil {
+			t.Errorf("%#x: got %t, %v", command, got, err)
+		}
+	}
+}
+
 func TestWarningsOfTheToolsArePassedOn(t *testing.T) {
 	const glblub = "\ndefault_range file glblub;"
 	for name, c := range map[string]struct {

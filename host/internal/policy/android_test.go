@@ -171,6 +171,7 @@ func TestNamespaceFollowsTheDeviceAndTheRelease(t *testing.T) {
 		"a device from before the rule": {macros: files{"PRODUCT_SHIPPING_API_LEVEL": "28"}},
 		"a device of Android 10":        {macros: files{"PRODUCT_SHIPPING_API_LEVEL": "29"}, want: "error"},
 		"a device that opts out":        {macros: files{treble.BrokenNamespace: "true"}, want: "warning"},
+		"Android 7":                     {platform: "type surfaceflinger, domain;"},
 		"Android 11":                    {platform: android11, want: "warning"},
 		"Android 12":                    {platform: android11 + "attribute dmabuf_heap_device_type;", want: "error"},
 	} {

@@ -216,6 +216,9 @@ func FuzzExplain(f *testing.F) {
 				t.Errorf("%q is not at %d", name.text, name.offset)
 			}
 		}
+		if strings.Count(withXpermKeywords(text), "\n") != strings.Count(text, "\n") {
+			t.Error("respelling moved a line")
+		}
 		if kept := withoutRules(text, "allow"); len(kept) != len(text) {
 			t.Errorf("removing rules left %q", kept)
 		}

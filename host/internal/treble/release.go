@@ -31,7 +31,11 @@ var firstAttributes = []struct {
 
 // releaseOf says which release's tests a policy must pass. The source does not state its release.
 func releaseOf(p *policydb.Policy) release {
-	if !p.HasType("hwservicemanager") {
+	switch {
+	case p.HasType("hwservicemanager"):
+	case p.HasType("surfaceflinger"):
+		return 7 // or earlier, when there were no such tests
+	default:
 		return notAndroid
 	}
 	for _, first := range firstAttributes {
