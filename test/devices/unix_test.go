@@ -13,6 +13,7 @@ for dir in /tmp /var/tmp /dev/shm /run/daemon /var/run/daemon /var/log/daemon; d
 	mkdir -p $dir/sub && echo 1 >$dir/sub/a && mv $dir/sub/a $dir/file && ln $dir/file $dir/sub/b && rm -r $dir/sub
 done
 cat /var/lib/seed /dev/stdin /dev/fd/0
+cat /proc/sys/kernel/ngroups_max /sys/devices/system/cpu/online >/dev/null
 echo by path >/dev/stderr
 `
 
