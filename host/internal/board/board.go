@@ -98,7 +98,7 @@ func Read(ctx context.Context, file, top, variant string, ownPlatform bool) (*Co
 		return nil, err
 	}
 	if len(own) == 0 {
-		c.Warnings.Warnf(textfile.Pos{File: t.path(t.board)}, "it names no policy folder, so only the platform is built")
+		c.Warnings.Warnf(textfile.Pos{File: t.path(t.board)}, "it names no policy folder, so nothing is added")
 	}
 	c.Folders = append(c.Folders, own...)
 	c.Defines = defines(e.values)
