@@ -34,7 +34,8 @@ func Review(p *policydb.Policy, name string, files ...textfile.File) textfile.Pr
 			if hidden.By == nil {
 				problems.Warnf(hidden.Rule.Pos, "%s matches no path", hidden.Rule.Pattern)
 			} else {
-				problems.Warnf(hidden.Rule.Pos, "%s never wins: it is hidden by %s at %s", hidden.Rule.Pattern, hidden.By.Pattern, hidden.By.Pos)
+				problems.Warnf(hidden.Rule.Pos, "%s never wins: it is hidden by %s at %s",
+					hidden.Rule.Pattern, hidden.By.Pattern, hidden.By.Pos)
 			}
 		}
 		return problems

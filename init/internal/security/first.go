@@ -4,10 +4,13 @@ import (
 	"fmt"
 
 	"github.com/seinit/seinit/internal/config/domain"
+	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/internal/sys/klog"
 	"github.com/seinit/seinit/selinux"
+	"github.com/seinit/seinit/selinux/filecon"
 	"github.com/seinit/seinit/selinux/policydb"
 	"github.com/seinit/seinit/selinux/restorecon"
+	"github.com/seinit/seinit/textfile"
 )
 
 const (
@@ -25,34 +28,30 @@ type Handover struct {
 // and Android's does not let it ask the kernel. So each step consults the policy's file, and causes no denial.
 type First struct {
 	Handover
-	log *klog.Logger
-	db  *policydb.Policy // nil if only the kernel can read it
+	log          *klog.Logger
+	fileContexts textfile.File
+	db           *policydb.Policy // nil if only the kernel can read it
 }
 
 // LoadFirstPolicy loads the override if one is already there and sound, and else the image's policy.
 func LoadFirstPolicy(log *klog.Logger) (*First, error) {
-	f := &First{log: log}
-	policy, err := loadFirstOverride(log)
+	b, err := loadFirstOverride(log)
 	if err != nil {
 		logRefusal(log, err, "the image's policy is used instead")
 	}
-	f.Override = policy != nil
-	if !f.Override {
-		var path string
-		path, policy, err = readPolicy(false)
+	if b == nil {
+		b, err = loadFirstImage(log)
 		if err != nil {
-			return nil, fmt.Errorf("no policy: %w", err)
-		}
-		if err := load(log, path, policy); err != nil {
 			return nil, err
 		}
 	}
-	f.db, _ = policydb.Parse(policy) // the kernel has accepted it
+	f := &First{Handover: Handover{Override: b.isOverride()}, log: log, fileContexts: b.texts[layout.FileContexts]}
+	f.db, _ = policydb.Parse(b.policy) // the kernel has accepted it
 	return f, nil
 }
 
-// loadFirstOverride returns the policy that it has loaded, or nil if there is no override.
-func loadFirstOverride(log *klog.Logger) ([]byte, error) {
+// loadFirstOverride returns what it has loaded, or nil if there is no override.
+func loadFirstOverride(log *klog.Logger) (*bundle, error) {
 	// Usually /data is not mounted yet, and one system call settles it.
 	if found, err := haveOverrideFolder(); !found {
 		return nil, err
@@ -67,7 +66,21 @@ func loadFirstOverride(log *klog.Logger) ([]byte, error) {
 	if err := load(log, b.policyPath, b.policy); err != nil {
 		return nil, err
 	}
-	return b.policy, nil
+	return b, nil
+}
+
+// loadFirstImage reads the context files before the load, after which the kernel's domain may be denied them.
+func loadFirstImage(log *klog.Logger) (*bundle, error) {
+	path, policy, err := readPolicy(false)
+	if err != nil {
+		return nil, fmt.Errorf("no policy: %w", err)
+	}
+	b, err := readBundle(false, false)
+	if err != nil {
+		return nil, err
+	}
+	b.policyPath, b.policy = path, policy
+	return b, load(log, path, policy)
 }
 
 // Prepare does all that the policy wants done before init is confined, and sees to it that this thread
@@ -141,16 +154,13 @@ func (f *First) entersInitUnasked(program string) bool {
 }
 
 func (f *First) labelRootAndDev() error {
-	b, err := readBundle(false, f.Override)
+	files, err := filecon.Parse(f.fileContexts)
 	if err != nil {
-		return err
-	}
-	if err := b.parse(); err != nil {
 		return err
 	}
 	opts := bootOptions(f.log)
 	opts.SkipContextCheck = true
-	_, _ = restorecon.Run(b.files, opts, rootAndDev()...) // Problem has heard of each failure
+	_, _ = restorecon.Run(files, opts, rootAndDev()...) // Problem has heard of each failure
 	f.Labelled = true
 	return nil
 }

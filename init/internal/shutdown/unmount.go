@@ -53,7 +53,7 @@ func unmounted(dir string) bool { return unix.Unmount(dir, 0) == nil }
 
 // releaseFiles has the kernel close the files that it holds open for writing: swap files and those of loop devices.
 func releaseFiles() {
-	for _, swap := range table("/proc/swaps") {
+	for _, swap := range swaps() {
 		if swap[1] == "file" || strings.Contains(swap[0], "/loop") {
 			if err := new(mounts.Mounter).Swapoff(swap[0]); err != nil {
 				log.Warnf("%v", err)
@@ -72,6 +72,15 @@ func releaseFiles() {
 			log.Warnf("detach %s: %v", filepath.Dir(path), err)
 		}
 	}
+}
+
+// swaps reads /proc/swaps only if it lists something, since Android's policy would log that as a denial.
+func swaps() [][]string {
+	var info unix.Sysinfo_t
+	if unix.Sysinfo(&info) == nil && info.Totalswap == 0 {
+		return nil
+	}
+	return table("/proc/swaps")
 }
 
 // table returns the rows of a file in /proc that have at least three fields.
