@@ -43,6 +43,8 @@ type Options struct {
 	ConsoleLog string
 	Timeout    time.Duration
 
+	// Built, if set, is shown the image before the system starts.
+	Built func(*image.Image) error
 	// Alongside, if set, runs from the end of the boot until its context ends, just before the shutdown.
 	Alongside func(context.Context, remote.Dial)
 }
@@ -117,6 +119,9 @@ func (s *system) build(ctx context.Context) (*image.Image, error) {
 		return nil, err
 	}
 	im.Module.Announce(s.System.Progress, "the policy")
+	if s.Built != nil {
+		return im, s.Built(im)
+	}
 	return im, nil
 }
 

@@ -40,7 +40,7 @@ func init() {
 				"'seinit new DIR' writes one")
 		}
 		if err == nil {
-			o.Alongside = w.Run
+			o.Built, o.Alongside = w.Booting, w.Run
 		}
 		return err
 	})

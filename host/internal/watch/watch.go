@@ -51,13 +51,13 @@ func New(ctx context.Context, o Options) (*Watcher, error) {
 	if err != nil {
 		return nil, err
 	}
-	w := &Watcher{Options: o, dirs: dirs, tree: t}
-	w.booted, err = w.build(ctx)
-	if err != nil {
-		t.close()
-		return nil, err
-	}
-	return w, nil
+	return &Watcher{Options: o, dirs: dirs, tree: t}, nil
+}
+
+// Booting notes the image that the system starts from. It comes before Run.
+func (w *Watcher) Booting(im *image.Image) (err error) {
+	w.booted, err = takeSnapshot(im, w.System.Tree)
+	return err
 }
 
 // ErrNothingToWatch means that neither the system nor its policy comes from a folder that can be edited.
