@@ -23,7 +23,8 @@ const (
 
 // needs lists what seinit's programs do that some release of Android does not allow.
 func (p *foreign) needs(debug bool) []rule {
-	rules := slices.Concat(p.firstStageNeeds(), p.initNeeds(), p.ueventdNeeds())
+	rules := slices.Concat(
+		p.firstStageNeeds(), p.secondStageNeeds(), p.reloadNeeds(), p.serviceNeeds(), p.ueventdNeeds())
 	pipeOwners := "init"
 	if debug {
 		rules = append(rules, p.suNeeds()...)
@@ -58,7 +59,8 @@ func (p *foreign) firstStageNeeds() []rule {
 		newRule(allow, "kernel", "tmpfs "+p.fileTypes(filecon.CharDevice, "/dev/kmsg"), "chr_file", "write"),
 		newRule(dontaudit, "kernel", p.initialType("security"), "security", "setenforce"),
 		newRule(allow, "kernel", program, "file", readFile+" execute map"),
-		newRule(allow, "kernel", "init", "process", "transition"),
+		newRule(allow, "kernel", "init", "process", "transition share"),
+		newRule(dontaudit, "kernel", "init", "process", "noatsecure rlimitinh siginh"),
 		newRule(allow, "init", program, "file", "entrypoint read execute map"),
 		newRule(allow, "init", "kernel", "fd", "use"))...)
 	next, _ := p.Create("u:r:kernel:s0", objectContext(program), "process", "") // "" if there is no such domain
@@ -67,42 +69,63 @@ func (p *foreign) firstStageNeeds() []rule {
 			because("No rule leads from the kernel's domain to init's, so the first stage asks for it.",
 				newRule(allow, "kernel", "kernel", "process", "setexec"))...)
 	}
-	return append(rules, because("The kernel keeps a devtmpfs that is not mounted. Android's kernels have none.",
-		newRule(dontaudit, "kernel", "device", "dir chr_file blk_file", all))...)
+	devtmpfs := []rule{newRule(dontaudit, "kernel", "device", "dir chr_file blk_file", all)}
+	// The kernel comes to the capability only if it may write to the folder.
+	if !p.lacks(allow, "kernel", "device", "dir", "write") {
+		devtmpfs = append(devtmpfs, newRule(dontaudit, "kernel", "kernel", "capability", "mknod"))
+	}
+	return append(rules,
+		because("The kernel keeps a devtmpfs that is not mounted. Android's kernels have none.", devtmpfs...)...)
 }
 
-func (p *foreign) initNeeds() []rule {
-	var policyFiles []string
-	for _, name := range layout.PolicyFiles {
-		policyFiles = append(policyFiles, layout.SearchPath(name)...)
+func (p *foreign) secondStageNeeds() []rule {
+	kmsg, console := p.fileTypes(filecon.CharDevice, "/dev/kmsg"), p.fileTypes(filecon.CharDevice, "/dev/console")
+	rules := because("Init and ueventd write to the kernel's log, and init to the console.",
+		newRule(allow, "init ueventd", kmsg, "chr_file", "getattr open write"),
+		newRule(allow, "init", console, "chr_file", "read write"))
+
+	if p.HasType("properties_serial") {
+		rules = append(rules, because("Init labels the two files that lead to the property areas.",
+			newRule(allow, "init", p.fileTypes(filecon.Dir, "/dev"), "file", "relabelfrom"),
+			newRule(allow, "init", "properties_serial property_info", "file", "relabelto"))...)
+	} else {
+		area := p.fileTypes(filecon.File, "/dev/__properties__")
+		rules = append(rules, because("Init creates the one file that holds all properties.",
+			newRule(allow, "init", area, "file", readFile+" create setattr write map"))...)
 	}
-	overrideFolders := p.fileTypes(filecon.Dir, layout.Security, layout.Override, layout.InForce)
-	attempts := p.fileTypes(filecon.File, layout.Security+"/boot_attempts")
-	published := p.fileTypes(filecon.File, layout.InForce+"/"+layout.FileContexts)
-	cgroup := p.kernelType("cgroup2", "/")
+
+	scratchFolders := []string{"/run", "/tmp", "/var", "/dev/shm"}
 	var scratch string
-	for _, dir := range []string{"/run", "/tmp", "/var", "/dev/shm"} {
+	for _, dir := range scratchFolders {
 		if context, found := p.files.Lookup(dir, filecon.Dir); found {
 			scratch += " " + domain.Type(context)
 		}
 	}
+	return append(rules, because("The default init.rc mounts /data and each tmpfs, and labels them.",
+		newRule(allow, "init", p.fileTypes(filecon.Dir, append(scratchFolders, "/data")...), "dir", "mounton"),
+		newRule(allow, "init", scratch, "dir", "relabelto"),
+		newRule(allow, scratch, "tmpfs", "filesystem", "associate"))...)
+}
+
+func (p *foreign) reloadNeeds() []rule {
+	var policyFiles []string
+	for _, name := range layout.PolicyFiles {
+		policyFiles = append(policyFiles, layout.SearchPath(name)...)
+	}
+	folders := p.fileTypes(filecon.Dir, layout.Security, layout.Override, layout.InForce)
+	attempts := p.fileTypes(filecon.File, layout.Security+"/boot_attempts")
+	published := p.fileTypes(filecon.File, layout.InForce+"/"+layout.FileContexts)
+	return because("Init reloads the policy.",
+		newRule(allow, "init", p.initialType("security"), "security", "load_policy compute_av compute_create"),
+		newRule(allow, "init", p.fileTypes(filecon.File, policyFiles...), "file", readFile),
+		newRule(allow, "init", folders, "dir", readFolder+" create write add_name remove_name"),
+		newRule(allow, "init", attempts, "file", readFile+" create write"),
+		newRule(allow, "init", published, "file", readFile+" create write rename unlink"))
+}
+
+func (p *foreign) serviceNeeds() []rule {
+	cgroup := p.kernelType("cgroup2", "/")
 	return slices.Concat(
-		because("Init and ueventd write to the kernel's log, and init to the console.",
-			newRule(allow, "init ueventd", p.fileTypes(filecon.CharDevice, "/dev/kmsg"),
-				"chr_file", "getattr open write"),
-			newRule(allow, "init", p.fileTypes(filecon.CharDevice, "/dev/console"), "chr_file", "read write")),
-		because("Init labels the two files that lead to the property areas.",
-			newRule(allow, "init", p.fileTypes(filecon.Dir, "/dev"), "file", "relabelfrom"),
-			newRule(allow, "init", "properties_serial property_info", "file", "relabelto")),
-		because("The default init.rc mounts a tmpfs on these folders, and labels it.",
-			newRule(allow, "init", scratch, "dir", "relabelto"),
-			newRule(allow, scratch, "tmpfs", "filesystem", "associate")),
-		because("Init reloads the policy.",
-			newRule(allow, "init", p.initialType("security"), "security", "load_policy compute_av compute_create"),
-			newRule(allow, "init", p.fileTypes(filecon.File, policyFiles...), "file", readFile),
-			newRule(allow, "init", overrideFolders, "dir", readFolder+" create write add_name remove_name"),
-			newRule(allow, "init", attempts, "file", readFile+" create write"),
-			newRule(allow, "init", published, "file", readFile+" create write rename unlink")),
 		because("A service's output goes to init through a pipe, for 'initctl log'.",
 			newRule(allow, "domain", "init", "fifo_file", "getattr write")),
 		because("Each service gets a cgroup of version 2.",
@@ -110,6 +133,8 @@ func (p *foreign) initNeeds() []rule {
 			newRule(allow, "init", cgroup, "file", readFile+" write"),
 			newRule(allow, "init", cgroup, "filesystem", "getattr"),
 			newRule(allow, cgroup, cgroup, "filesystem", "associate")),
+		because("Init signals every process at a shutdown.",
+			newRule(allow, "init", "domain", "process", "signal sigkill")),
 		because("The Go runtime looks at these, and can do without them.",
 			newRule(dontaudit, "init ueventd", p.kernelType("sysfs", hugePageSize), "file", "open read"),
 			newRule(dontaudit, "ueventd", cgroup, "dir", "search")))
@@ -123,7 +148,7 @@ func (p *foreign) ueventdNeeds() []rule {
 		newRule(allow, "ueventd", p.ueventdProgram, "file", "entrypoint read execute map"),
 		newRule(allow, "ueventd", contexts, "file", readFile),
 		newRule(allow, "ueventd", "sysfs sysfs_type", "file lnk_file", "read"),
-		newRule(allow, "ueventd", "dev_type", "chr_file blk_file", "getattr"),
+		newRule(allow, "ueventd", "dev_type", "chr_file blk_file lnk_file", "getattr"),
 		newRule(allow, "ueventd", "ueventd", "process", "setfscreate"))
 }
 
