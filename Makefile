@@ -3,6 +3,7 @@
 PREFIX ?= /usr/local
 ARCHES ?= amd64 arm64 arm
 FUZZTIME ?= 2m
+ROUNDS ?= 50
 VERSION ?= $(shell git describe --always --dirty --abbrev=12 2>/dev/null || echo unknown)
 
 # The same settings everywhere let builds, tests and linters share Go's cache.
@@ -11,10 +12,11 @@ export GOFLAGS := $(shell go env GOFLAGS) -trimpath -buildvcs=false
 
 TARGET_PROGRAMS = ./cmd/init ./cmd/getprop ./cmd/setprop ./cmd/toolbox
 TARGETS = $(addprefix target-,$(ARCHES))
+CONTAINER_TESTS = ./test/services ./test/property ./test/reload ./test/host ./test/apps
 # Results depend on out/ and on QEMU, which Go's test cache cannot see.
 GO_TEST = SEINIT_ACCEL=tcg RAPID_SEED=1 go test -count=1
 
-.PHONY: all tool $(TARGETS) fetch-all manual run demo test race bench soak fuzz lint install package clean
+.PHONY: all tool $(TARGETS) fetch-all manual run demo test race repeat bench soak fuzz lint install package clean
 .NOTPARALLEL:
 
 all: tool $(TARGETS)
@@ -47,7 +49,12 @@ test: setup-test fetch-all
 race: all
 	CGO_ENABLED=1 go build -race -o out/race/ $(TARGET_PROGRAMS)
 	GORACE='halt_on_error=1 atexit_sleep_ms=0' SEINIT_TARGET_DIR="$$PWD/out/race" \
-		$(GO_TEST) ./test/services ./test/property ./test/reload ./test/host ./test/apps -skip Page
+		$(GO_TEST) $(CONTAINER_TESTS) -skip Page
+
+# The container tier many times over, with more tests at once than there are processors, to bring out races.
+repeat: all
+	SEINIT_TARGET_DIR="$$PWD/out/lib/seinit/$$(go env GOARCH)" \
+		$(GO_TEST) -count=$(ROUNDS) -timeout 4h -p 5 -parallel 4 $(CONTAINER_TESTS) -skip Page
 
 bench: setup-bench fetch-all
 	rm -f out/bench.json

@@ -48,7 +48,7 @@ func TestABootThatCannotStartSaysWhy(t *testing.T) {
 		{"cannot make the data disk", []string{"--data", absent + "/disk"}},
 		{"is a kernel for arm64, but the system is for amd64", []string{"--kernel", cached(t, "arm64", "kernel")}},
 		{"not a Linux kernel", []string{"--kernel", notExt4}},
-		{"built without CONFIG_DEVTMPFS", []string{"--kernel", lacking}},
+		{"built without CONFIG_TMPFS", []string{"--kernel", lacking}},
 		{".ko is for arm64", []string{
 			"--kernel", cached(t, "amd64", "kernel"), "--modules", cached(t, "arm64", "modules"),
 		}},

@@ -107,10 +107,20 @@ func TestLinksInTheManualLeadSomewhere(t *testing.T) {
 			target := filepath.Join(checkout, filepath.Dir(page), cmp.Or(m[1], filepath.Base(page)))
 			if _, err := os.Stat(target); err != nil {
 				t.Errorf("%s: %v", page, err)
-			} else if m[2] != "" &&
-				!strings.Contains(strings.ReplaceAll(strings.ToLower(rig.Read(t, target)), " ", "-"), "#-"+m[2]+"\n") {
+			} else if m[2] != "" && !slices.Contains(anchors(rig.Read(t, target)), m[2]) {
 				t.Errorf("%s: %s has no section %s", page, m[1], m[2])
 			}
 		}
 	}
+}
+
+// anchors returns the names by which links lead to the headings of a page.
+func anchors(page string) []string {
+	var all []string
+	punctuation := regexp.MustCompile(`[^\w -]`)
+	for _, heading := range regexp.MustCompile(`(?m)^#+ (.*)$`).FindAllStringSubmatch(page, -1) {
+		words := punctuation.ReplaceAllString(strings.ToLower(heading[1]), "")
+		all = append(all, strings.ReplaceAll(words, " ", "-"))
+	}
+	return all
 }

@@ -20,7 +20,7 @@ import (
 	"github.com/seinit/seinit/internal/testenv/corpus"
 )
 
-// racePass is set by 'make race', to the folder of the programs that it built.
+// racePass is set by 'make race' and 'make repeat', to the folder of the target's programs.
 const racePass = "SEINIT_TARGET_DIR"
 
 // Result is what a command printed and how it ended.
@@ -35,7 +35,7 @@ func Command(t testing.TB, args ...string) *exec.Cmd {
 	t.Helper()
 	if os.Getenv(racePass) != "" && len(args) > 0 &&
 		(args[0] == "image" || args[0] == "boot" && !slices.Contains(args, "--container")) {
-		t.Skip("the pass under the race detector covers the container tier; the main pass has run this")
+		t.Skip("this pass covers only the container tier; the main pass has run this")
 	}
 	tool := filepath.Join(corpus.Checkout(t), "out", "bin", "seinit")
 	if _, err := os.Stat(tool); err != nil {
