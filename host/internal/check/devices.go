@@ -66,6 +66,12 @@ func (s *system) diskTools(e fstab.Entry) {
 	if s.Container || e.Type == "swap" {
 		return
 	}
+	if e.Type == fstab.AnyType {
+		if e.Formattable || e.Check && !e.CheckerOptional {
+			s.problems.Warnf(e.Pos, "the checker or formatter of %s is unknown; name its type instead of auto", e.Dir)
+		}
+		return
+	}
 	checker := layout.Bin + "/" + e.Checker()
 	if _, found := s.files.Open(checker); e.Check && (found || !e.CheckerOptional) {
 		s.diskTool(e.Pos, "the checker of "+e.Dir, checker)

@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/seinit/seinit/init/internal/mounts/blkid"
 	"github.com/seinit/seinit/internal/config/fstab"
 	"github.com/seinit/seinit/internal/config/layout"
 )
@@ -20,6 +21,9 @@ import (
 func (m *Mounter) mountDisk(e fstab.Entry) (state, error) {
 	if err := m.locate(&e); err != nil {
 		return missing, err
+	}
+	if err := detectType(&e); err != nil {
+		return failed, err
 	}
 	if e.Formattable {
 		if err := m.formatIfBlank(e); err != nil {
@@ -62,6 +66,23 @@ func (m *Mounter) mountDisk(e fstab.Entry) (state, error) {
 		m.watchDamage(e.Dir)
 	}
 	return m.inspect(e), nil
+}
+
+// detectType replaces the type auto by the one that e's device holds.
+func detectType(e *fstab.Entry) error {
+	if e.Type != fstab.AnyType || e.Flags&(unix.MS_BIND|unix.MS_REMOUNT) != 0 || onlyPropagation(*e) {
+		return nil
+	}
+	device, err := openToProbe(e.Source)
+	if err != nil {
+		return err
+	}
+	defer device.Close()
+	e.Type, _ = blkid.Filesystem(device)
+	if e.Type == "" {
+		return fmt.Errorf("cannot tell which filesystem %s holds; name its type instead of auto", e.Source)
+	}
+	return nil
 }
 
 // isDamage reports whether a mount failed on what it read from its device.

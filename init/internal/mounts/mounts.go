@@ -84,6 +84,9 @@ func (m *Mounter) Mount(args []string) error {
 	} else if err := m.awaitSource(&e, commandWait); err != nil {
 		return err
 	}
+	if err := detectType(&e); err != nil {
+		return err
+	}
 	return m.mount(e)
 }
 

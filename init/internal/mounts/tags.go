@@ -29,21 +29,32 @@ type tagFinder struct {
 
 // find waits up to limit for exactly one device to have the tag.
 func (f *tagFinder) find(tag fstab.Tag, limit time.Duration) (string, error) {
+	name, err := findOne(tag, limit, f.search)
+	return blockDir + "/" + name, err
+}
+
+// findOne repeats search until it finds something or the time is up, and chooses among what it has found.
+func findOne(tag fstab.Tag, limit time.Duration, search func(fstab.Tag) []string) (string, error) {
 	deadline := time.Now().Add(limit)
-	found := f.search(tag)
+	found := search(tag)
 	for len(found) == 0 && time.Now().Before(deadline) {
 		time.Sleep(100 * time.Millisecond)
-		found = f.search(tag)
+		found = search(tag)
 	}
-	// Anyone can plug in a disk with the same label.
-	if internal := slices.DeleteFunc(slices.Clone(found), isOnUSB); len(internal) > 0 {
-		found = internal
+	// Anyone can plug in a disk with the same label. A member of a mirror shows the mirror's filesystem too.
+	for _, isWeak := range []func(string) bool{isOnUSB, isHeld} {
+		if len(found) < 2 {
+			break
+		}
+		if others := slices.DeleteFunc(slices.Clone(found), isWeak); len(others) > 0 {
+			found = others
+		}
 	}
 	switch len(found) {
 	case 0:
 		return "", fmt.Errorf("no device has %s", tag)
 	case 1:
-		return blockDir + "/" + found[0], nil
+		return found[0], nil
 	}
 	slices.Sort(found)
 	return "", fmt.Errorf("%s is ambiguous: %s all have it", tag, strings.Join(found, ", "))
@@ -98,18 +109,26 @@ func blockDevices() []string {
 
 // probe returns the name of the device if its filesystem has the tag, or those of its partitions that have it.
 func probe(name string, tag fstab.Tag) []string {
-	// O_NONBLOCK keeps a drive from closing its tray.
-	device, err := os.OpenFile(blockDir+"/"+name, os.O_RDONLY|unix.O_NONBLOCK, 0)
+	device, err := openToProbe(blockDir + "/" + name)
 	if err != nil {
 		return nil
 	}
 	defer device.Close()
 	if !tag.OfPartition() {
-		if id, ok := blkid.Filesystem(device); ok && tag.Matches(id.Label, id.UUID) {
+		if _, id := blkid.Filesystem(device); tag.Matches(id.Label, id.UUID) {
 			return []string{name}
 		}
 		return nil
 	}
+	return partitionsWith(tag, name, device)
+}
+
+// openToProbe sets O_NONBLOCK, which keeps a drive from closing its tray.
+func openToProbe(path string) (*os.File, error) {
+	return os.OpenFile(path, os.O_RDONLY|unix.O_NONBLOCK, 0)
+}
+
+func partitionsWith(tag fstab.Tag, name string, device *os.File) []string {
 	var matches []string
 	for _, p := range blkid.Partitions(device) {
 		if tag.Matches(p.Label, p.UUID) {
@@ -130,4 +149,10 @@ func partitionName(disk string, number int) string {
 func isOnUSB(name string) bool {
 	devpath, _ := os.Readlink("/sys/class/block/" + name) // a device that has gone is on no bus
 	return strings.Contains(devpath, "/usb")
+}
+
+// isHeld reports whether a device is part of a mapped device or a RAID array.
+func isHeld(name string) bool {
+	holders, _ := os.ReadDir("/sys/class/block/" + name + "/holders") // a device that has gone has none
+	return len(holders) > 0
 }

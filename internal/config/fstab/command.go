@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"golang.org/x/sys/unix"
 )
 
 // ParseMount parses the arguments of the rc command "mount TYPE SOURCE DIR [FLAG...] [OPTIONS]".
@@ -33,16 +35,20 @@ func ParseMount(args []string) (Entry, error) {
 		}
 	}
 	e.addMountWords(words)
+	e.Foreign = false // noauto only keeps an entry from mount_all
 	return e, nil
 }
 
-// StrayWarning says which words of a mount command are passed over, or returns "" if none is.
+// StrayWarning says which words are passed over, or returns "" if none is.
 func (e Entry) StrayWarning() string {
-	if len(e.Stray) == 0 {
-		return ""
+	switch {
+	case len(e.Stray) > 0:
+		return fmt.Sprintf("ignoring %q: only mount flags may come before the last word, which holds the options",
+			strings.Join(e.Stray, " "))
+	case e.Flags&unix.MS_BIND != 0 && e.Options != "":
+		return fmt.Sprintf("ignoring %q: a bind takes only mount flags, such as ro", e.Options)
 	}
-	return fmt.Sprintf("ignoring %q: only mount flags may come before the last word, which holds the options",
-		strings.Join(e.Stray, " "))
+	return ""
 }
 
 // Selection is what the arguments of mount_all, umount_all or swapon_all ask for.

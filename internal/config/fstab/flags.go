@@ -24,12 +24,29 @@ var mountFlags = map[string]uintptr{
 	"unbindable": unix.MS_UNBINDABLE, "runbindable": unix.MS_UNBINDABLE | unix.MS_REC,
 }
 
+// recursiveFlag knows how mount(8) and container runtimes restrict a mount together with those below it.
+func recursiveFlag(word string) (uintptr, bool) {
+	if word == "rro" {
+		return unix.MS_RDONLY, true
+	}
+	name, isRecursive := strings.CutSuffix(word, "=recursive")
+	flag, isKnown := mountFlags[name]
+	return flag, isRecursive && isKnown
+}
+
+// isForMountProgram reports whether a word is one that mount(8) keeps from the kernel, and that changes nothing here.
+func isForMountProgram(word string) bool {
+	return slices.Contains([]string{"auto", "nouser", "_netdev", "sw"}, word) ||
+		strings.HasPrefix(word, "x-") || strings.HasPrefix(word, "comment=")
+}
+
 // copyUp is the word with which container runtimes ask for the same.
 const copyUp = "tmpcopyup"
 
 func isMountFlag(word string) bool {
 	_, ok := mountFlags[word]
-	return ok || word == copyUp
+	_, isRecursive := recursiveFlag(word)
+	return ok || isRecursive || word == copyUp
 }
 
 // refused maps each manager flag that rules out mounting to the feature that it asks for.
@@ -56,15 +73,30 @@ func (e *Entry) addMountWords(words []string) {
 		e.Flags |= mountFlags[e.Type]
 	}
 	var options []string
+	var recursive uintptr
 	for _, word := range words {
-		if flag, ok := mountFlags[word]; ok {
+		flag, isFlag := mountFlags[word]
+		restriction, isRecursive := recursiveFlag(word)
+		switch {
+		case isFlag:
 			e.Flags |= flag
-		} else if word == copyUp && e.Type == "tmpfs" {
+		case isRecursive:
+			recursive |= restriction
+		case word == copyUp && e.Type == "tmpfs":
 			e.CopyUp = true
-		} else if word != "" {
+		case word == "nofail":
+			e.NoFail = true
+		case word == "noauto":
+			e.Foreign = true
+		case word != "" && !isForMountProgram(word):
 			options = append(options, word)
 			e.noteRefusal(word)
 		}
+	}
+	e.Flags |= recursive
+	// The restrictions of a new bind hold for all that it binds, so only a remount has to be told.
+	if recursive != 0 && e.Flags&unix.MS_REMOUNT != 0 {
+		e.Flags |= unix.MS_BIND | unix.MS_REC
 	}
 	e.Options = strings.Join(options, ",")
 }

@@ -14,6 +14,9 @@ import (
 // MaxEntries is the most entries that a file may hold.
 const MaxEntries = 10000
 
+// AnyType is the type of an entry that takes whichever filesystem its device holds.
+const AnyType = "auto"
+
 // Entry is one thing to mount.
 type Entry struct {
 	Pos               textfile.Pos
@@ -35,7 +38,7 @@ type Entry struct {
 	SwapPriority           int // -1 leaves it to the kernel
 	ZramBytes, ZramPercent uint64
 
-	// Foreign marks an entry that is for recovery, vold or a flashing tool, and so is not mounted.
+	// Foreign marks an entry that is for recovery, vold, a flashing tool or a person, and so is not mounted.
 	Foreign bool
 	// Refused is the first manager flag without which mounting would be unsafe or wrong.
 	Refused string
@@ -80,7 +83,17 @@ func parseEntry(pos textfile.Pos, words []string, problems *textfile.Problems) (
 		const form = "SOURCE MOUNTPOINT TYPE MOUNT_FLAGS MANAGER_FLAGS"
 		return Entry{}, fmt.Errorf("want %s, but the line has %d fields", form, len(words))
 	}
-	e := Entry{Pos: pos, Source: words[0], Dir: words[1], Type: words[2], SwapPriority: -1}
+	// Linux's fstab ends in two numbers. The second asks for a check unless it is 0.
+	if len(words) <= 6 && !slices.ContainsFunc(words[4:], isNotDigit) {
+		managerFlags := "defaults"
+		if len(words) == 6 && words[5] != "0" {
+			managerFlags = "check=optional"
+		}
+		words = append(words[:4:4], managerFlags)
+	}
+	e := Entry{
+		Pos: pos, Source: unescape.Replace(words[0]), Dir: unescape.Replace(words[1]), Type: words[2], SwapPriority: -1,
+	}
 	e.Foreign = slices.Contains([]string{"emmc", "mtd", "bml"}, e.Type)
 	e.addMountWords(strings.Split(words[3], ","))
 	for word := range strings.SplitSeq(words[4], ",") {
@@ -97,6 +110,9 @@ func parseEntry(pos textfile.Pos, words []string, problems *textfile.Problems) (
 			e.noteRefusal(word)
 		}
 	}
+	if warning := e.StrayWarning(); warning != "" {
+		problems.Warnf(pos, "%s", warning)
+	}
 	if tag, ok := e.Tag(); ok && tag.Value == "" {
 		return Entry{}, fmt.Errorf("no value follows %s", tag)
 	}
@@ -108,6 +124,11 @@ func parseEntry(pos textfile.Pos, words []string, problems *textfile.Problems) (
 	}
 	return e, nil
 }
+
+func isNotDigit(word string) bool { return len(word) != 1 || word < "0" || word > "9" }
+
+// unescape undoes the way in which an fstab spells the characters that would end a field.
+var unescape = strings.NewReplacer(`\040`, " ", `\011`, "\t", `\134`, `\`)
 
 // Refusal says why e must not be mounted, or returns nil.
 func (e Entry) Refusal() error {

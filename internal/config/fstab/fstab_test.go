@@ -88,6 +88,33 @@ func TestProtectionIsNeverLost(t *testing.T) {
 	}
 }
 
+func TestLinesAsLinuxHasThem(t *testing.T) {
+	const rbind, ro = unix.MS_BIND | unix.MS_REC, unix.MS_RDONLY
+	for end, want := range map[string]Entry{
+		"defaults 0 0":                        {},
+		"defaults 0":                          {},
+		"discard,nofail,x-gvfs-show,auto 1 2": {Options: "discard", NoFail: true, Check: true, CheckerOptional: true},
+		"noauto 0 0":                          {Foreign: true},
+		"rbind,ro=recursive defaults":         {Flags: rbind | ro},
+		"bind,rro,nodev=recursive defaults":   {Flags: unix.MS_BIND | ro | unix.MS_NODEV},
+		"remount,bind,ro=recursive defaults":  {Flags: unix.MS_REMOUNT | rbind | ro},
+	} {
+		want.Pos, want.Source, want.Dir, want.Type, want.SwapPriority = at(1), "/a b", "/c d", "none", -1
+		got, problems := parse(t, `/a\040b /c\040d none `+end)
+		if diff := cmp.Diff([]Entry{want}, got); diff != "" || problems != nil {
+			t.Errorf("%s: %v\n%s", end, problems, diff)
+		}
+	}
+}
+
+func TestAMisspeltFlagOfABindIsReported(t *testing.T) {
+	_, problems := parse(t, "/a /b none bind,readonly defaults")
+	const want = `fstab:1: warning: ignoring "readonly": a bind takes only mount flags, such as ro`
+	if problems.Error() != want {
+		t.Error(problems)
+	}
+}
+
 func TestLimit(t *testing.T) {
 	entries, problems := parse(t, strings.Repeat("a /a b c defaults\n", MaxEntries+5))
 	want := "fstab:10001: error: more entries than the limit of 10000"
@@ -118,6 +145,7 @@ func TestWordsOfAMountCommand(t *testing.T) {
 		"size=1m wait":               {Options: "size=1m", Wait: true},
 		"ro,size=1m nodev":           {Flags: unix.MS_RDONLY | unix.MS_NODEV, Stray: []string{"size=1m"}},
 		"avb ro":                     {Flags: unix.MS_RDONLY, Refused: "avb"},
+		"avb noauto":                 {Refused: "avb"},
 		"tmpcopyup size=1m":          {CopyUp: true, Options: "size=1m"},
 		"rbind rslave":               {Flags: unix.MS_BIND | unix.MS_REC | unix.MS_SLAVE},
 	} {
@@ -132,8 +160,8 @@ func TestWordsOfAMountCommand(t *testing.T) {
 func TestTags(t *testing.T) {
 	const label, uuid = "my data", "0a1b-2c3d"
 	for source, want := range map[string]bool{
-		`LABEL=my\040data`: true, `PARTLABEL="my\040data"`: true, "UUID=0A1B-2C3D": true, "PARTUUID=" + uuid: true,
-		`LABEL=MY\040DATA`: false, "LABEL=" + uuid: false, "UUID=0a1b": false,
+		"LABEL=my data": true, `PARTLABEL="my data"`: true, "UUID=0A1B-2C3D": true, "PARTUUID=" + uuid: true,
+		"LABEL=MY DATA": false, "LABEL=" + uuid: false, "UUID=0a1b": false,
 	} {
 		if tag, ok := (Entry{Source: source}).Tag(); !ok || tag.Matches(label, uuid) != want {
 			t.Errorf("%s gives %v, %t; want a match: %t", source, tag, ok, want)

@@ -8,16 +8,13 @@ import (
 // Tag is a source that names a device by what is stored on it, such as LABEL=userdata.
 type Tag struct{ Name, Value string }
 
-// unescape undoes the way in which an fstab spells the characters that would end a field.
-var unescape = strings.NewReplacer(`\040`, " ", `\011`, "\t", `\134`, `\`)
-
 // Tag returns the entry's source as a tag, or false if it is anything else.
 func (e Entry) Tag() (Tag, bool) {
 	name, value, found := strings.Cut(e.Source, "=")
 	if !found || !slices.Contains([]string{"LABEL", "UUID", "PARTLABEL", "PARTUUID"}, name) {
 		return Tag{}, false
 	}
-	return Tag{name, unescape.Replace(strings.ReplaceAll(value, `"`, ""))}, true
+	return Tag{name, strings.ReplaceAll(value, `"`, "")}, true
 }
 
 // OfPartition reports whether the tag is in a partition table, and not in a filesystem.

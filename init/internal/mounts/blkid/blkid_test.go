@@ -41,14 +41,18 @@ func TestFilesystemsAreNamedAsBlkidNamesThem(t *testing.T) {
 		"erofs": "mkdir $1.d && mkfs.erofs $1 $1.d",
 		"fat16": "mkfs.vfat -F 16 -n 'MY DATA' $1",
 		"fat32": "mkfs.vfat -F 32 $1",
-		"swap":  "mkswap -L data $1",
+		"fat12": "truncate -s 1M $1 && mkfs.vfat -F 12 -n SMALL $1",
+		"exfat": "mkfs.exfat -L données $1",
+		// Windows changes the label in the root folder, and leaves the one in the boot sector.
+		"fat32 from Windows": "mkfs.vfat -F 32 -n NEW $1 && printf OLD | dd of=$1 bs=1 seek=71 conv=notrunc",
+		"swap":               "mkswap -L data $1",
 	} {
 		t.Run(name, func(t *testing.T) {
 			f := disk(t, command)
 			blkid := func(tag string) string { return shell(t, "blkid -p -o value -s "+tag+" $1", f.Name()) }
 			want := ID{blkid("LABEL"), blkid("UUID")}
-			if got, ok := Filesystem(f); !ok || got != want {
-				t.Errorf("got %q, %t; want %q", got, ok, want)
+			if fstype, got := Filesystem(f); fstype != blkid("TYPE") || got != want {
+				t.Errorf("got %s %q, want %s %q", fstype, got, blkid("TYPE"), want)
 			}
 		})
 	}
@@ -68,6 +72,13 @@ func TestPartitions(t *testing.T) {
 			t.Errorf("got %v", got)
 		}
 	})
+	t.Run("an MBR over the remains of a GPT", func(t *testing.T) {
+		f := disk(t, `printf 'label: gpt\n,1M\n' | sfdisk -q $1 && truncate -s 8M $1.mbr &&
+			printf 'label: dos\nlabel-id: 0x1\n,1M\n' | sfdisk -q $1.mbr && dd if=$1.mbr of=$1 count=1 conv=notrunc`)
+		if got := Partitions(f); len(got) == 0 || got[0] != (Partition{1, ID{UUID: "00000001-01"}}) {
+			t.Errorf("got %v", got)
+		}
+	})
 	t.Run("MBR", func(t *testing.T) {
 		f := disk(t, `printf 'label: dos\nlabel-id: 0x0a1b2c3d\n,1M\n,1M\n' | sfdisk -q $1`)
 		if got := Partitions(f); !slices.Contains(got, Partition{2, ID{UUID: "0a1b2c3d-02"}}) {
@@ -79,7 +90,7 @@ func TestPartitions(t *testing.T) {
 func TestABlankOrEmptyDiskHasNoNames(t *testing.T) {
 	for _, size := range []int{0, 1 << 20} {
 		blank := bytes.NewReader(make([]byte, size))
-		if id, ok := Filesystem(blank); ok || Partitions(blank) != nil {
+		if fstype, id := Filesystem(blank); fstype != "" || Partitions(blank) != nil {
 			t.Errorf("%d bytes: got %v and %v", size, id, Partitions(blank))
 		}
 	}
@@ -87,10 +98,13 @@ func TestABlankOrEmptyDiskHasNoNames(t *testing.T) {
 
 func FuzzDisk(f *testing.F) {
 	header := append(make([]byte, 512), "EFI PART"...)
+	header[450], header[510], header[511] = 0xee, 0x55, 0xaa
 	f.Add(append(append(header, make([]byte, 76)...), gptEntrySize))
 	f.Add([]byte("XFSB"))
+	f.Add([]byte("...EXFAT   "))
+	f.Add(append(bytes.Repeat([]byte{1}, 82), "FAT32   "...))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if id, _ := Filesystem(bytes.NewReader(data)); strings.Contains(id.Label, "\x00") {
+		if _, id := Filesystem(bytes.NewReader(data)); strings.Contains(id.Label, "\x00") {
 			t.Errorf("the label %q has a NUL", id.Label)
 		}
 		for _, p := range Partitions(bytes.NewReader(data)) {

@@ -23,15 +23,16 @@ const (
 // Partitions returns the partitions of a disk with a GPT. In an MBR, a partition's UUID is the disk's signature
 // and its number, so the result has every number that a partition could have.
 func Partitions(disk io.ReaderAt) []Partition {
-	const signatureAt, firstTypeAt, protectiveType = 440, 450, 0xee
-	for _, sectorSize := range []int64{512, 4096} {
-		if partitions, ok := gpt(disk, sectorSize); ok {
-			return partitions
-		}
-	}
+	const signatureAt = 440
 	mbr := read(disk, 0, 512)
+	if !bytes.HasSuffix(mbr, []byte{0x55, 0xaa}) {
+		return nil
+	}
+	if announcesGPT(mbr) {
+		return append(gpt(disk, 512), gpt(disk, 4096)...) // the header is in the second sector, so one at most has it
+	}
 	signature := le.Uint32(mbr[signatureAt:])
-	if !bytes.HasSuffix(mbr, []byte{0x55, 0xaa}) || mbr[firstTypeAt] == protectiveType || signature == 0 {
+	if signature == 0 {
 		return nil
 	}
 	var partitions []Partition
@@ -41,18 +42,29 @@ func Partitions(disk io.ReaderAt) []Partition {
 	return partitions
 }
 
+// announcesGPT reports whether an MBR has a protective entry. Without one, the kernel takes a GPT for a leftover.
+func announcesGPT(mbr []byte) bool {
+	const firstTypeAt, entrySize, protective = 450, 16, 0xee
+	for i := range 4 {
+		if mbr[firstTypeAt+i*entrySize] == protective {
+			return true
+		}
+	}
+	return false
+}
+
 // gpt reads the primary table, as the kernel does.
-func gpt(disk io.ReaderAt, sectorSize int64) ([]Partition, bool) {
+func gpt(disk io.ReaderAt, sectorSize int64) []Partition {
 	header := read(disk, sectorSize, 92)
 	tableSector, count := le.Uint64(header[72:]), le.Uint32(header[80:])
 	entrySize, tableCRC := le.Uint32(header[84:]), le.Uint32(header[88:])
 	if !bytes.HasPrefix(header, []byte("EFI PART")) || entrySize != gptEntrySize ||
 		count > maxTableSize/gptEntrySize || tableSector > 1<<40 {
-		return nil, false
+		return nil
 	}
 	table := read(disk, int64(tableSector)*sectorSize, int(count)*gptEntrySize)
 	if crc32.ChecksumIEEE(table) != tableCRC {
-		return nil, false
+		return nil
 	}
 	var partitions []Partition
 	for i := range min(int(count), maxPartitions-1) {
@@ -61,7 +73,7 @@ func gpt(disk io.ReaderAt, sectorSize int64) ([]Partition, bool) {
 			partitions = append(partitions, Partition{i + 1, ID{wideText(entry[56:]), guid(entry[16:32])}})
 		}
 	}
-	return partitions, true
+	return partitions
 }
 
 // guid spells a UUID whose first three fields are stored little-endian.
