@@ -6,6 +6,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/seinit/seinit/init/internal/security"
 	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/selinux/policydb"
 )
@@ -29,11 +30,12 @@ var firstNodes = []struct {
 	{"/dev/ptmx", 0o666, 5, 2},
 }
 
-// mountDev makes /dev a tmpfs, as Android's policies require, unless the policy was written for devtmpfs.
-func mountDev() error {
-	policy, err := policydb.Load("/" + layout.Policy)
-	// A policy that cannot be read is reported when it is loaded. Without one, either filesystem works.
-	if err != nil || !allowsTmpfsDev(policy) {
+// mountDev makes /dev a tmpfs, as Android's policies require, unless the first policy was written for devtmpfs.
+// image is the image's policy, or nil.
+func mountDev(image *policydb.Policy) error {
+	// An override that is there before /data is mounted is the first policy. Without a policy, either filesystem works.
+	override, err := policydb.Load(layout.SearchPath(layout.Policy)[0])
+	if image == nil || !security.AllowsTmpfsDev(image) || err == nil && !security.AllowsTmpfsDev(override) {
 		return errors.Join(devKernelFS.mount(), socketFS.mount())
 	}
 	if err := devTmpFS.mount(); err != nil {
@@ -45,16 +47,4 @@ func mountDev() error {
 		}
 	}
 	return unix.Mkdir(socketDir, 0o755)
-}
-
-// allowsTmpfsDev reports whether the first stage may log to a node that has no label yet,
-// and whether ueventd may create nodes with their labels.
-func allowsTmpfsDev(policy *policydb.Policy) bool {
-	allows := func(source, target, class, perm string) bool {
-		verdict, err := policy.Check(source, target, class, perm)
-		return err == nil && verdict.Allowed
-	}
-	const ueventd = "u:r:ueventd:s0"
-	return allows("u:r:kernel:s0", "u:object_r:tmpfs:s0", "chr_file", "write") &&
-		allows(ueventd, ueventd, "process", "setfscreate")
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/internal/sys/klog"
 	"github.com/seinit/seinit/internal/sys/kmod"
+	"github.com/seinit/seinit/selinux/policydb"
 )
 
 const socketDir = "/dev/socket"
@@ -49,7 +50,8 @@ func (k kernelFS) mount() error {
 // firstStage runs in the kernel's domain. If it loads a policy it runs init again, and does not return.
 func (b *boot) firstStage() error {
 	unix.Umask(0)
-	err := errors.Join(mountDev(), procFS.mount(), sysFS.mount())
+	policy, _ := policydb.Load("/" + layout.Policy) // one that cannot be read is reported when it is loaded
+	err := errors.Join(mountDev(policy), procFS.mount(), sysFS.mount())
 	// By default the kernel drops all but ten lines in five seconds. Its command line may have fixed the setting.
 	_ = os.WriteFile("/proc/sys/kernel/printk_devkmsg", []byte("on\n"), 0)
 	b.useLog(klog.Kernel("init"))
@@ -65,6 +67,7 @@ func (b *boot) firstStage() error {
 	if err := errors.Join(ptsFS.mount(), cgroupFS.mount(), kmod.LoadList(layout.ModulesLoad)); err != nil {
 		b.log.Lines(klog.Error, err.Error())
 	}
+	b.findBootDisk()
 
 	b.policy.Override = true
 	if b.mode == disabled {
@@ -79,5 +82,5 @@ func (b *boot) firstStage() error {
 		b.mode = disabled
 		return nil
 	}
-	return b.enterDomain()
+	return b.enterDomain(policy)
 }

@@ -11,24 +11,25 @@ import (
 	"github.com/seinit/seinit/internal/config/domain"
 	"github.com/seinit/seinit/internal/sys/klog"
 	"github.com/seinit/seinit/selinux"
+	"github.com/seinit/seinit/selinux/policydb"
 )
 
 const (
 	secondStageArg = "--second-stage"
-	// handoverVar carries the start time and a security.Handover across the exec.
+	// handoverVar carries the start time, a security.Handover and the boot disk across the exec.
 	handoverVar    = "SEINIT_HANDOVER"
-	handoverFormat = "%d %t %t"
+	handoverFormat = "%d %t %t %q"
 )
 
 // enterDomain loads the policy and runs init again in its own domain: a process with several threads
 // can change domain only at exec.
-func (b *boot) enterDomain() error {
+func (b *boot) enterDomain(image *policydb.Policy) error {
 	self, err := os.Executable()
 	if err != nil {
 		return err
 	}
 	reopenConsole()
-	policy, err := security.LoadFirstPolicy(b.log)
+	policy, err := security.LoadFirstPolicy(b.log, image)
 	if err != nil {
 		return err
 	}
@@ -36,7 +37,7 @@ func (b *boot) enterDomain() error {
 	if err := policy.Prepare(self, b.mode == enforcing); err != nil {
 		return err
 	}
-	handover := fmt.Sprintf(handoverFormat, b.started, policy.Override, policy.Labelled)
+	handover := fmt.Sprintf(handoverFormat, b.started, policy.Override, policy.Labelled, b.bootDisk)
 	env := append([]string{handoverVar + "=" + handover}, os.Environ()...)
 	err = unix.Exec(self, []string{self, secondStageArg}, env)
 	return fmt.Errorf("cannot run %s in the domain %s: %w", self, domain.Init, err)
@@ -58,7 +59,8 @@ func reopenConsole() {
 // resume picks up where enterDomain left off.
 func (b *boot) resume() error {
 	b.useLog(klog.Kernel("init"))
-	_, err := fmt.Sscanf(os.Getenv(handoverVar), handoverFormat, &b.started, &b.policy.Override, &b.policy.Labelled)
+	_, err := fmt.Sscanf(os.Getenv(handoverVar), handoverFormat,
+		&b.started, &b.policy.Override, &b.policy.Labelled, &b.bootDisk)
 	if err != nil {
 		return fmt.Errorf("%s is for init's own use", secondStageArg)
 	}

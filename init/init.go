@@ -27,8 +27,10 @@ type boot struct {
 	container bool
 	debug     bool   // the image is of the debug variant
 	cmdline   string // the kernel's, or in a container init's own arguments
-	mode      mode
-	policy    security.Handover
+	// bootPartUUID is the bootloader's name for a partition, and bootDisk the kernel's for the disk that has it.
+	bootPartUUID, bootDisk string
+	mode                   mode
+	policy                 security.Handover
 }
 
 // Main runs init and never returns. In any process but PID 1 it exits with status 2.

@@ -30,7 +30,7 @@ func chooseMode(requested string, debug bool) (m mode, remark string) {
 	return m, ""
 }
 
-// readCmdline sets the command line and the mode that it asks for.
+// readCmdline sets the command line and what it asks for.
 func (b *boot) readCmdline() (remark string, err error) {
 	text, err := os.ReadFile("/proc/cmdline")
 	if err != nil {
@@ -40,5 +40,6 @@ func (b *boot) readCmdline() (remark string, err error) {
 	bootconfig, _ := os.ReadFile("/proc/bootconfig") // many kernels have none
 	args := append(cmdline.Parse(b.cmdline), cmdline.ParseBootconfig(string(bootconfig))...)
 	b.mode, remark = chooseMode(args.Get("androidboot.selinux"), b.debug)
+	b.bootPartUUID = args.Get("androidboot.boot_part_uuid")
 	return remark, nil
 }

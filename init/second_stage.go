@@ -3,12 +3,14 @@ package initd
 import (
 	"fmt"
 	"strconv"
+	"sync"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/seinit/seinit/init/internal/security"
 	"github.com/seinit/seinit/init/internal/shutdown"
 	"github.com/seinit/seinit/init/internal/supervisor"
+	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/internal/sys/klog"
 	"github.com/seinit/seinit/property/server"
 	"github.com/seinit/seinit/selinux"
@@ -41,6 +43,8 @@ func (b *boot) secondStage() error {
 		Log: b.log, Container: b.container, SELinux: secure, Access: access,
 		Restorecon: policy.Restorecon, FileContext: policy.FileContext,
 	})
+	completed := make(chan struct{})
+	announceCompletion := sync.OnceFunc(func() { close(completed) })
 	logLine := func(priority int, line string) { b.log.Logf(klog.Level(priority), "%s", line) }
 	props, err := server.New(server.Config{
 		Log:      &server.Logger{Print: logLine},
@@ -49,6 +53,7 @@ func (b *boot) secondStage() error {
 		Changed: func(name, value string) {
 			if name == "sys.boot_completed" && value == "1" {
 				policy.BootCompleted()
+				announceCompletion()
 			}
 			loop.PropertyChanged(name, value)
 		},
@@ -63,11 +68,15 @@ func (b *boot) secondStage() error {
 		return fmt.Errorf("no property service: %w", err)
 	}
 	// These come first, so that no .prop file can say otherwise.
-	for name, value := range map[string]string{
+	facts := map[string]string{
 		"ro.boottime.init": strconv.FormatInt(b.started, 10),
 		"ro.container":     digit(b.container),
 		"ro.debuggable":    digit(b.debug),
-	} {
+	}
+	if b.bootDisk != "" {
+		facts[layout.BootDisk] = b.bootDisk
+	}
+	for name, value := range facts {
 		if err := props.Set(name, value); err != nil {
 			b.log.Errorf("%v", err)
 		}
@@ -87,6 +96,7 @@ func (b *boot) secondStage() error {
 	b.log.Infof("serving properties; SELinux is %s", b.mode)
 	if !b.container {
 		shutdown.Go(func() { b.watchDev(policy, props) })
+		shutdown.Go(func() { b.loadLateModules(policy, completed) })
 	}
 	loop.Run(props)
 	panic("the action loop returned")

@@ -99,6 +99,15 @@ func ext4(t testing.TB, commands ...string) string {
 	return path
 }
 
+// partitioned makes a disk of 8 MiB from a script for sfdisk.
+func partitioned(t testing.TB, script string) string {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "disk")
+	const command = `truncate -s 8M "$1" && printf %s "$2" | PATH=$PATH:/sbin sfdisk -q "$1"`
+	rig.Run(t, exec.CommandContext(t.Context(), "sh", "-c", command, "sh", path, script)).OK(t)
+	return path
+}
+
 // drive returns the arguments that attach a file as a virtio disk in a PCI slot.
 func drive(path, slot, options string) []string {
 	return []string{

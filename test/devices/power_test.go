@@ -57,6 +57,11 @@ func (m *machine) console() string {
 
 func (m *machine) await(text string) {
 	m.t.Helper()
+	m.awaitWhile(text, func() { time.Sleep(50 * time.Millisecond) })
+}
+
+func (m *machine) awaitWhile(text string, meanwhile func()) {
+	m.t.Helper()
 	deadline := time.Now().Add(2 * time.Minute)
 	for {
 		hasEnded := len(m.ended) > 0
@@ -66,15 +71,18 @@ func (m *machine) await(text string) {
 		if hasEnded || time.Now().After(deadline) {
 			m.t.Fatalf("the console does not show %q:\n%s", text, m.console())
 		}
-		time.Sleep(50 * time.Millisecond)
+		meanwhile()
 	}
 }
 
-func (m *machine) press() {
+// pressUntil presses the power button until the console shows text. The keyboard has a power key too,
+// so the log does not tell when init has begun to listen to the button.
+func (m *machine) pressUntil(text string) {
 	m.t.Helper()
-	if _, err := m.monitor.Write([]byte("system_powerdown\n")); err != nil {
-		m.t.Fatal(err)
-	}
+	m.awaitWhile(text, func() {
+		_, _ = m.monitor.Write([]byte("system_powerdown\n")) // the machine may have ended
+		time.Sleep(500 * time.Millisecond)
+	})
 }
 
 const farewell = `
@@ -94,16 +102,23 @@ func TestThePowerButtonShutsAUserImageDownInOrder(t *testing.T) {
 			rig.Seinit(t, "image", system, "--arch", arch, "--format=initramfs", "-o", image).OK(t)
 			m := startMachine(t, "--arch", arch, "--image", image, "--console")
 			m.await("test: booted")
-			m.await("for the power button")
-			m.press()
+			m.pressUntil("the power button was pressed")
 			m.await("reboot: Power down")
-			rig.Contains(t, m.console(), "the power button was pressed",
-				"test: shutdown actions", "unmounting filesystem")
+			rig.Contains(t, m.console(), "test: shutdown actions", "unmounting filesystem")
 			if strings.Contains(m.console(), "denied") {
 				t.Error(m.console())
 			}
 		})
 	}
+}
+
+func TestThePowerButtonWorksInABootThatNeverCompletes(t *testing.T) {
+	t.Parallel()
+	system := rig.System(t, map[string]string{"system/etc/init/test.rc": farewell})
+	rig.Replace(t, system+"/init.rc", "setprop sys.boot_completed 1", "setprop sys.stuck 1")
+	m := startMachine(t, system, "--console")
+	m.pressUntil("test: shutdown actions")
+	m.await("reboot: Power down")
 }
 
 func TestThePowerButtonCanBeIgnored(t *testing.T) {
@@ -116,8 +131,7 @@ await logged 'says to ignore it'
 echo "test: sys.powerctl is [$(getprop sys.powerctl)]" >/dev/kmsg
 `))
 	m.await("test: booted")
-	m.await("for the power button")
-	m.press()
+	m.pressUntil("says to ignore it")
 	m.await("reboot: Power down")
-	rig.Contains(t, m.console(), "says to ignore it", "test: sys.powerctl is []", "shutting down")
+	rig.Contains(t, m.console(), "test: sys.powerctl is []", "shutting down")
 }

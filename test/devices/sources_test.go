@@ -21,6 +21,7 @@ LABEL=my\040data  /mnt/label      ext4  defaults  check=optional
 UUID=` + strings.ToUpper(uuid) + `  /mnt/uuid  ext4  defaults  defaults
 PARTLABEL=system  /mnt/partlabel  ext4  defaults  slotselect
 PARTUUID=00000001-0000-0000-0000-000000000000  /mnt/partuuid  ext4  defaults  defaults
+PARTUUID=0a1b2c3d-05  /mnt/from\040linux  auto  defaults,nofail,x-gvfs-show  0  2
 LABEL=twin        /mnt/twin       ext4  defaults  defaults
 LABEL=absent      /mnt/absent     ext4  defaults  defaults
 LABEL=late        /mnt/late       ext4  ro        wait
@@ -31,10 +32,11 @@ LABEL=late        /mnt/late       ext4  ro        wait
 	labelled := ext4(t, `ssv volume_name "my data"`)
 	e2fs(t, "tune2fs", "-U", uuid, labelled)
 	args := slices.Concat(drive(labelled, "10", ""), drive(rig.File(t, "gpt", gpt("system_a", "system_b")), "11", ""))
+	args = append(args, drive(partitioned(t, "label: dos\nlabel-id: 0x0a1b2c3d\n,1M\n,,E\n,1M\n"), "12", "")...)
 	r := rig.Guest(t, runRC+`
 cd /data; cp /twin 0; cp /twin 1; cp /late 2
 losetup /dev/loop0 0; losetup /dev/loop1 1
-for partition in vdc1 vdc2; do mke2fs /dev/$partition >/dev/null; done
+for partition in vdc1 vdc2 vdd5; do mke2fs /dev/$partition >/dev/null; done
 (await sh -c 'getprop init.mount.mnt.absent | grep .'; losetup /dev/loop2 2) &
 step all; states
 awk '$2 ~ /^.mnt/ && $1 ~ /block/ { print $2, $1 }' /proc/mounts
@@ -42,6 +44,7 @@ denials
 `, append(args, system, "--module=loop", "--append=androidboot.slot_suffix=_b")...)
 	r.Want(t, `
 absent missing
+from_linux mounted
 label mounted
 late mounted
 partlabel mounted
@@ -52,6 +55,7 @@ uuid mounted
 /mnt/uuid /dev/block/vdb
 /mnt/partlabel /dev/block/vdc2
 /mnt/partuuid /dev/block/vdc1
+/mnt/from\040linux /dev/block/vdd5
 /mnt/late /dev/block/loop2
 /mnt/rc /dev/block/loop2`)
 	rig.Contains(t, r.Console, "LABEL=twin is ambiguous: loop0, loop1", "no device has LABEL=absent")
@@ -77,6 +81,7 @@ mount none /mnt/a /mnt/command bind rec ro`,
 /mnt/a       /mnt/plain    none  bind                defaults
 /mnt/a       /mnt/type     bind  noexec              defaults
 /mnt/a       /mnt/tree     none  rbind,ro,nosuid     defaults
+/mnt/a       /mnt/util     none  rbind,ro=recursive  defaults
 /mnt/a       /mnt/slave    none  rbind,rslave        defaults
 /mnt/a       /mnt/twice    none  rbind               defaults
 /mnt/a       /mnt/twice    none  remount,rbind,ro    defaults
@@ -110,6 +115,8 @@ cat /mnt/file; echo; getprop init.mount.mnt.nosource
 /mnt/twice/sub ro
 /mnt/type rw,noexec
 /mnt/type/later rw
+/mnt/util ro
+/mnt/util/sub ro
 text
 missing`)
 	rig.Contains(t, r.Console, `ignoring "noload discard"`)
@@ -137,4 +144,21 @@ LABEL=d /d  ext2  defaults  formattable
 	if n := strings.Count(r.Stdout, "warning:"); n != 4 {
 		t.Errorf("got %d warnings, want 4:\n%s", n, r.Stdout)
 	}
+}
+
+func TestTheBootDiskIsFoundByItsPartition(t *testing.T) {
+	t.Parallel()
+	const uuid = "01234567-89ab-cdef-0123-456789abcdef"
+	other := partitioned(t, "label: gpt\nsize=1M,name=vault\nsize=1M,name=other\n")
+	own := partitioned(t, "label: gpt\nsize=1M,name=boot,uuid="+uuid+"\nsize=1M,name=vault\n")
+	rig.Guest(t, prelude+`
+for link in /dev/block/by-name/*; do echo ${link##*/} $(readlink $link); done
+ls -a /dev | grep probe; denials
+`, slices.Concat(drive(other, "10", ""), drive(own, "11", ""), []string{
+		"--append=androidboot.boot_part_uuid=" + strings.ToUpper(uuid),
+		"--append=androidboot.boot_devices=pci0000:00/0000:00:10.0",
+	})...).Want(t, `
+boot /dev/block/vdc1
+vault /dev/block/vdc2
+vdc /dev/block/vdc`)
 }

@@ -230,7 +230,7 @@ func BenchmarkColdboot(b *testing.B) {
 	r := rig.Guest(b, `
 # During the boot, init's own commands share the processor with the scan, so the scan is run again on an empty /dev.
 stop ueventd; getprop --wait init.svc.ueventd stopped
-rm /dev/.ueventd $(find /dev -xdev -type c -o -type b | grep -v -E '^/dev/(console|kmsg|null|u?random|ptmx)$')
+rm -r /dev/.ueventd $(find /dev -xdev -type c -o -type b | grep -v -E '^/dev/(console|kmsg|null|u?random|ptmx)$')
 dmesg -c >/dev/null; start ueventd; sleep 3
 dmesg | grep 'ueventd: coldboot'
 stop ueventd; getprop --wait init.svc.ueventd stopped

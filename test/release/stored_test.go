@@ -102,6 +102,51 @@ func TestAnImageOfTheRelease(t *testing.T) {
 	}
 }
 
+// filesInVar add a service whose domain, under any policy, reads a file that the image has in /var.
+var filesInVar = map[string]string{
+	"var/lib/greeting": "hello\n",
+	"system/etc/init/reader.rc": `
+service reader /system/bin/sh -c "cat /var/lib/greeting"
+    seclabel u:r:reader:s0
+    user system
+    disabled
+    oneshot
+`,
+	"sepolicy/reader.te": readerPolicy,
+}
+
+const readerPolicy = `
+type reader, domain;
+domain_trans(init, shell_exec, reader)
+allow reader { shell_exec system_file }:file rx_file_perms;
+allow reader devtty_device:chr_file rw_file_perms;
+`
+
+// useDevicesAndFolders adds devices, restarts ueventd and runs the reader. It prints devicesAndFoldersWork.
+const (
+	useDevicesAndFolders = `
+await() {
+	typeset deadline=$((SECONDS + 90))
+	until eval "$1" >/dev/null 2>&1; do (( SECONDS < deadline )) || { echo "timed out: $1"; exit 1; }; sleep 0.1; done
+}
+insmod /lib/modules/loop.ko
+await '[ $(stat -c %a /dev/block/loop7) = 600 ] && ls -Z /dev/block/loop7 | grep block_device'
+await 'dmesg | grep "for the power button"'
+ls -Z /dev/input/event0 /dev/loop0 | tr -s ' '
+chmod 0640 /dev/loop0
+restart ueventd; await '[ $(dmesg | grep -c "ueventd: coldboot") = 2 ]'
+stat -c %a /dev/loop0
+rmmod loop; await '[ ! -e /dev/block/loop0 ]'
+start reader; await 'initctl log reader | grep hello'; getprop --wait init.svc.reader stopped
+ls -RZ /run /tmp /var /dev/shm 2>/dev/null | grep unlabeled
+dmesg | grep 'ueventd: .*denied'; true
+`
+	devicesAndFoldersWork = `
+u:object_r:input_device:s0 /dev/input/event0
+u:object_r:block_device:s0 /dev/loop0
+640`
+)
+
 func TestADataDiskOfTheRelease(t *testing.T) {
 	t.Parallel()
 	tree, work := oldTree(t), t.TempDir()
@@ -109,7 +154,7 @@ func TestADataDiskOfTheRelease(t *testing.T) {
 	rig.Write(t, work+"/app/main", "#!/system/bin/sh\n[ -f note ] || echo \"$1\" >note\necho $USER_ID $(cat note)\n")
 	oldSeinit(t, "app", "pack", work+"/app", "--system", tree, "--key", "mine", "-o", work+"/a.apk")
 	override := oldTree(t)
-	rig.Append(t, override, map[string]string{"sepolicy/override.te": "bool overridden true;\n"})
+	rig.Append(t, override, map[string]string{"sepolicy/override.te": "bool overridden true;\n" + readerPolicy})
 	oldSeinit(t, "policy", "build", override+"/sepolicy", "-o", work+"/policy", "-D", "target_build_variant=userdebug")
 
 	const store = `set -e
@@ -124,11 +169,12 @@ setprop selinux.reload_policy 1
 	const load = `getprop persist.kept; pm start a.b lost; getsebool overridden; getprop selinux.policy.path`
 	const stored = "é value\n10000 written\noverridden --> on\n/data/security/current/sepolicy"
 	for name, system := range map[string]string{"its own tree": tree, "today's default system": rig.System(t, nil)} {
+		rig.Append(t, system, filesInVar)
 		t.Run("under "+name, func(t *testing.T) {
 			disk := filepath.Join(t.TempDir(), "data.img")
 			rig.Run(t, exec.Command("cp", "--sparse=always", work+".img", disk)).OK(t)
-			r := rig.Guest(t, load, system, "--data", disk)
-			r.Want(t, stored)
+			r := rig.Guest(t, load+useDevicesAndFolders, system, "--data", disk, "--extra-module=loop")
+			r.Want(t, stored+devicesAndFoldersWork)
 			wantNoDenial(t, r)
 		})
 	}

@@ -1,14 +1,21 @@
 package ueventd
 
 import (
+	"errors"
 	"fmt"
+	"io/fs"
 	"maps"
 	"os"
+	"slices"
 	"strings"
+
+	"golang.org/x/sys/unix"
 )
 
-// appliedFile carries the record to the next run of ueventd. It lasts no longer than /dev does.
-const appliedFile = "/dev/.ueventd"
+// appliedDir carries the record to the next run of ueventd. It lasts no longer than /dev does.
+// The text is cut into the targets of the links 0, 1 and so on, because every policy lets ueventd
+// create links in /dev, and not all let it create files.
+const appliedDir = "/dev/.ueventd"
 
 // appliedLine is the form of each of its lines: path, inode, mode, user and group.
 const appliedLine = "%q %d %o %d %d\n"
@@ -16,9 +23,8 @@ const appliedLine = "%q %d %o %d %d\n"
 // applied records the permission that ueventd last gave each node and attribute. While the rules still ask for
 // that, a scan leaves the file alone, and so keeps what an rc file has set since.
 type applied struct {
-	files map[string]setting
-	// lasting is false on devtmpfs, as a policy that was written for it lets ueventd create no such file.
-	lasting bool
+	dir     string
+	files   map[string]setting
 	changed bool
 }
 
@@ -28,15 +34,12 @@ type setting struct {
 	permission
 }
 
-func loadApplied(lasting bool) applied {
-	a := applied{files: map[string]setting{}, lasting: lasting}
-	if !lasting {
-		return a
-	}
-	text, _ := os.ReadFile(appliedFile) // what is not on record is set again
-	for line := range strings.Lines(string(text)) {
+func loadApplied(dir string) applied {
+	a := applied{dir: dir, files: map[string]setting{}}
+	for line := range strings.Lines(strings.Join(a.readParts(), "")) {
 		var name string
 		var s setting
+		// What is not on record is set again.
 		if _, err := fmt.Sscanf(line, appliedLine, &name, &s.inode, &s.mode, &s.uid, &s.gid); err == nil {
 			a.files[name] = s
 		}
@@ -44,8 +47,18 @@ func loadApplied(lasting bool) applied {
 	return a
 }
 
+func (a *applied) link(n int) string { return fmt.Sprint(a.dir, "/", n) }
+
+func (a *applied) readParts() []string {
+	var parts []string
+	for part := readLink(a.link(0)); part != ""; part = readLink(a.link(len(parts))) {
+		parts = append(parts, part)
+	}
+	return parts
+}
+
 func (a *applied) save() error {
-	if !a.lasting || !a.changed {
+	if !a.changed {
 		return nil
 	}
 	a.changed = false
@@ -53,7 +66,21 @@ func (a *applied) save() error {
 	for name, s := range a.files {
 		text = fmt.Appendf(text, appliedLine, name, s.inode, s.mode, s.uid, s.gid)
 	}
-	return os.WriteFile(appliedFile, text, 0o600)
+	if err := os.Mkdir(a.dir, 0o700); err != nil && !errors.Is(err, fs.ErrExist) {
+		return err
+	}
+	// The last goes first, so that an interrupted save leaves no link behind a gap.
+	for n := range slices.Backward(a.readParts()) {
+		if err := os.Remove(a.link(n)); err != nil {
+			return err
+		}
+	}
+	for n, part := range slices.Collect(slices.Chunk(text, unix.PathMax-1)) {
+		if err := os.Symlink(string(part), a.link(n)); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (a *applied) has(name string, s setting) bool { return a.files[name] == s }

@@ -18,11 +18,9 @@ import (
 type labels struct {
 	log     *klog.Logger
 	enabled bool
-	// atCreation is set if /dev is a tmpfs. Android's policies let ueventd choose the label of what it
-	// creates there, but not change one.
-	atCreation bool
-	rules      *filecon.Rules
-	loaded     version
+	tmpfs   bool // /dev is one
+	rules   *filecon.Rules
+	loaded  version
 }
 
 type version struct {
@@ -63,9 +61,18 @@ func (l *labels) forPath(name string, kind filecon.Kind) string {
 	return label
 }
 
+// atCreation reports whether files get their labels as they are made, which is all that Android's policies allow.
+// A reload may change the answer at any time.
+func (l *labels) atCreation() bool {
+	return l.tmpfs && unix.Access(layout.RelabelNodes, unix.F_OK) != nil
+}
+
 // create runs makeFile so that name gets label. If made is true and there is an error, the file has another label.
 func (l *labels) create(name, label string, makeFile func() error) (made bool, err error) {
-	if l.atCreation && (l.inherit(name, label, makeFile) || selinux.WithFileLabel(label, makeFile) == nil) {
+	if l.tmpfs && l.inherit(name, label, makeFile) {
+		return true, nil
+	}
+	if l.atCreation() && selinux.WithFileLabel(label, makeFile) == nil {
 		return true, nil
 	}
 	if err := makeFile(); err != nil {
@@ -88,7 +95,9 @@ func (l *labels) inherit(name, label string, makeFile func() error) bool {
 }
 
 // mustReplace reports whether name can get label only by being created again.
-func (l *labels) mustReplace(name, label string) bool { return l.atCreation && !hasLabel(name, label) }
+func (l *labels) mustReplace(name, label string) bool {
+	return !hasLabel(name, label) && l.atCreation()
+}
 
 func hasLabel(name, label string) bool {
 	if label == "" {

@@ -3,7 +3,6 @@ package ueventd
 import (
 	"context"
 	"os"
-	"strings"
 
 	"github.com/seinit/seinit/daemon/internal/machine"
 	"github.com/seinit/seinit/internal/command"
@@ -25,8 +24,6 @@ Makes the nodes and links in /dev, gives them and /sys attributes the owner, mod
 that /ueventd.rc and file_contexts ask for, and loads modules and firmware.
 Init starts it, except in a container.`}
 
-const deviceTreeBootDevices = "/sys/firmware/devicetree/base/firmware/android/boot_devices"
-
 func run(args []string) error {
 	if len(args) > 0 {
 		return command.UsageError("it takes no arguments")
@@ -43,12 +40,11 @@ func run(args []string) error {
 	config, problems := ueventdrc.Load(rc.System(machine.Property))
 	log.Lines(klog.Error, problems.Error())
 	return Run(Options{
-		Log:    log,
-		Config: config,
-		BootDevices: bootDevices(readSmall("/proc/cmdline"), machine.Property("ro.boot.boot_devices"),
-			machine.Property("ro.boot.boot_device"), strings.TrimRight(readSmall(deviceTreeBootDevices), "\x00")),
-		Tmpfs: tmpfs,
-		Owner: lookUpOwner,
+		Log:         log,
+		Config:      config,
+		BootDevices: findBootDevices(machine.Property, readSmall),
+		Tmpfs:       tmpfs,
+		Owner:       lookUpOwner,
 		Ready: func() {
 			if err := announceColdboot(tmpfs); err != nil {
 				log.Errorf("%v", err)

@@ -6,7 +6,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/seinit/seinit/internal/config/cmdline"
 	"github.com/seinit/seinit/internal/config/ueventdrc"
 )
 
@@ -26,12 +25,12 @@ type sysfs struct {
 
 var realSysfs = sysfs{linkedName, readSmall}
 
-func nameDevice(e event, config *ueventdrc.Config, bootDevices []string, sys sysfs) names {
+func nameDevice(e event, config *ueventdrc.Config, boot BootDevices, sys sysfs) names {
 	base := path.Base(e.devpath)
 	n := names{nodes: []string{"/dev/" + cmp.Or(e.devname, base)}, alias: "/dev/" + base}
 	if e.isBlock() {
 		n.nodes = append(n.nodes, "/dev/block/"+base)
-		n.links = blockLinks(e, bootDevices, sys)
+		n.links = blockLinks(e, boot, sys)
 		return n
 	}
 	section, ok := sectionFor(e, config, sys)
@@ -65,7 +64,7 @@ func sectionFor(e event, config *ueventdrc.Config, sys sysfs) (ueventdrc.Section
 	return section, ok
 }
 
-func blockLinks(e event, bootDevices []string, sys sysfs) []string {
+func blockLinks(e event, boot BootDevices, sys sysfs) []string {
 	base := path.Base(e.devpath)
 	if strings.HasPrefix(e.devpath, "/devices/virtual/block/dm-") {
 		if name := safeName(sys.read("/sys" + e.devpath + "/dm/name")); name != "" {
@@ -78,11 +77,14 @@ func blockLinks(e event, bootDevices []string, sys sysfs) []string {
 	if controller != "" {
 		links = append(links, dir+"/"+base)
 	}
-	isBootDevice := slices.Contains(bootDevices, controller)
+	isBootDevice := boot.include(e.devpath, controller)
 	name := safeName(e.partition)
 	if name == "" {
 		if isBootDevice {
 			links = append(links, "/dev/block/by-name/"+base)
+		}
+		if mapped := safeName(boot.partitionNames[base]); isBootDevice && mapped != "" {
+			links = append(links, "/dev/block/by-name/"+mapped)
 		}
 		return links
 	}
@@ -90,23 +92,27 @@ func blockLinks(e event, bootDevices []string, sys sysfs) []string {
 		links = append(links, dir+"/by-name/"+name)
 	}
 	// Anyone can plug in a disk whose partition is called userdata.
-	if isBootDevice || len(bootDevices) == 0 && !strings.Contains(e.devpath, "/usb") {
+	if isBootDevice || !boot.named && !strings.Contains(e.devpath, "/usb") {
 		links = append(links, "/dev/block/by-name/"+name)
 	}
 	return links
 }
 
-// controllerOf names the nearest platform device above a disk, or else its PCI slot.
+// controllerOf names the nearest platform device above a disk, or else its PCI slot or its number under Xen.
 func controllerOf(devpath string, sys sysfs) (bus, name string) {
 	rest := strings.TrimPrefix(devpath, "/devices/")
-	if strings.HasPrefix(rest, "virtual/") {
+	parts := strings.SplitN(rest, "/", 3)
+	switch {
+	case parts[0] == "virtual":
 		return "", ""
-	}
-	if parts := strings.SplitN(rest, "/", 3); len(parts) == 3 && strings.HasPrefix(rest, "pci") {
+	case len(parts) == 3 && strings.HasPrefix(rest, "pci"):
 		return "pci", parts[0] + "/" + parts[1]
+	case len(parts) == 3 && strings.HasPrefix(rest, "vbd-"):
+		return "vbd", safeName(strings.TrimPrefix(parts[0], "vbd-"))
 	}
 	for dir := path.Dir(rest); dir != "." && dir != "/"; dir = path.Dir(dir) {
-		if sys.linkedName("/sys/devices/"+dir+"/subsystem") == "platform" {
+		// Android counts the devices of ARM's own bus as platform devices.
+		if bus := sys.linkedName("/sys/devices/" + dir + "/subsystem"); bus == "platform" || bus == "amba" {
 			return "platform", strings.TrimPrefix(dir, "platform/")
 		}
 	}
@@ -141,22 +147,3 @@ func permissionFor(n names, rules []rule) permission {
 
 // target returns the node that the links lead to.
 func (n names) target() string { return n.nodes[len(n.nodes)-1] }
-
-// bootDevices collects the controllers that are named in the lists, or in any androidboot.boot_device
-// of the kernel's command line. That argument may be repeated, and a property holds only the first.
-func bootDevices(kernelArgs string, lists ...string) []string {
-	for _, arg := range cmdline.Parse(kernelArgs) {
-		if arg.Key == "androidboot.boot_device" {
-			lists = append(lists, arg.Value)
-		}
-	}
-	devices := strings.Fields(strings.ReplaceAll(strings.Join(lists, ","), ",", " "))
-	for i, name := range devices {
-		for _, prefix := range []string{"/sys", "/devices/", "platform/"} {
-			name = strings.TrimPrefix(name, prefix)
-		}
-		devices[i] = strings.TrimSuffix(name, "/")
-	}
-	slices.Sort(devices)
-	return slices.Compact(devices)
-}

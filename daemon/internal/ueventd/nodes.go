@@ -99,7 +99,7 @@ func (d *daemon) setNode(name string, want node, reset bool) (made bool, err err
 		if exists {
 			_ = unix.Unlink(name) // if it stays, Mknod says so
 		}
-		// With mode 0 the node is closed until it has its label and owner. One for root alone needs neither.
+		// With mode 0 the node is closed until it has its label and owner. One for root alone needs no chmod.
 		mode := want.kind
 		if want.permission == rootOnly {
 			mode |= rootOnly.mode
@@ -118,6 +118,9 @@ func (d *daemon) setNode(name string, want node, reset bool) (made bool, err err
 		want.permission = rootOnly
 	}
 	d.applied.record(name, setting{st.Ino, want.permission})
+	if made && want.permission == rootOnly && st.Mode&0o7777 != 0 {
+		return true, labelErr // it was ready when it appeared, and an rc file may have changed it since
+	}
 	return made, errors.Join(labelErr, want.apply(name, &st))
 }
 

@@ -24,8 +24,8 @@ type Options struct {
 	Config *ueventdrc.Config
 	// Owner resolves a user and a group.
 	Owner func(user, group string) (uid, gid uint32, err error)
-	// BootDevices limits /dev/block/by-name to the partitions of these devices.
-	BootDevices []string
+	// BootDevices says whose partitions belong in /dev/block/by-name.
+	BootDevices BootDevices
 	// Tmpfs says that /dev is a tmpfs, in which the kernel makes no nodes.
 	Tmpfs bool
 	// Ready is called once, when every device that was there at the start has been dealt with.
@@ -45,6 +45,8 @@ type daemon struct {
 	holders map[string]string  // the devpath that each link belongs to
 	applied applied
 	aliases []string
+	// scanned is the number of the last event that the kernel had sent when the latest scan ended.
+	scanned uint64
 	// sending holds the devpaths whose firmware is on its way.
 	sending map[string]bool
 }
@@ -54,10 +56,10 @@ func Run(o Options) error {
 	d := &daemon{
 		Options:     o,
 		aliasQueued: make(chan struct{}, 1),
-		labels:      labels{log: o.Log, enabled: selinux.Enabled(), atCreation: o.Tmpfs},
+		labels:      labels{log: o.Log, enabled: selinux.Enabled(), tmpfs: o.Tmpfs},
 		devices:     map[string]*device{},
 		holders:     map[string]string{},
-		applied:     loadApplied(o.Tmpfs),
+		applied:     loadApplied(appliedDir),
 		sending:     map[string]bool{},
 	}
 	d.nodeRules, d.sysRules = d.resolve(o.Config.Nodes), d.resolve(o.Config.Attributes)
@@ -76,7 +78,7 @@ func Run(o Options) error {
 	d.mu.Lock()
 	d.labels.refresh()
 	d.scan()
-	d.report(d.applied.save(), appliedFile)
+	d.report(d.applied.save(), appliedDir)
 	d.Log.Infof("coldboot: %d devices in %d us", len(d.devices), time.Since(start).Microseconds())
 	d.mu.Unlock()
 	if d.modules == nil {
@@ -118,7 +120,7 @@ func (d *daemon) drain() error {
 			d.labels.restoreTree("/sys/module")
 			overrun = false
 		default:
-			d.report(d.applied.save(), appliedFile)
+			d.report(d.applied.save(), appliedDir)
 			return nil
 		}
 	}
@@ -149,7 +151,8 @@ func (d *daemon) handle(e event) {
 		d.labels.restoreTree("/sys" + e.devpath)
 	}
 	// Other events, such as the change that follows a write to a disk, must not undo a chmod made since the add.
-	reset := e.action == "add"
+	// Nor must an add that waited during a scan, which may have made the node already.
+	reset := e.action == "add" && (e.sequence == 0 || e.sequence > d.scanned)
 	d.setAttributes(e, reset)
 	if e.hasNode {
 		d.addDevice(e, reset)

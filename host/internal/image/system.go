@@ -10,7 +10,6 @@ import (
 	"os"
 	"path"
 	"path/filepath"
-	"slices"
 	"strings"
 
 	"golang.org/x/sync/errgroup"
@@ -115,8 +114,7 @@ func Build(ctx context.Context, o Options) (*Image, error) {
 	if err := im.fitForeignPolicy(ctx, o.Variant); err != nil {
 		return nil, err
 	}
-	o.Drivers = slices.Concat(o.Drivers, kernel.PowerButton)
-	if err := im.addModules(o); err != nil {
+	if err := im.addModules(o, kernel.PowerButton...); err != nil {
 		return nil, err
 	}
 	im.Warnings = append(im.Warnings, im.verifyPrograms(o.Arch)...)

@@ -26,3 +26,8 @@ func Has(target, className string, perms ...string) bool {
 	}
 	return true
 }
+
+// MayLoadModules reports whether init may load the kernel modules that have this label.
+func MayLoadModules(label string) bool {
+	return Has(domain.Init, "capability", "sys_module") && Has(label, "system", "module_load")
+}

@@ -31,6 +31,9 @@ type bundle struct {
 	// parse fills these in.
 	files *filecon.Rules
 	props *contexts.Table
+
+	// relabelsNodes is set by vet if ueventd must create a node first and label it afterwards.
+	relabelsNodes bool
 }
 
 // readBundle takes each file from the image or, with override, from the first place that has it.

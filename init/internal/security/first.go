@@ -34,7 +34,8 @@ type First struct {
 }
 
 // LoadFirstPolicy loads the override if one is already there and sound, and else the image's policy.
-func LoadFirstPolicy(log *klog.Logger) (*First, error) {
+// image is the latter as the caller has parsed it, or nil if it could not.
+func LoadFirstPolicy(log *klog.Logger, image *policydb.Policy) (*First, error) {
 	b, err := loadFirstOverride(log)
 	if err != nil {
 		logRefusal(log, err, "the image's policy is used instead")
@@ -46,7 +47,10 @@ func LoadFirstPolicy(log *klog.Logger) (*First, error) {
 		}
 	}
 	f := &First{Handover: Handover{Override: b.isOverride()}, log: log, fileContexts: b.texts[layout.FileContexts]}
-	f.db, _ = policydb.Parse(b.policy) // the kernel has accepted it
+	f.db = image
+	if f.Override {
+		f.db, _ = policydb.Parse(b.policy) // the kernel has accepted it
+	}
 	return f, nil
 }
 

@@ -124,6 +124,7 @@ func (p *Policy) relabel(old, next *bundle, booting bool) {
 	}
 	update := func() string {
 		stats, err := restorecon.Update(context.Background(), old.files, next.files, opts, paths...)
+		p.relabelOrphans()
 		p.cfg.Log.Infof("relabelled %d files for the new file_contexts; %d failed", stats.Changed, stats.Failed)
 		if err != nil {
 			return "failed"

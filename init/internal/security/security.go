@@ -130,7 +130,7 @@ func (p *Policy) reload() error {
 	}
 	err = p.props.SwapPolicy(func() (*contexts.Table, error) {
 		if p.cfg.SELinux {
-			if err := load(p.cfg.Log, b.policyPath, b.policy); err != nil {
+			if err := p.loadAndTellUeventd(old, b); err != nil {
 				return nil, err
 			}
 		}

@@ -52,6 +52,7 @@ func (b *bundle) vet(now present) error {
 		return err
 	}
 	r := rights{db.WithBooleans(now.booleans), b.files, now.label}
+	b.relabelsNodes = !labelsNodesAtCreation(r.db)
 	err := r.check()
 	switch {
 	case err == nil:

@@ -9,12 +9,17 @@ const (
 	Variant = "/system/etc/variant"
 	// ModulesLoad lists the modules for the first stage, one a line, relative to its own folder.
 	ModulesLoad = "/lib/modules/modules.load"
+	// ModulesLate lists, in the same way, those that init loads once the boot has completed.
+	ModulesLate = "/lib/modules/modules.late"
 	// Security and Override hold the policy files that replace those in the root folder.
 	Security = "/data/security"
 	Override = Security + "/current"
 	// InForce holds init's copy of each context file in force. Other programs read these, and so
 	// never see an override that init has refused or not yet loaded.
 	InForce = "/dev/selinux"
+	// RelabelNodes exists while the policy does not let ueventd choose the label of a node that it creates.
+	// ueventd cannot find that out by itself, as Android's policies do not let it ask.
+	RelabelNodes = InForce + "/relabel_nodes"
 )
 
 // The files that make up a policy, in the root folder of an image and in an override.
@@ -31,6 +36,13 @@ var PolicyFiles = []string{Policy, FileContexts, PropertyContexts, SeappContexts
 
 // PolicyGeneration is the property that counts up once new files are in InForce.
 const PolicyGeneration = "selinux.policy.generation"
+
+// The properties of a boot whose disk is named by one of its partitions. The bootloader gives the partition's UUID,
+// and init adds the kernel's name for the disk if it finds one.
+const (
+	BootPartUUID = "ro.boot.boot_part_uuid"
+	BootDisk     = "ro.boot.boot_disk"
+)
 
 // FatalPrefix starts the console line with which init says why the system cannot boot.
 const FatalPrefix = "init: cannot boot: "
