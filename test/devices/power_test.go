@@ -121,6 +121,24 @@ func TestThePowerButtonWorksInABootThatNeverCompletes(t *testing.T) {
 	m.await("reboot: Power down")
 }
 
+// That is all which Android 10 and earlier allow.
+func TestThePowerButtonWorksIfInitMayOnlyOpenAndReadIt(t *testing.T) {
+	t.Parallel()
+	system := rig.System(t, map[string]string{
+		"system/etc/init/test.rc": farewell, "sepolicy/input.te": "allow init input_device:chr_file { open read };\n",
+	})
+	rules := system + "/sepolicy/init.te"
+	rig.Replace(t, rules, "dev_type -kmem_device }", "dev_type -kmem_device -input_device }")
+	rig.Replace(t, rules, "file_type }:file_class_set", "file_type -input_device }:file_class_set")
+	m := startMachine(t, system, "--console")
+	m.await("test: booted")
+	m.pressUntil("test: shutdown actions")
+	m.await("reboot: Power down")
+	if strings.Contains(m.console(), "denied") {
+		t.Error(m.console())
+	}
+}
+
 func TestThePowerButtonCanBeIgnored(t *testing.T) {
 	t.Parallel()
 	system := rig.System(t, map[string]string{

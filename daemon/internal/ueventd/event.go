@@ -20,17 +20,17 @@ type event struct {
 	modalias, firmware        string
 	hasNode                   bool
 	dev                       uint64
-	sequence                  uint64 // counts the kernel's events
+	synthetic                 bool // a write to the uevent file has caused it
 }
 
 // parseEvent reads KEY=VALUE fields. The first of each key counts: later text, such as a
 // partition's name, comes from the device and may imitate a field.
 func parseEvent(text, separator string) event {
 	var e event
-	var major, minor, sequence string
+	var major, minor, synthetic string
 	known := map[string]*string{
 		"ACTION": &e.action, "DEVPATH": &e.devpath, "SUBSYSTEM": &e.subsystem,
-		"DRIVER": &e.driver, "DEVNAME": &e.devname, "SEQNUM": &sequence,
+		"DRIVER": &e.driver, "DEVNAME": &e.devname, "SYNTH_UUID": &synthetic,
 		"PARTNAME": &e.partition, "MODALIAS": &e.modalias, "FIRMWARE": &e.firmware, "MAJOR": &major, "MINOR": &minor,
 	}
 	for field := range strings.SplitSeq(text, separator) {
@@ -39,7 +39,7 @@ func parseEvent(text, separator string) event {
 		}
 	}
 	e.dev, e.hasNode = deviceNumber(major, minor)
-	e.sequence, _ = strconv.ParseUint(sequence, 10, 64) // a uevent file has none
+	e.synthetic = synthetic != ""
 	return e
 }
 

@@ -5,7 +5,6 @@ import (
 	"os"
 	"path"
 	"slices"
-	"strconv"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -46,7 +45,6 @@ func (d *daemon) scan() {
 	if d.modules != nil {
 		d.scanAliases()
 	}
-	d.scanned, _ = strconv.ParseUint(readSmall("/sys/kernel/uevent_seqnum"), 10, 64) // with 0, every add resets
 }
 
 // plainClasses hold most of a machine's devices. The kernel names their nodes after their folders.

@@ -45,8 +45,6 @@ type daemon struct {
 	holders map[string]string  // the devpath that each link belongs to
 	applied applied
 	aliases []string
-	// scanned is the number of the last event that the kernel had sent when the latest scan ended.
-	scanned uint64
 	// sending holds the devpaths whose firmware is on its way.
 	sending map[string]bool
 }
@@ -150,9 +148,9 @@ func (d *daemon) handle(e event) {
 	if e.action != "change" {
 		d.labels.restoreTree("/sys" + e.devpath)
 	}
-	// Other events, such as the change that follows a write to a disk, must not undo a chmod made since the add.
-	// Nor must an add that waited during a scan, which may have made the node already.
-	reset := e.action == "add" && (e.sequence == 0 || e.sequence > d.scanned)
+	// A device that is really new has no record, unless a scan has got ahead of its event. So only an add that
+	// somebody has asked for needs to undo a chmod.
+	reset := e.action == "add" && e.synthetic
 	d.setAttributes(e, reset)
 	if e.hasNode {
 		d.addDevice(e, reset)

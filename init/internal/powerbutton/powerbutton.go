@@ -31,6 +31,7 @@ type Listener struct {
 	Pressed func()
 
 	// seen holds the inode of each node that has been looked at, so that a device which comes back counts as new.
+	// It is 0 if the policy hides it.
 	seen    map[string]uint64
 	virtKey sync.Once
 }
@@ -42,21 +43,27 @@ func (l *Listener) Scan() {
 	}
 	nodes, _ := filepath.Glob(InputDir + "/event*") // the pattern is well formed
 	for _, node := range nodes {
+		inode, isKnown := l.seen[node]
+		// Before Android 11 init may only open and read a node, so it listens to each and takes none for new.
+		mayInspect := inode != 0 || !isKnown && l.may(node, "getattr", "ioctl")
 		var st unix.Stat_t
-		_, isKnown := l.seen[node]
-		if (isKnown || l.mayRead(node)) && unix.Stat(node, &st) == nil && l.seen[node] != st.Ino {
-			l.seen[node] = st.Ino
-			l.Go(func() { l.listen(node) }) // a driver may take long to open
+		if mayInspect && unix.Stat(node, &st) != nil {
+			continue
 		}
+		if isKnown && inode == st.Ino || !l.may(node, "open", "read") {
+			continue
+		}
+		l.seen[node] = st.Ino
+		l.Go(func() { l.listen(node, mayInspect) }) // a driver may take long to open
 	}
 	if runtime.GOARCH != "amd64" && unix.Access(virtChip, unix.F_OK) == nil {
 		l.virtKey.Do(func() { l.Go(l.listenToVirtKey) })
 	}
 }
 
-func (l *Listener) mayRead(node string) bool {
+func (l *Listener) may(node string, perms ...string) bool {
 	label, labelled := l.FileContext(node, fs.ModeDevice|fs.ModeCharDevice)
-	return !labelled || rights.Has(label, "chr_file", "getattr", "open", "read", "ioctl")
+	return !labelled || rights.Has(label, "chr_file", perms...)
 }
 
 // inputEvent is the kernel's struct input_event, whose time is two words on every processor.
@@ -66,15 +73,15 @@ type inputEvent struct {
 	value      int32
 }
 
-// listen returns when the device goes, or at once if it has no power key.
-func (l *Listener) listen(node string) {
+// listen returns when the device goes, or at once if it is known to have no power key.
+func (l *Listener) listen(node string, mayInspect bool) {
 	device, err := os.OpenFile(node, os.O_RDONLY|unix.O_NONBLOCK, 0)
 	if err != nil {
 		l.Log.Warnf("cannot look for a power button: %v", err)
 		return
 	}
 	defer device.Close()
-	if !hasPowerKey(device) {
+	if mayInspect && !hasPowerKey(device) {
 		return
 	}
 	l.Log.Infof("listening to %s for the power button", node)

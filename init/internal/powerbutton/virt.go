@@ -30,7 +30,8 @@ func virtLine() (uint32, bool) {
 }
 
 func (l *Listener) listenToVirtKey() {
-	if !l.mayRead(virtChip) || !rights.Has("u:object_r:sysfs:s0", "file", "open", "read") {
+	if !l.may(virtChip, "getattr", "open", "read", "ioctl") ||
+		!rights.Has("u:object_r:sysfs:s0", "file", "open", "read") {
 		return
 	}
 	line, ok := virtLine()
