@@ -42,6 +42,23 @@ detached spared; detached killed; stop killed; state killed stopped; gone
 ls /dev/killed.*; test -e /proc/$(cat /dev/spared.pid) && echo spared`,
 	want: "/dev/killed.pid\nspared",
 }, {
+	name: "a stop lets a child save that has reset its limits and left the session",
+	rc: `
+service resets /bin/sh -c "busybox sh -c 'ulimit -x 9; exec setsid sh /system/bin/saver resets child' & wait"
+    stop_timeout 120
+    disabled`,
+	script: detached + "detached resets; stop resets; state resets stopped; gone; cat /dev/resets.saved",
+	want:   "saved",
+}, {
+	name: "and an orphan of a service without a mark",
+	rc: `
+service unmarked /bin/sh -c "(sh /system/bin/saver unmarked orphan &); exec sleep 1000"
+    rlimit locks 9 9
+    stop_timeout 120
+    disabled`,
+	script: detached + "detached unmarked; stop unmarked; state unmarked stopped; gone; cat /dev/unmarked.saved",
+	want:   "saved",
+}, {
 	name: "a restart after a crash waits for it",
 	rc: `
 service crashes /bin/sh -c "cat /dev/crashes.saved 2>/dev/null && exit; /system/bin/saver crashes; exec sleep 1000"

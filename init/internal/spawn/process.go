@@ -32,6 +32,7 @@ type Process struct {
 	cgroup  string
 
 	reaped, cgroupRemoved bool
+	sessions              map[int]bool // those of its processes at the last search, if it has no cgroup
 }
 
 // Listener hears, beside the loop, what a service says.
@@ -147,7 +148,7 @@ func (p *Process) Remaining() int {
 }
 
 // traceable reports whether the processes can be listed. Otherwise the process group stands for them.
-func (p *Process) traceable() bool { return p.mark != 0 || p.cgroup != "" }
+func (p *Process) traceable() bool { return p.spawner.table.proc >= 0 || p.cgroup != "" }
 
 func (p *Process) hasCgroup() bool { return p.cgroup != "" && !p.cgroupRemoved }
 
@@ -162,6 +163,9 @@ func (p *Process) others() (pids []int) {
 	if p.mark != 0 && (!p.reaped || s.table.mayRemain(p.mark)) {
 		pids = append(pids, s.table.marked(p.mark)...)
 	}
+	if p.cgroup == "" {
+		pids = append(pids, p.relatives(pids)...)
+	}
 	slices.Sort(pids)
 	return slices.DeleteFunc(slices.Compact(pids), func(pid int) bool { return pid == p.PID() })
 }
@@ -175,7 +179,7 @@ func (p *Process) Release() {
 	if p.hasCgroup() {
 		p.spawner.cgroups.release(p.cgroup)
 	} else if p.cgroup == "" {
-		_ = unix.Kill(-p.PID(), unix.SIGKILL) // this reaches those that have changed their mark, if any
+		_ = unix.Kill(-p.PID(), unix.SIGKILL) // for those that could not be listed, if any
 	}
 }
 

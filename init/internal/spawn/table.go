@@ -22,12 +22,16 @@ const (
 
 // processTable finds processes by their marks.
 type processTable struct {
-	proc     int // a descriptor, since an rc file may change the root; negative if there is no /proc of init's own
-	lastMark uint64
-	mains    map[int]bool // the main processes, which need no looking at
+	proc  int          // a descriptor, since an rc file may change the root; negative without a /proc of init's own
+	mains map[int]bool // the main processes, which need no looking at
+
+	// The marks given out are those from lastMark to below markLimit.
+	lastMark, markLimit uint64
 
 	// These hold pids by mark, and are read at most once in a turn of the loop.
 	all, orphans map[uint64][]int
+	// ties holds what has been read in this turn, by pid.
+	ties map[int]ties
 }
 
 func openProcessTable() *processTable {
@@ -43,6 +47,7 @@ func openProcessTable() *processTable {
 		// another init that this one runs under.
 		highest := min(own.Max, math.MaxInt32)
 		t.proc, t.lastMark = fd, highest-rand.Uint64N(highest/2)
+		t.markLimit = t.lastMark
 	}
 	return t
 }
@@ -56,28 +61,35 @@ func (t *processTable) newMark() uint64 {
 	return t.lastMark
 }
 
-func (t *processTable) forget() { t.all, t.orphans = nil, nil }
+func (t *processTable) forget() { t.all, t.orphans, t.ties = nil, nil, nil }
 
 // marked lists the processes that have a mark, but for the main one. Those that wait to be reaped count.
-func (t *processTable) marked(mark uint64) []int {
+func (t *processTable) marked(mark uint64) []int { return t.everyProcess()[mark] }
+
+func (t *processTable) everyProcess() map[uint64][]int {
 	if t.all == nil {
 		t.all = t.byMark(t.everyPID())
 	}
-	return t.all[mark]
+	return t.all
 }
 
 // mayRemain is a quick test for a service whose main process has ended. If any of its processes is left,
 // init is now the parent of one.
 func (t *processTable) mayRemain(mark uint64) bool {
+	return !t.readOrphans() || len(t.orphans[mark]) > 0
+}
+
+// readOrphans fills in orphans, and reports whether it could.
+func (t *processTable) readOrphans() bool {
 	if t.orphans == nil {
 		// The kernel gives orphans to the first thread.
 		children, ok := readFileAt(t.proc, "self/task/"+strconv.Itoa(os.Getpid())+"/children")
 		if !ok {
-			return true // the kernel lacks CONFIG_PROC_CHILDREN
+			return false // the kernel lacks CONFIG_PROC_CHILDREN
 		}
 		t.orphans = t.byMark(parsePIDs(children))
 	}
-	return len(t.orphans[mark]) > 0
+	return true
 }
 
 func (t *processTable) byMark(pids []int) map[uint64][]int {
