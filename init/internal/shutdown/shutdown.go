@@ -19,6 +19,8 @@ const (
 	killWait    = 3 * time.Second
 	unmountWait = time.Minute
 	syncWait    = time.Minute
+
+	oneUnmountWait = 10 * time.Second
 )
 
 // Request says how the system ends.

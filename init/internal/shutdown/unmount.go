@@ -6,6 +6,8 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -30,13 +32,14 @@ func unmountAll() {
 			dirs = append(dirs, dir)
 		}
 	}
+	u := unmounter{unmount: func(dir string) error { return unix.Unmount(dir, 0) }}
 	// One mount can hold another busy in any order, through a loop device or a move.
 	for before := -1; len(dirs) != before; {
 		before = len(dirs)
-		dirs = slices.DeleteFunc(dirs, unmounted)
+		dirs = slices.DeleteFunc(dirs, u.finishedWith)
 		if len(dirs) > 0 || rootOnDisk {
 			releaseFiles()
-			dirs = slices.DeleteFunc(dirs, unmounted)
+			dirs = slices.DeleteFunc(dirs, u.finishedWith)
 		}
 	}
 	if rootOnDisk {
@@ -47,9 +50,27 @@ func unmountAll() {
 			log.Errorf("%s can be neither unmounted nor made read-only: %v", dir, err)
 		}
 	}
+	u.slow.Wait() // a healthy disk may just have much to write
 }
 
-func unmounted(dir string) bool { return unix.Unmount(dir, 0) == nil }
+// An unmounter does not let a dead disk or server keep the healthy filesystems from being unmounted.
+type unmounter struct {
+	unmount func(dir string) error
+	slow    sync.WaitGroup // the unmounts that were not waited for
+}
+
+// finishedWith reports whether dir has been unmounted, or has been left to an unmount that is still under way.
+func (u *unmounter) finishedWith(dir string) bool {
+	result := make(chan error, 1)
+	u.slow.Go(func() { result <- u.unmount(dir) })
+	select {
+	case err := <-result:
+		return err == nil
+	case <-time.After(oneUnmountWait):
+		log.Warnf("unmounting %s takes more than %s; the others go ahead", dir, oneUnmountWait)
+		return true
+	}
+}
 
 // releaseFiles has the kernel close the files that it holds open for writing: swap files and those of loop devices.
 func releaseFiles() {
