@@ -3,6 +3,7 @@ package action
 
 import (
 	"fmt"
+	"strings"
 	"sync"
 
 	"github.com/seinit/seinit/internal/config/rc"
@@ -148,6 +149,17 @@ func (q *Queue) add(e *Event) error {
 	}
 	q.waiting, q.last[e.key] = append(q.waiting, e), e
 	return nil
+}
+
+// FollowsProperty reports whether the event, or one that led to it, is the set of a property whose name has the
+// prefix. A nil event follows none.
+func (e *Event) FollowsProperty(prefix string) bool {
+	for ; e != nil; e = e.cause {
+		if e.property && strings.HasPrefix(e.name, prefix) {
+			return true
+		}
+	}
+	return false
 }
 
 func (e *Event) causesItself() bool {

@@ -21,6 +21,9 @@ func (s *Service) Start() {
 	}
 }
 
+// NoteReaction says that the next start is a reaction to some service's change of state, and so may be part of a cycle.
+func (s *Service) NoteReaction() { s.reacting = true }
+
 // StartOnce is Start for exec_start: when the process ends, the service stays down.
 func (s *Service) StartOnce() {
 	s.once = true

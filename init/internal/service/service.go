@@ -28,9 +28,10 @@ const (
 	gentleWait = 200 * time.Millisecond
 	// fatalFailures is how many failures of a critical service reboot the system.
 	fatalFailures = 5
-	// After maxQuickFailures in a row, each started within quickStart of the last, a request to start has to wait.
-	maxQuickFailures = 20
-	quickStart       = time.Second
+	// After maxQuickStarts in a row, each within quickStart of the last, a request to start has to wait.
+	// Those count that have failed, or else those that were reactions.
+	maxQuickStarts = 20
+	quickStart     = time.Second
 )
 
 // System carries out the machine's decisions for one service. It must not call back into the machine.
@@ -86,6 +87,9 @@ type Service struct {
 	failures      int
 	firstFailure  time.Duration
 	quickFailures int
+
+	reacting       bool // the next launch is a reaction
+	quickReactions int
 }
 
 // New returns a stopped service.
@@ -122,10 +126,16 @@ func (s *Service) Redefine(def *rc.Service) {
 func (s *Service) launch(automatic bool) {
 	now := s.sys.Now()
 	if now-s.started >= quickStart {
-		s.quickFailures = 0
+		s.quickFailures, s.quickReactions = 0, 0
 	}
+	if s.reacting {
+		s.quickReactions++
+	} else {
+		s.quickReactions = 0
+	}
+	s.reacting = false
 	// Otherwise an action that starts the service whenever it ends would keep init busy for ever.
-	if s.quickFailures >= maxQuickFailures {
+	if s.quickFailures >= maxQuickStarts || s.quickReactions > maxQuickStarts {
 		s.enter(Restarting, s.started+s.periodAfterFailure())
 		return
 	}

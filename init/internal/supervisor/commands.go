@@ -36,6 +36,9 @@ func (s *Supervisor) command(sc *script, name string, args []string) error {
 	case "trigger":
 		return s.queue.Trigger(args[0], sc.cause)
 	case "setprop":
+		if u := s.byName[args[1]]; u != nil && strings.HasPrefix(args[0], "ctl.") {
+			noteCause(sc, u)
+		}
 		s.beside(sc, func() error { return s.setprop(args[0], args[1], sc.cause) })
 	case "wait_for_prop":
 		w := s.watch(args[0], args[1])
@@ -74,6 +77,7 @@ func (s *Supervisor) command(sc *script, name string, args []string) error {
 }
 
 func (s *Supervisor) serviceCommand(sc *script, name string, u *unit, onlyIfRunning bool) {
+	noteCause(sc, u)
 	switch name {
 	case "stop":
 		u.Stop()
@@ -91,6 +95,13 @@ func (s *Supervisor) serviceCommand(sc *script, name string, u *unit, onlyIfRunn
 		u.Start()
 	}
 	s.awaitLaunch(sc, u)
+}
+
+// noteCause tells a service if the script that acts on it follows from a service's change of state.
+func noteCause(sc *script, u *unit) {
+	if sc.trigger == onRestart || sc.cause.FollowsProperty(statePrefix) {
+		u.NoteReaction()
+	}
 }
 
 // awaitLaunch has the script wait for the unit's launch, if one is under way. One that fails logs why.
@@ -114,6 +125,7 @@ func (s *Supervisor) classCommand(sc *script, name, class string, onlyEnabled bo
 			continue
 		}
 		sc.then(func() {
+			noteCause(sc, u)
 			switch {
 			case u.removed:
 			case name == "class_start":

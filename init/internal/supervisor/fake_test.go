@@ -24,6 +24,7 @@ import (
 //	/missing  cannot be started      /frozen  hangs in its launch until thaw, even if it is killed
 //	/busy     finds no free process  /false   exits with status 1 before its launch has returned
 //	/deaf     ignores all but KILL   /stuck   ignores KILL too
+//	/true     is like /false, with status 0
 //
 // Any other runs until a signal but SIGCONT and SIGHUP ends it. A command with the argument /frozen hangs too.
 type fake struct {
@@ -228,8 +229,11 @@ func (p *fakeProcess) Start() error {
 	}
 	p.f.lastPID++
 	p.pid, p.f.processes[p.def.Name] = p.f.lastPID, p
-	if p.def.Args[0] == "/false" {
+	switch p.def.Args[0] {
+	case "/false":
 		p.end(1 << 8)
+	case "/true":
+		p.end(0)
 	}
 	return nil
 }

@@ -55,6 +55,35 @@ func TestStartsThatKeepFailing(t *testing.T) {
 	}
 }
 
+func TestCyclesOfStartsThatSucceed(t *testing.T) {
+	const oneshot = "service a /true; oneshot; on property:init.svc.a=stopped;"
+	for name, text := range map[string]string{
+		"start":      oneshot + "start a",
+		"an event":   oneshot + "trigger again; on again; start a",
+		"a property": oneshot + "setprop again 1; on property:again=1; start a",
+		"a class":    oneshot + "enable a; class_start default",
+		"two":        oneshot + "start b; service b /true; oneshot; on property:init.svc.b=stopped; start a",
+		"restart":    "service a /a; on property:init.svc.a=running; restart a",
+	} {
+		test(t, name, text, func(f *fake) {
+			f.ctl("start", "a")
+			f.wantLogged("started service a", 21)
+			f.wait(5 * time.Second)
+			if starts := strings.Count(f.logged.String(), "started service a"); starts < 41 || starts > 42 {
+				f.t.Errorf("%d starts after the pause, want another 20 or 21", starts)
+			}
+		})
+	}
+	const onRequest = "service a /true; oneshot; on property:go=1; start a"
+	test(t, "requests from outside are not slowed", onRequest, func(f *fake) {
+		for range 50 {
+			f.setprop("go", "1")
+			f.ctl("start", "a")
+		}
+		f.wantLogged("started service a", 100)
+	})
+}
+
 func TestLaunchThatHangs(t *testing.T) {
 	const services = "service a /frozen; service b /b"
 	const hung = "[service a cannot start: a file that it needs did not answer within 10s] a=restarting"

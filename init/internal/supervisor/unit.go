@@ -13,6 +13,9 @@ import (
 // hookWait is how long a restart waits for the service's onrestart commands.
 const hookWait = time.Second
 
+// statePrefix begins the name of the property that holds a service's state.
+const statePrefix = "init.svc."
+
 // A unit joins a service's state machine to the system. One without a name is the program of an exec command.
 type unit struct {
 	*service.Service
@@ -126,7 +129,7 @@ func (u *unit) Entered(state service.State) {
 		u.span.end(u.Now())
 	}
 	if u.Def.Name != "" {
-		u.s.set("init.svc."+u.Def.Name, string(state))
+		u.s.set(statePrefix+u.Def.Name, string(state))
 	}
 	if state == service.Stopped && u.removed {
 		delete(u.s.byName, u.Def.Name)
