@@ -49,6 +49,7 @@ stat -c '%n %a' /tmp /var/tmp /dev/shm /run /var
 stat -c '%U:%G' /tmp/file /dev/shm/file /run/daemon/file /var/log/daemon/file | uniq
 cat /tmp/kept
 grep -E '^(root|system|shell|www-data):' /etc/passwd; grep ^inet: /etc/group
+grep -w localhost /etc/hosts
 `
 
 const unixOutput = `
@@ -66,6 +67,8 @@ shell:x:2000:2000:mine:/data:/bin/sh
 root:x:0:0::/:/bin/sh
 system:x:1000:1000::/:/bin/false
 inet:x:3003:
+127.0.0.1 localhost
+::1 localhost
 `
 
 func TestAServiceFindsWhatUnixProgramsExpect(t *testing.T) {

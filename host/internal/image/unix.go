@@ -52,7 +52,22 @@ func (im *Image) addUnixFiles() error {
 	if err := im.addAccounts("passwd", users); err != nil {
 		return err
 	}
-	return im.addAccounts("group", groups)
+	if err := im.addAccounts("group", groups); err != nil {
+		return err
+	}
+	return im.addHosts()
+}
+
+// addHosts lets programs resolve localhost, for which the C library would otherwise ask a name server.
+func (im *Image) addHosts() error {
+	if !im.lookup("/etc").is(unix.S_IFDIR) {
+		return nil
+	}
+	dir, _ := im.resolve("/etc") // the lookup has resolved it
+	if im.entries[dir+"/hosts"] != nil {
+		return nil
+	}
+	return im.WriteFile(dir+"/hosts", []byte("127.0.0.1 localhost\n::1 localhost\n"), false)
 }
 
 // addAccounts appends to a file in /etc those lines whose names it lacks. The first line for a number wins too.
