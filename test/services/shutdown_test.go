@@ -109,3 +109,28 @@ func TestSIGTERMToTheHostShutsAUserImageDown(t *testing.T) {
 	rig.Contains(t, rig.Read(t, log), "init: shutting down", "reboot: Power down")
 	checkClean(t, disk)
 }
+
+// The service needs longer than the host waits for a system that runs a script.
+func TestSIGTERMToTheHostAllowsForStopTimeout(t *testing.T) {
+	t.Parallel()
+	data := t.TempDir()
+	const rc = `
+service slow /bin/sh -c "trap 'sleep 16; echo saved >/data/note; exit' TERM; sleep 1000 & : >/data/armed; wait"
+    stop_timeout 60
+`
+	boot := rig.Command(t, append([]string{"boot", "--container", "--data", data}, system(t, rc)...)...)
+	if _, err := boot.StdinPipe(); err != nil { // open, so that the shell stays
+		t.Fatal(err)
+	}
+	if err := boot.Start(); err != nil {
+		t.Fatal(err)
+	}
+	rig.Eventually(t, "the service's start", func() bool {
+		_, err := os.Stat(filepath.Join(data, "armed"))
+		return err == nil
+	})
+	if err := errors.Join(boot.Process.Signal(syscall.SIGTERM), boot.Wait()); err != nil {
+		t.Error(err)
+	}
+	rig.Contains(t, rig.Read(t, filepath.Join(data, "note")), "saved")
+}

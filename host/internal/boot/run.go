@@ -6,8 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"os/signal"
 	"strings"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/seinit/seinit/host/internal/kernel"
@@ -26,7 +28,7 @@ const (
 const (
 	bootLimit      = 2 * time.Minute
 	shutdownLimit  = 2 * time.Minute
-	interruptLimit = 15 * time.Second // for the shutdown after a signal
+	interruptLimit = 15 * time.Second // for the shutdown after a signal has interrupted a script
 )
 
 var (
@@ -148,8 +150,14 @@ func (s *system) finish(ctx context.Context, done bool) error {
 
 // interrupt shuts down in order on a signal. That is how a system with no script is meant to be stopped.
 func (s *system) interrupt(ctx context.Context) (int, error) {
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), interruptLimit)
+	ctx, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	defer cancel()
+	defer time.AfterFunc(interruptLimit, func() {
+		if s.Script == nil {
+			allowSlowShutdown(ctx)
+		}
+		cancel()
+	}).Stop()
 	err := s.shutDown(ctx)
 	if s.Script != nil {
 		return StatusInterrupted, errors.Join(errors.New("interrupted"), err)
@@ -157,6 +165,17 @@ func (s *system) interrupt(ctx context.Context) (int, error) {
 		return 1, err
 	}
 	return 0, nil
+}
+
+// allowSlowShutdown gives services with a long stop_timeout the time to save, unless the user signals again.
+func allowSlowShutdown(ctx context.Context) {
+	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	fmt.Fprintln(os.Stderr, "seinit: the system has not shut down yet; another signal cuts the power")
+	select {
+	case <-ctx.Done():
+	case <-time.After(shutdownLimit - interruptLimit):
+	}
 }
 
 // explain ends the system, and adds what its console said to err.
