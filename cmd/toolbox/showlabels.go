@@ -36,9 +36,14 @@ func withZ(name, letters string, show func(options string, args []string) error)
 		for _, letter := range letters + "Z" {
 			flags.Letter(new(bool), string(letter))
 		}
+		var humanSizes bool // what -h means to busybox, so it does not ask for help
+		flags.Letter(&humanSizes, "h")
 		rest, err := flags.Anywhere(args)
 		if err != nil {
 			return err
+		}
+		if humanSizes {
+			return command.UsageError("-h does not go with -Z")
 		}
 		var options string
 		flags.Visit(func(given *pflag.Flag) { options += given.Name })

@@ -1,9 +1,7 @@
 package command
 
 import (
-	"errors"
 	"io"
-	"slices"
 	"strings"
 
 	"github.com/spf13/pflag"
@@ -24,59 +22,81 @@ func (f Flags) Letter(value *bool, letter string) { f.BoolVarP(value, letter, le
 
 // Leading parses the options at the start of args, and returns the rest.
 func (f Flags) Leading(args []string) ([]string, error) {
-	f.SetInterspersed(false)
-	if err := f.parse(args); err != nil {
-		return nil, err
+	for len(args) > 0 && isOption(args[0]) {
+		if args[0] == "--" {
+			return args[1:], nil
+		}
+		var err error
+		args, err = f.parseFirst(args)
+		if err != nil {
+			return nil, err
+		}
 	}
-	return args[len(args)-f.NArg():], nil
+	return args, nil
 }
 
 // Anywhere parses options wherever they stand before a "--", and returns the other arguments.
 // A negative number is an argument, unless its first digit is an option.
 func (f Flags) Anywhere(args []string) ([]string, error) {
-	const mask = "\x00" // no real argument can hold this byte
-	masked := slices.Clone(args)
-	for i, arg := range args {
-		isNumber := len(arg) > 1 && arg[0] == '-' && '0' <= arg[1] && arg[1] <= '9'
-		if isNumber && f.ShorthandLookup(arg[1:2]) == nil {
-			masked[i] = mask + arg
+	var others []string
+	for len(args) > 0 {
+		switch arg := args[0]; {
+		case arg == "--":
+			return append(others, args[1:]...), nil
+		case !isOption(arg), '0' <= arg[1] && arg[1] <= '9' && f.ShorthandLookup(arg[1:2]) == nil:
+			others, args = append(others, arg), args[1:]
+		default:
+			var err error
+			args, err = f.parseFirst(args)
+			if err != nil {
+				return nil, err
+			}
 		}
 	}
-	if err := f.parse(masked); err != nil {
-		return nil, err
-	}
-	rest := f.Args()
-	for i, arg := range rest {
-		rest[i] = strings.TrimPrefix(arg, mask)
-	}
-	return rest, nil
+	return others, nil
 }
 
-func (f Flags) parse(args []string) error {
-	args = slices.Clone(args)
-	for i, arg := range args {
-		if arg == "--" {
-			break
+func isOption(arg string) bool { return len(arg) > 1 && arg[0] == '-' }
+
+// parseFirst parses the option that starts args, with its value, and returns what follows.
+func (f Flags) parseFirst(args []string) ([]string, error) {
+	option, needsValue, err := f.respell(args[0])
+	if err != nil {
+		return nil, err
+	}
+	words := []string{option}
+	if needsValue && len(args) > 1 {
+		words = append(words, args[1])
+	}
+	if err := f.Parse(words); err != nil {
+		return nil, UsageError(err.Error())
+	}
+	return args[len(words):], nil
+}
+
+// respell returns an option as pflag spells it, and whether the next argument is its value. It refuses unknown
+// letters itself, because pflag ignores -test.x and takes an h in any bundle for a request for help.
+func (f Flags) respell(arg string) (option string, needsValue bool, err error) {
+	word, isLong := strings.CutPrefix(arg[1:], "-")
+	name, _, hasValue := strings.Cut(word, "=")
+	switch flag := f.Lookup(name); {
+	case flag != nil && (isLong || hasValue || len(name) > 1):
+		return "--" + word, flag.NoOptDefVal == "" && !hasValue, nil
+	case flag == nil && (name == "h" || name == "help"):
+		return "", false, ErrHelp
+	case isLong, name == "":
+		return "", false, UsageError("unknown option " + arg)
+	}
+	for i := range len(name) {
+		flag := f.ShorthandLookup(name[i : i+1])
+		if flag == nil {
+			return "", false, UsageError("unknown option -" + string([]rune(name[i:])[0]))
 		}
-		word, isOption := strings.CutPrefix(arg, "-")
-		name, _, _ := strings.Cut(word, "=")
-		if isOption && len(name) > 1 && (name == "help" || f.Lookup(name) != nil) {
-			args[i] = "-" + arg
+		if flag.NoOptDefVal == "" {
+			return arg, i == len(word)-1, nil
 		}
 	}
-	err := f.Parse(args)
-	if err == nil || errors.Is(err, ErrHelp) {
-		return err
-	}
-	unknown, isUnknown := errors.AsType[*pflag.NotExistError](err)
-	switch {
-	case !isUnknown:
-		return UsageError(err.Error())
-	case unknown.GetSpecifiedShortnames() != "":
-		return UsageError("unknown option -" + unknown.GetSpecifiedName())
-	default:
-		return UsageError("unknown option --" + unknown.GetSpecifiedName())
-	}
+	return arg, false, nil
 }
 
 // ErrHelp is the error of a command line that asks for help.
