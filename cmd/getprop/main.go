@@ -4,12 +4,12 @@ package main
 import (
 	"bufio"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"os"
 
+	"github.com/seinit/seinit/internal/command"
 	"github.com/seinit/seinit/property"
 )
 
@@ -104,10 +104,7 @@ func show(out io.Writer, o options) error {
 		for _, p := range shown {
 			object[p.Name] = p.Value
 		}
-		encoder := json.NewEncoder(out)
-		encoder.SetIndent("", "  ")
-		encoder.SetEscapeHTML(false)
-		return encoder.Encode(object)
+		return command.WriteJSON(out, object)
 	case len(o.args) > 0:
 		fmt.Fprintln(out, shown[0].Value)
 	default:

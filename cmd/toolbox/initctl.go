@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
@@ -73,10 +72,7 @@ func runInitctl(args []string) error {
 		return err
 	}
 	if value, text := sub.present(reply, name); *asJSON {
-		encoder := json.NewEncoder(os.Stdout)
-		encoder.SetIndent("", "  ")
-		encoder.SetEscapeHTML(false)
-		err = encoder.Encode(value)
+		err = command.WriteJSON(os.Stdout, value)
 	} else {
 		text()
 	}

@@ -3,7 +3,6 @@ package cli
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
@@ -12,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/seinit/seinit/internal/command"
 	"github.com/seinit/seinit/textfile"
 )
 
@@ -68,10 +68,7 @@ func usagef(format string, args ...any) error { return usageError{fmt.Errorf(for
 
 // printJSON writes a report for --json.
 func printJSON(cmd *cobra.Command, report any) error {
-	out := json.NewEncoder(cmd.OutOrStdout())
-	out.SetIndent("", "  ")
-	out.SetEscapeHTML(false)
-	return out.Encode(report)
+	return command.WriteJSON(cmd.OutOrStdout(), report)
 }
 
 // Run runs one command line and returns the exit status. The command's context ends on
