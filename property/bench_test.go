@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/seinit/seinit/internal/testenv/corpus"
+	"github.com/seinit/seinit/internal/testenv/must"
 	"github.com/seinit/seinit/internal/testenv/ratio"
 	"github.com/seinit/seinit/property/contexts"
 	"github.com/seinit/seinit/property/internal/wire"
@@ -14,7 +15,7 @@ import (
 
 func BenchmarkGet(b *testing.B) {
 	table, err := contexts.Load(corpus.Path(b, "android-15/property_contexts"))
-	must(b, err)
+	must.Do(b, err)
 	isolate(b)
 	s := serve(b, server.Config{Contexts: table})
 	var names []string
@@ -30,7 +31,7 @@ func BenchmarkGet(b *testing.B) {
 			value = "a value of typical length"
 		}
 		if s.Get(rule.Name) == "" && !wire.IsCommand(rule.Name) {
-			must(b, s.Set(rule.Name, value))
+			must.Do(b, s.Set(rule.Name, value))
 		}
 		names, plain[strings.Clone(rule.Name)] = append(names, rule.Name), s.Get(rule.Name)
 	}

@@ -15,18 +15,12 @@ import (
 	"testing"
 	"time"
 
+	"github.com/seinit/seinit/internal/testenv/must"
 	"github.com/seinit/seinit/internal/testenv/wait"
 	"github.com/seinit/seinit/property/contexts"
 	"github.com/seinit/seinit/property/server"
 	"github.com/seinit/seinit/textfile"
 )
-
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 func is(t *testing.T, err error, kinds ...error) {
 	t.Helper()
@@ -83,17 +77,17 @@ func startService(cfg server.Config) (*server.Server, error) {
 // isolate leaves one test without a service, until it calls serve.
 func isolate(t testing.TB) {
 	outer := system
-	must(t, enterScratch())
+	must.Do(t, enterScratch())
 	root := system.root
 	t.Cleanup(func() {
 		system = outer
-		must(t, os.RemoveAll(root))
+		must.Do(t, os.RemoveAll(root))
 	})
 }
 
 func serve(t testing.TB, cfg server.Config) *server.Server {
 	s, err := startService(cfg)
-	must(t, err)
+	must.Do(t, err)
 	return s
 }
 
@@ -110,17 +104,17 @@ func TestGetAndSet(t *testing.T) {
 		want := []Property{{"a", "first"}, {"a", "again"}, {"a", "中"}, {"ro.long", strings.Repeat("v",
 			200)}, {"secret.a", "1"}, {"persist.a", "1"}}
 		for _, p := range want {
-			must(t, Set(t.Context(), p.Name, p.Value))
+			must.Do(t, Set(t.Context(), p.Name, p.Value))
 			if got, err := Get(p.Name); got != p.Value || err != nil {
 				t.Errorf("%s is %q, %v", p.Name, got, err)
 			}
 		}
 		all, err := List()
-		must(t, err)
+		must.Do(t, err)
 		if all[0] != want[2] || !slices.Contains(all, want[3]) || all[len(all)-1] != want[4] {
 			t.Errorf("listed %q", all)
 		}
-		must(t, Unset(t.Context(), "persist.a"))
+		must.Do(t, Unset(t.Context(), "persist.a"))
 		_, err = Get("persist.a")
 		is(t, err, ErrUnset)
 		if info, err := Describe("typed"); single {
@@ -154,7 +148,7 @@ func TestErrors(t *testing.T) {
 func TestAndroidsBareReply(t *testing.T) {
 	isolate(t)
 	l, err := net.Listen("unix", system.root+"/dev/socket/property_service")
-	must(t, err)
+	must.Do(t, err)
 	defer l.Close()
 	go func() {
 		for _, reply := range []string{"\x18\x00\x00\x00", ""} {
@@ -178,7 +172,7 @@ func TestTypedGetters(t *testing.T) {
 		if errors.Is(err, ErrInvalidValue) {
 			return "-"
 		}
-		must(t, err)
+		must.Do(t, err)
 		return fmt.Sprint(value)
 	}
 	for value, want := range map[string]string{
@@ -189,7 +183,7 @@ func TestTypedGetters(t *testing.T) {
 		"010":  "- 10 10 10",
 		"1.5":  "- - - 1.5",
 	} {
-		must(t, s.Set("a", value))
+		must.Do(t, s.Set("a", value))
 		got := strings.Join([]string{show(Bool("a")), show(Int("a")), show(Uint("a")), show(Float("a"))}, " ")
 		if got != want {
 			t.Errorf("%s: %s, want %s", value, got, want)
@@ -203,10 +197,10 @@ func TestRepeatedGetAllocatesNothing(t *testing.T) {
 	isolate(t)
 	s := serve(t, server.Config{})
 	names := []string{"ro.long"}
-	must(t, s.Set("ro.long", strings.Repeat("v", 200)))
+	must.Do(t, s.Set("ro.long", strings.Repeat("v", 200)))
 	for i := range 1000 {
 		names = append(names, fmt.Sprint("a.", i))
-		must(t, s.Set(names[i+1], "value"))
+		must.Do(t, s.Set(names[i+1], "value"))
 	}
 	getAll := func() {
 		for _, name := range names {
@@ -235,10 +229,10 @@ func TestWait(t *testing.T) {
 	done := make(chan error)
 	go func() { done <- Wait(t.Context(), "turn", "0") }()
 	s := serve(t, server.Config{})
-	must(t, s.Set("turn", "0"))
-	must(t, wait.Receive(t, "Wait to return", done))
-	must(t, Wait(ended, "turn", "0"))
-	must(t, Wait(ended, "unset", ""))
+	must.Do(t, s.Set("turn", "0"))
+	must.Do(t, wait.Receive(t, "Wait to return", done))
+	must.Do(t, Wait(ended, "turn", "0"))
+	must.Do(t, Wait(ended, "unset", ""))
 	is(t, Wait(ended, "turn", "1"), context.Canceled)
 	is(t, Wait(t.Context(), "bad name", "1"), ErrInvalidName)
 
@@ -254,20 +248,20 @@ func TestWait(t *testing.T) {
 		}()
 	}
 	for range runners {
-		must(t, wait.Receive(t, "Wait to return", done))
+		must.Do(t, wait.Receive(t, "Wait to return", done))
 	}
 }
 
 func TestWatch(t *testing.T) {
 	isolate(t)
 	s := serve(t, server.Config{})
-	must(t, s.Set("w.old", "1"))
+	must.Do(t, s.Set("w.old", "1"))
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
 	changes, err := Watch(ctx, "w.")
-	must(t, err)
+	must.Do(t, err)
 	for _, want := range []Property{{"w.new", "1"}, {"w.old", "1"}, {"w.old", ""}} {
-		must(t, errors.Join(s.Set("other", "1"), s.Set(want.Name, want.Value)))
+		must.Do(t, errors.Join(s.Set("other", "1"), s.Set(want.Name, want.Value)))
 		if got := wait.Receive(t, "a change", changes); got != want {
 			t.Errorf("got %v, want %v", got, want)
 		}

@@ -14,6 +14,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/seinit/seinit/internal/testenv/must"
 )
 
 type signer struct {
@@ -21,20 +23,13 @@ type signer struct {
 	certificate *x509.Certificate
 }
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
 func newSigner() signer {
-	key, template := must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader)), &x509.Certificate{}
-	return signer{key, must(x509.ParseCertificate(must(x509.CreateCertificate(rand.Reader,
+	key, template := must.Get(ecdsa.GenerateKey(elliptic.P256(), rand.Reader)), &x509.Certificate{}
+	return signer{key, must.Get(x509.ParseCertificate(must.Get(x509.CreateCertificate(rand.Reader,
 		template, template, key.Public(), key))))}
 }
 
-func (s signer) sign(archive []byte) []byte { return must(Sign(archive, s.key, s.certificate)) }
+func (s signer) sign(archive []byte) []byte { return must.Get(Sign(archive, s.key, s.certificate)) }
 
 type entry struct {
 	name, text string
@@ -56,9 +51,9 @@ func zipOf(entries ...entry) []byte {
 		if e.size != 0 {
 			header.UncompressedSize64, header.CompressedSize64, create = e.size, uint64(len(e.text)), w.CreateRaw
 		}
-		must(must(create(header)).Write([]byte(e.text)))
+		must.Get(must.Get(create(header)).Write([]byte(e.text)))
 	}
-	must(0, w.Close())
+	must.Get(0, w.Close())
 	return archive.Bytes()
 }
 
@@ -67,21 +62,21 @@ func open(data []byte) (*Package, error) { return Open(bytes.NewReader(data), in
 func TestRoundTrip(t *testing.T) {
 	s, dir := newSigner(), t.TempDir()
 	large := strings.Repeat("several digest chunks ", 100_000)
-	p := must(open(s.sign(zipOf(manifest, program, entry{name: "é, x/"}, entry{name: "large", text: large},
+	p := must.Get(open(s.sign(zipOf(manifest, program, entry{name: "é, x/"}, entry{name: "large", text: large},
 		entry{name: "suid", mode: fs.ModeSetuid | 0o777}))))
 	want := Manifest{Name: "a.b", Program: "bin/p", Version: 1}
 	if p.Manifest != want || len(p.Certificates) != 1 || !bytes.Equal(p.Certificates[0], s.certificate.Raw) {
 		t.Errorf("got %+v", p)
 	}
-	must(0, p.Extract(dir))
+	must.Get(0, p.Extract(dir))
 	for name, want := range map[string]fs.FileMode{
 		"bin": fs.ModeDir | 0o755, "bin/p": 0o755, "é, x": fs.ModeDir | 0o755, "large": 0o644, "suid": 0o755,
 	} {
-		if got := must(os.Stat(filepath.Join(dir, name))).Mode(); got != want {
+		if got := must.Get(os.Stat(filepath.Join(dir, name))).Mode(); got != want {
 			t.Errorf("%s: mode %v, want %v", name, got, want)
 		}
 	}
-	if string(must(os.ReadFile(filepath.Join(dir, "large")))) != large {
+	if string(must.Get(os.ReadFile(filepath.Join(dir, "large")))) != large {
 		t.Error("the content differs")
 	}
 }
@@ -144,7 +139,7 @@ func TestRefusals(t *testing.T) {
 	if _, err := Open(nil, maxSize+1); err == nil || !strings.Contains(err.Error(), "limit of 256 MiB") {
 		t.Errorf("an oversized package, which need not be read: %v", err)
 	}
-	liar := must(open(with(entry{name: "liar", text: "more than one byte", size: 1})))
+	liar := must.Get(open(with(entry{name: "liar", text: "more than one byte", size: 1})))
 	if err := liar.Extract(t.TempDir()); err == nil {
 		t.Error("an entry yielded more than its declared size")
 	}

@@ -14,6 +14,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/seinit/seinit/internal/testenv/must"
 	"github.com/seinit/seinit/property/contexts"
 	"github.com/seinit/seinit/property/propfile"
 	"github.com/seinit/seinit/textfile"
@@ -29,17 +30,10 @@ type fixture struct {
 	changed []string
 }
 
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func table(t testing.TB, text string) *contexts.Table {
 	t.Helper()
 	parsed, err := contexts.Parse(textfile.File{Name: "property_contexts", Text: text})
-	must(t, err)
+	must.Do(t, err)
 	return parsed
 }
 
@@ -50,16 +44,16 @@ func start(t testing.TB, cfg Config, files map[string]string) *fixture {
 	if cfg.Root == "" {
 		// The path of a socket is short, so it cannot hold the test's name.
 		root, err := os.MkdirTemp("", "prop")
-		must(t, err)
-		t.Cleanup(func() { must(t, os.RemoveAll(root)) })
+		must.Do(t, err)
+		t.Cleanup(func() { must.Do(t, os.RemoveAll(root)) })
 		cfg.Root = root
 	}
-	must(t, os.RemoveAll(cfg.path("/dev")))
-	must(t, os.MkdirAll(cfg.path("/dev"), 0o755))
-	must(t, os.MkdirAll(cfg.path("/data"), 0o755))
+	must.Do(t, os.RemoveAll(cfg.path("/dev")))
+	must.Do(t, os.MkdirAll(cfg.path("/dev"), 0o755))
+	must.Do(t, os.MkdirAll(cfg.path("/data"), 0o755))
 	for name, text := range files {
-		must(t, os.MkdirAll(filepath.Dir(cfg.path(name)), 0o755))
-		must(t, os.WriteFile(cfg.path(name), []byte(text), 0o600))
+		must.Do(t, os.MkdirAll(filepath.Dir(cfg.path(name)), 0o755))
+		must.Do(t, os.WriteFile(cfg.path(name), []byte(text), 0o600))
 	}
 	cfg.Log = &Logger{Print: func(_ int, line string) { fmt.Fprintln(f, "init:", line) }}
 	cfg.Container = files[bootconfigFile] == ""
@@ -71,12 +65,12 @@ func start(t testing.TB, cfg Config, files map[string]string) *fixture {
 	}
 	var err error
 	f.Server, err = New(cfg)
-	must(t, err)
+	must.Do(t, err)
 	f.LoadBoot()
 	if owners := *f.owners.Load(); owners == nil {
 		f.owners.Store(&propfile.Owners{uint32(os.Getuid()): {""}}) // the tests need not run as root
 	}
-	must(t, f.Serve())
+	must.Do(t, f.Serve())
 	return f
 }
 
@@ -108,9 +102,9 @@ func (f *fixture) lastChanges(n int) []string {
 func (f *fixture) dial(first string) *net.UnixConn {
 	f.t.Helper()
 	conn, err := net.DialUnix("unix", nil, &net.UnixAddr{Name: f.cfg.path("/dev/socket/property_service")})
-	must(f.t, err)
+	must.Do(f.t, err)
 	f.t.Cleanup(func() { conn.Close() })
-	must(f.t, conn.SetDeadline(time.Now().Add(2*time.Minute)))
+	must.Do(f.t, conn.SetDeadline(time.Now().Add(2*time.Minute)))
 	_, _ = io.WriteString(conn, first) // the service may hang up first
 	return conn
 }

@@ -7,6 +7,7 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/seinit/seinit/internal/testenv/must"
 	"github.com/seinit/seinit/internal/testenv/wait"
 )
 
@@ -14,7 +15,7 @@ const storePath = "/data/property/persistent_properties"
 
 func (f *fixture) stored() string {
 	data, err := os.ReadFile(f.cfg.path(storePath))
-	must(f.t, err)
+	must.Do(f.t, err)
 	return string(data)
 }
 
@@ -22,14 +23,14 @@ func TestSavedBeatsDefault(t *testing.T) {
 	t.Parallel()
 	f := start(t, Config{}, map[string]string{"/default.prop": "persist.a=default\npersist.untouched=default\n"})
 	f.set("persist.a", "early").want(t, 0x24, "not loaded yet")
-	must(t, f.Set("persist.from_rc", "default"))
+	must.Do(t, f.Set("persist.from_rc", "default"))
 	f.LoadPersist()
 	f.holds("ro.persistent_properties.ready=true")
 	f.set("persist.a", "1").want(t, 0, "")
 	if got := f.stored(); got != "\x0a\x0e\x0a\x09persist.a\x12\x011" {
 		t.Errorf("the store holds %q", got)
 	}
-	must(t, f.Set("persist.b", "2"))
+	must.Do(t, f.Set("persist.b", "2"))
 
 	f = f.reboot("")
 	f.holds("persist.a=1", "persist.b=2", "persist.from_rc=")
@@ -56,7 +57,7 @@ func TestIgnoredStore(t *testing.T) {
 
 	f = f.reboot("androidboot.persist=ignore")
 	f.set("persist.t", "x").want(t, 0x24, "androidboot.persist=ignore")
-	must(t, f.Set("persist.from_rc", "1"))
+	must.Do(t, f.Set("persist.from_rc", "1"))
 	f.holds("persist.t=good", "persist.other=", "ro.persistent_properties.ready=true")
 	if f.stored() != before {
 		t.Error("the store was changed")
@@ -83,7 +84,7 @@ func TestStaged(t *testing.T) {
 func TestUnreadableStoreIsNotOverwritten(t *testing.T) {
 	t.Parallel()
 	f := start(t, Config{}, map[string]string{storePath: "precious"})
-	must(t, os.Chmod(f.cfg.path(storePath), 0o666))
+	must.Do(t, os.Chmod(f.cfg.path(storePath), 0o666))
 	f.LoadPersist()
 	f.set("persist.a", "1").want(t, 0x24, "mode 0666")
 	if f.stored() != "precious" {

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/seinit/seinit/internal/sys/ratelimit"
+	"github.com/seinit/seinit/internal/testenv/must"
 	"github.com/seinit/seinit/internal/testenv/wait"
 	"github.com/seinit/seinit/property/contexts"
 	"github.com/seinit/seinit/property/internal/wire"
@@ -164,7 +165,7 @@ func TestSlowClients(t *testing.T) {
 	conn := f.dial("")
 	for i := range len(request) {
 		_, err := conn.Write([]byte{request[i]})
-		must(t, err)
+		must.Do(t, err)
 		f.set("a", "1").want(t, 0, "")
 	}
 	readReply(conn).want(t, 0, "")
@@ -214,7 +215,7 @@ func TestSwapPolicy(t *testing.T) {
 	t.Parallel()
 	f := start(t, Config{}, nil)
 	var during net.Conn
-	must(t, f.SwapPolicy(func() (*contexts.Table, error) {
+	must.Do(t, f.SwapPolicy(func() (*contexts.Table, error) {
 		during = f.dial(frame(0x00020001, "a.b", "text"))
 		return table(t, "* u:r:default\na. u:r:new prefix bool\nctl. u:r:ctl\n"), f.Set("from.init", "1")
 	}))

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/seinit/seinit/internal/testenv/must"
 	"github.com/seinit/seinit/property/internal/wire"
 )
 
@@ -70,8 +71,8 @@ func TestUntrustedFiles(t *testing.T) {
 		"/system/x":          "",
 		"/vendor/build.prop": "ro.debuggable=1\n",
 	})
-	must(t, os.Chmod(f.cfg.path("/default.prop"), 0o664))
-	must(t, os.Symlink("../target", f.cfg.path("/system/build.prop")))
+	must.Do(t, os.Chmod(f.cfg.path("/default.prop"), 0o664))
+	must.Do(t, os.Symlink("../target", f.cfg.path("/system/build.prop")))
 	f = f.reboot("")
 	f.holds("a=", "b=", "local=1")
 	contains(t, f.log(), "mode 0664", "symbolic link")

@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/seinit/seinit/internal/testenv/must"
 	"github.com/seinit/seinit/internal/testenv/ratio"
 	"github.com/seinit/seinit/test/internal/rig"
 )
@@ -33,7 +34,7 @@ func BenchmarkStart(b *testing.B) {
 	for line := range strings.Lines(r.Stdout) {
 		var t0, t1, t2 float64
 		_, err := fmt.Sscan(line, &t0, &t1, &t2)
-		check(b, err)
+		must.Do(b, err)
 		ours, theirs = append(ours, time.Duration((t1-t0)*1e9)), append(theirs, time.Duration((t2-t1)*1e9))
 	}
 	ratio.Report(b, ratio.Result{

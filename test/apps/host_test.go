@@ -20,6 +20,7 @@ import (
 
 	"github.com/seinit/seinit/app/apk"
 	"github.com/seinit/seinit/internal/testenv/corpus"
+	"github.com/seinit/seinit/internal/testenv/must"
 	"github.com/seinit/seinit/test/internal/rig"
 )
 
@@ -31,9 +32,9 @@ func apksigner(t *testing.T, args ...string) rig.Result {
 func writeKey(t *testing.T, base string, key crypto.Signer) {
 	template := &x509.Certificate{Subject: pkix.Name{CommonName: filepath.Base(base)}}
 	der, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
-	check(t, err)
+	must.Do(t, err)
 	private, err := x509.MarshalPKCS8PrivateKey(key)
-	check(t, err)
+	must.Do(t, err)
 	rig.Write(t, base+".pk8", string(private))
 	rig.Write(t, base+".x509.pem", string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der})))
 }
@@ -42,10 +43,10 @@ func TestAgainstApksigner(t *testing.T) {
 	t.Parallel()
 	s := newShelf(t, nil)
 	rsaKey, err := rsa.GenerateKey(rand.Reader, 2048)
-	check(t, err)
+	must.Do(t, err)
 	writeKey(t, s.key("rsa"), rsaKey)
 	p384, err := ecdsa.GenerateKey(elliptic.P384(), rand.Reader)
-	check(t, err)
+	must.Do(t, err)
 	writeKey(t, s.key("p384"), p384) // for which apksigner digests with SHA-512
 
 	// Several digest chunks, and the longest name.
@@ -74,7 +75,7 @@ func TestAgainstApksigner(t *testing.T) {
 		apksigner(t, args...).OK(t)
 		data := []byte(rig.Read(t, theirs))
 		p, err := apk.Open(bytes.NewReader(data), int64(len(data)))
-		check(t, err)
+		must.Do(t, err)
 		slices.SortFunc(want, bytes.Compare)
 		if p.Name != name || !slices.EqualFunc(p.Certificates, want, bytes.Equal) {
 			t.Errorf("signed with %s: got %s with %d other certificates", keys, p.Name, len(p.Certificates))

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/seinit/seinit/app/apk"
+	"github.com/seinit/seinit/internal/testenv/must"
 	"github.com/seinit/seinit/test/internal/rig"
 )
 
@@ -52,19 +53,19 @@ func (s shelf) forge(file, key string, entries ...string) {
 	w := zip.NewWriter(&archive)
 	for i := 0; i < len(entries); i += 2 {
 		entry, err := w.Create(entries[i])
-		check(s.t, err)
+		must.Do(s.t, err)
 		_, err = entry.Write([]byte(entries[i+1]))
-		check(s.t, err)
+		must.Do(s.t, err)
 	}
-	check(s.t, w.Close())
+	must.Do(s.t, w.Close())
 	data := archive.Bytes()
 	if key != "" {
 		private, err := x509.ParsePKCS8PrivateKey([]byte(rig.Read(s.t, s.key(key)+".pk8")))
-		check(s.t, err)
+		must.Do(s.t, err)
 		data, err = apk.Sign(data, private.(crypto.Signer), certificate(s.t, s.key(key)))
-		check(s.t, err)
+		must.Do(s.t, err)
 	}
-	check(s.t, os.WriteFile(filepath.Join(s.apks, file+".apk"), data, 0o644))
+	must.Do(s.t, os.WriteFile(filepath.Join(s.apks, file+".apk"), data, 0o644))
 }
 
 func (s shelf) key(name string) string { return filepath.Join(s.system, "keys", name) }
@@ -73,13 +74,6 @@ func certificate(t testing.TB, key string) *x509.Certificate {
 	t.Helper()
 	block, _ := pem.Decode([]byte(rig.Read(t, key+".x509.pem")))
 	parsed, err := x509.ParseCertificate(block.Bytes)
-	check(t, err)
+	must.Do(t, err)
 	return parsed
-}
-
-func check(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
 }

@@ -68,8 +68,8 @@ func TestInstalledToolNeedsNeitherCheckoutNorGo(t *testing.T) {
 			one(t, prefix, file)
 		}
 		got := run(t, t.TempDir(), []string{"PATH=" + prefix + "/bin:" + tools}, "sh", "-c",
-			"! command -v go && seinit --version && seinit new x && echo 'getprop sys.boot_completed' >s && seinit "+
-				"boot x --timeout 5m --script s "+where)
+			"! command -v go && seinit --version && seinit new x && "+
+				"echo 'getprop sys.boot_completed' >s && seinit boot x --timeout 5m --script s "+where)
 		if !strings.HasPrefix(got, "seinit version "+commit+"\n") || !strings.HasSuffix(got, "\n1") {
 			t.Errorf("%s printed:\n%s", prefix, got)
 		}

@@ -12,14 +12,8 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/seinit/seinit/app/apk"
+	"github.com/seinit/seinit/internal/testenv/must"
 )
-
-func check(t rapid.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 func newStore(t *testing.T) Store { return Store{t.TempDir(), t.TempDir()} }
 
@@ -33,7 +27,7 @@ func program(text string) func(string) error {
 
 func tree(t *testing.T, dir string) string {
 	var names []string
-	check(t, filepath.WalkDir(dir, func(path string, _ os.DirEntry, err error) error {
+	must.Do(t, filepath.WalkDir(dir, func(path string, _ os.DirEntry, err error) error {
 		names = append(names, strings.TrimPrefix(path, dir))
 		return err
 	}))
@@ -75,15 +69,15 @@ func FuzzRecord(f *testing.F) {
 
 func TestFailedUpdateKeepsTheOld(t *testing.T) {
 	s := newStore(t)
-	check(t, s.Put(record("a", 10000), program("one")))
-	check(t, s.Put(record("a", 10000), program("two")))
+	must.Do(t, s.Put(record("a", 10000), program("one")))
+	must.Do(t, s.Put(record("a", 10000), program("two")))
 	full := errors.New("disk full")
 	runOutOfSpace := func(dir string) error { return errors.Join(program("three")(dir), full) }
 	if err := s.Put(record("a", 10001), runOutOfSpace); !errors.Is(err, full) {
 		t.Fatal(err)
 	}
 	text, err := os.ReadFile(filepath.Join(s.Code("a"), "p"))
-	check(t, err)
+	must.Do(t, err)
 	if got := tree(t, s.Packages); string(text) != "two" || got != "/a /a/files /a/files/p /a/record" {
 		t.Errorf("the program is %q, and the store holds %s", text, got)
 	}
@@ -94,9 +88,9 @@ func TestRecoverFinishesOnlyWhatWasBegun(t *testing.T) {
 	for _, dir := range []string{
 		s.Packages + "/.staging/files", s.Packages + "/.removed-gone/files", s.Data + "/gone/x", s.Data + "/stray/x",
 	} {
-		check(t, os.MkdirAll(dir, 0o755))
+		must.Do(t, os.MkdirAll(dir, 0o755))
 	}
-	check(t, s.Recover())
+	must.Do(t, s.Recover())
 	err := s.Put(record("stray", 10000), program(""))
 	if err == nil || !strings.Contains(err.Error(), "belongs to no package") {
 		t.Errorf("a package took over a folder that was not its own: %v", err)
@@ -111,18 +105,18 @@ func TestUIDs(t *testing.T) {
 	var got []uint32
 	add := func(name string) {
 		uid, err := s.NewUID()
-		check(t, err)
-		check(t, s.Put(record(name, uid), program("")))
+		must.Do(t, err)
+		must.Do(t, s.Put(record(name, uid), program("")))
 		got = append(got, uid)
 	}
 	add("a")
 	add("b")
-	check(t, s.Remove("b"))
+	must.Do(t, s.Remove("b"))
 	add("c")
-	check(t, os.WriteFile(filepath.Join(s.Packages, lastUIDFile), []byte("19998"), 0o600))
+	must.Do(t, os.WriteFile(filepath.Join(s.Packages, lastUIDFile), []byte("19998"), 0o600))
 	add("d")
 	add("e")
-	check(t, os.Remove(filepath.Join(s.Packages, lastUIDFile)))
+	must.Do(t, os.Remove(filepath.Join(s.Packages, lastUIDFile)))
 	add("f")
 	if want := []uint32{10000, 10001, 10002, 19999, 10001, 10003}; !slices.Equal(got, want) {
 		t.Errorf("got %v, want %v", got, want)
@@ -131,12 +125,12 @@ func TestUIDs(t *testing.T) {
 
 func TestDamagedRecordCanBeRemoved(t *testing.T) {
 	s := newStore(t)
-	check(t, s.Put(record("a", 10000), program("")))
-	check(t, os.Truncate(filepath.Join(s.Packages, "a", recordFile), 30))
+	must.Do(t, s.Put(record("a", 10000), program("")))
+	must.Do(t, os.Truncate(filepath.Join(s.Packages, "a", recordFile), 30))
 	if _, err := s.Get("a"); !errors.Is(err, errDamaged) {
 		t.Errorf("got %v", err)
 	}
-	check(t, s.Remove("a"))
+	must.Do(t, s.Remove("a"))
 	if _, err := s.Get("a"); !errors.Is(err, ErrNotInstalled) {
 		t.Errorf("got %v", err)
 	}

@@ -11,6 +11,8 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 	"pgregory.net/rapid"
+
+	"github.com/seinit/seinit/internal/testenv/must"
 )
 
 // Android's bytes for persist.a=1, and the same for two more.
@@ -20,24 +22,16 @@ const (
 	recordC = "\x0a\x0e\x0a\x09persist.c\x12\x013"
 )
 
-type failer interface{ Fatal(...any) }
-
-func must(t failer, err error) {
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-func load(t failer, dir string) (*Store, []string) {
+func load(t must.T, dir string) (*Store, []string) {
 	s, notes, err := Load(dir)
-	must(t, err)
+	must.Do(t, err)
 	return s, notes
 }
 
 func folder(t *testing.T, files map[string]string) string {
 	dir := t.TempDir()
 	for name, text := range files {
-		must(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600))
+		must.Do(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600))
 	}
 	return dir
 }
@@ -45,11 +39,11 @@ func folder(t *testing.T, files map[string]string) string {
 func wantFolder(t *testing.T, dir string, want map[string]string) {
 	t.Helper()
 	entries, err := os.ReadDir(dir)
-	must(t, err)
+	must.Do(t, err)
 	got := map[string]string{}
 	for _, entry := range entries {
 		data, err := os.ReadFile(filepath.Join(dir, entry.Name()))
-		must(t, err)
+		must.Do(t, err)
 		got[entry.Name()] = string(data)
 	}
 	if diff := cmp.Diff(want, got); diff != "" {
@@ -60,7 +54,7 @@ func wantFolder(t *testing.T, dir string, want map[string]string) {
 func TestAndroidsFormat(t *testing.T) {
 	dir := folder(t, map[string]string{File: recordA, File + ".tmp": "left by a power cut"})
 	s, _ := load(t, dir)
-	must(t, s.Save(Change{Name: "persist.b", Value: "2"}))
+	must.Do(t, s.Save(Change{Name: "persist.b", Value: "2"}))
 	wantFolder(t, dir, map[string]string{File: recordA + recordB})
 }
 
@@ -81,7 +75,7 @@ func TestDamage(t *testing.T) {
 			if len(notes) != 1 || !strings.Contains(notes[0], "is damaged") {
 				t.Errorf("notes: %q", notes)
 			}
-			must(t, s.Save())
+			must.Do(t, s.Save())
 			wantFolder(t, dir, map[string]string{File: c.kept, asideName([]byte(c.found)): c.found})
 		})
 	}
@@ -90,13 +84,13 @@ func TestDamage(t *testing.T) {
 func TestImportsOneFileAProperty(t *testing.T) {
 	long := strings.Repeat("v", 92)
 	dir := folder(t, map[string]string{"persist.a": "1", "persist.long": long, "persist.open": "x", "other": "y"})
-	must(t, os.Chmod(filepath.Join(dir, "persist.open"), 0o644))
-	must(t, os.Symlink("other", filepath.Join(dir, "persist.link")))
+	must.Do(t, os.Chmod(filepath.Join(dir, "persist.open"), 0o644))
+	must.Do(t, os.Symlink("other", filepath.Join(dir, "persist.link")))
 	s, notes := load(t, dir)
 	if len(notes) != 3 {
 		t.Errorf("notes: %q", notes)
 	}
-	must(t, s.Save())
+	must.Do(t, s.Save())
 	wantFolder(t, dir,
 		map[string]string{File: recordA, "persist.long": long, "persist.open": "x", "persist.link": "y", "other": "y"})
 }
@@ -105,13 +99,13 @@ func TestFailedSaveChangesNothing(t *testing.T) {
 	dir := folder(t, map[string]string{File: recordA})
 	s, _ := load(t, dir)
 	obstacle := filepath.Join(dir, File+".tmp")
-	must(t, os.MkdirAll(filepath.Join(obstacle, "x"), 0o700))
+	must.Do(t, os.MkdirAll(filepath.Join(obstacle, "x"), 0o700))
 	if s.Save(Change{Name: "persist.a", Value: "8"}, Change{Name: "persist.a", Value: "9"},
 		Change{Name: "persist.c"}) == nil {
 		t.Fatal("the save succeeded")
 	}
-	must(t, os.RemoveAll(obstacle))
-	must(t, s.Save(Change{Name: "persist.b", Value: "2"}))
+	must.Do(t, os.RemoveAll(obstacle))
+	must.Do(t, s.Save(Change{Name: "persist.b", Value: "2"}))
 	wantFolder(t, dir, map[string]string{File: recordA + recordB})
 }
 
@@ -122,11 +116,11 @@ func TestLimits(t *testing.T) {
 	for i := range 40 {
 		changes = append(changes, Change{Name: fmt.Sprintf("persist.%060000d", i)})
 	}
-	must(t, s.Save(changes[:30]...))
+	must.Do(t, s.Save(changes[:30]...))
 	if err := s.Save(changes[30:]...); !errors.Is(err, ErrFull) || len(s.Values()) != 30 {
 		t.Errorf("%v, with %d values", err, len(s.Values()))
 	}
-	must(t, os.Truncate(filepath.Join(dir, File), 1<<30))
+	must.Do(t, os.Truncate(filepath.Join(dir, File), 1<<30))
 	if _, _, err := Load(dir); err == nil || !strings.Contains(err.Error(), "limit of 16 MiB") {
 		t.Error(err)
 	}
@@ -142,11 +136,11 @@ func TestRoundTrip(t *testing.T) {
 		}
 	})
 	rapid.Check(t, func(t *rapid.T) {
-		must(t, os.RemoveAll(filepath.Join(dir, File)))
+		must.Do(t, os.RemoveAll(filepath.Join(dir, File)))
 		s, _ := load(t, dir)
 		model := map[string]string{}
 		for _, batch := range rapid.SliceOfN(rapid.SliceOf(change), 1, 3).Draw(t, "batches") {
-			must(t, s.Save(batch...))
+			must.Do(t, s.Save(batch...))
 			for _, c := range batch {
 				model[c.Name] = c.Value
 				if c.Remove {
