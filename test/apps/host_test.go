@@ -12,6 +12,7 @@ import (
 	"crypto/x509/pkix"
 	"encoding/pem"
 	"fmt"
+	mathrand "math/rand/v2"
 	"os/exec"
 	"path/filepath"
 	"slices"
@@ -51,7 +52,7 @@ func TestAgainstApksigner(t *testing.T) {
 
 	// Several digest chunks, and the longest name.
 	noise := make([]byte, 2<<20)
-	_, _ = rand.Read(noise)
+	_, _ = mathrand.NewChaCha8([32]byte{}).Read(noise)
 	name := strings.Repeat("n", 128)
 	var ours string
 	for _, key := range []string{"platform", "rsa"} {

@@ -1,9 +1,9 @@
 package host
 
 import (
-	"crypto/rand"
 	"fmt"
 	"io/fs"
+	"math/rand/v2"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -66,7 +66,7 @@ func TestShell(t *testing.T) {
 	u.seinit(t, "shell", "printf", "[%s]", "a b", "$HOME", "it's", "-x").Want(t, "[a b][$HOME][it's][-x]")
 
 	noise := make([]byte, 5<<20)
-	_, _ = rand.Read(noise)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(noise)
 	cat := u.command(t, "shell", "cat")
 	cat.Stdin = strings.NewReader(string(noise))
 	if got := rig.Run(t, cat).OK(t).Stdout; got != string(noise) {

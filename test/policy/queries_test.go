@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/seinit/seinit/internal/config/domain"
 	"github.com/seinit/seinit/selinux/policydb"
 	"github.com/seinit/seinit/test/internal/rig"
 )
@@ -126,7 +127,7 @@ func (g *generator) question(rules [][]string) string {
 	}
 	rule[0] = g.context(rule[0], true)
 	if rule[1] == "self" {
-		rule[1] = strings.Split(rule[0], ":")[2]
+		rule[1] = domain.Type(rule[0])
 	}
 	rule[1] = g.context(rule[1], g.oneIn(2))
 	return strings.Join(rule, " ")
