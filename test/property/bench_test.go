@@ -37,6 +37,9 @@ func BenchmarkPersist(b *testing.B) {
 	// The usual temporary folder may be in memory, where a sync is free.
 	b.Setenv("GOTMPDIR", filepath.Join(corpus.Checkout(b), "out"))
 	run := rig.Container(b, "probe time-saves", "--data", b.TempDir(), withProbe(b))
-	measure(b, run, ratio.Result{Work: "persist. sets from 16 writers", Peer: "one write, sync, " +
-		"rename and sync of the folder each", FasterBy: 5})
+	measure(b, run, ratio.Result{
+		Work:     "persist. sets from 16 writers",
+		Peer:     "one write, sync, rename and sync of the folder each",
+		FasterBy: 5,
+	})
 }
