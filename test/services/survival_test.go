@@ -115,12 +115,12 @@ func TestEachProcessor(t *testing.T) {
 			t.Parallel()
 			disk := filepath.Join(t.TempDir(), "data.img")
 			r := guest(t, `
-for signal in SEGV BUS ILL ABRT HUP QUIT PWR; do kill -$signal 1; done
+for signal in SEGV BUS ILL ABRT HUP QUIT TERM; do kill -$signal 1; done
 await 'initctl log wide | grep -q 70001'; initctl log wide
 awk '/open files/ {print $4, $5}' /proc/$(field wide pid)/limits
 `+fmt.Sprintf(faultScript, "unguarded"), append(system(t, faultRC), append(faultyInit(t, arch), "--data", disk)...))
 			rig.Contains(t, r.Stdout, "100033\n70000 70001\n77 88\n")
-			rig.Contains(t, r.Console, "SIGPWR is ignored", "panic: runtime error", "init crashed",
+			rig.Contains(t, r.Console, "SIGTERM is ignored", "panic: runtime error", "init crashed",
 				"init: rebooting", "reboot: Restarting system")
 			lacks(t, r.Console, "Kernel panic", "scontext=u:r:init:s0")
 			checkClean(t, disk)

@@ -40,8 +40,6 @@ func (s *Supervisor) signalled(sig os.Signal) {
 		s.shutDown(shutdown.Request{}, name)
 	case sig == unix.SIGINT:
 		s.shutDown(shutdown.Request{Reboot: true}, "Ctrl-Alt-Del")
-	case sig == unix.SIGTERM: // busybox's reboot sends this
-		s.shutDown(shutdown.Request{Reboot: true}, name)
 	default:
 		s.log.Warnf("%s is ignored; to shut down, run poweroff or reboot", name)
 	}

@@ -63,7 +63,7 @@ func TestSignalsToInit(t *testing.T) {
 	const off = "(powering off)"
 	for sig, want := range map[unix.Signal]struct{ machine, container string }{
 		unix.SIGINT:  {"(rebooting)", off},
-		unix.SIGTERM: {"(rebooting)", off},
+		unix.SIGTERM: {"", off},
 		unix.SIGPWR:  {"", off},
 		unix.SIGUSR1: {off, off},
 		unix.SIGUSR2: {off, off},

@@ -144,9 +144,9 @@ func carelessRuntime() {
 
 // signals sends PID 1 every signal that does not ask for a shutdown, in each of the three ways.
 func signals() {
-	requests := []unix.Signal{unix.SIGINT, unix.SIGTERM, unix.SIGUSR1, unix.SIGUSR2}
+	requests := []unix.Signal{unix.SIGINT, unix.SIGUSR1, unix.SIGUSR2}
 	if os.Getenv("container") != "" {
-		requests = append(requests, unix.SIGPWR)
+		requests = append(requests, unix.SIGTERM, unix.SIGPWR)
 	}
 	for sig := 1; sig <= 64; sig++ {
 		if slices.Contains(requests, unix.Signal(sig)) {
