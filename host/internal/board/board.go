@@ -20,7 +20,9 @@ type Config struct {
 	Top     string
 	Folders []treble.Folder // the platform's among them, in the order of the build
 	Defines map[string]string
-	Replace []string // files of the platform that a device of Android 5 or earlier replaces
+	// Up to Android 5 a device lists its files: by name those that replace the platform's or add to them,
+	// and by path those to leave out.
+	Replace, Union, Ignore []string
 	// IgnoreNeverallows is set by a device that builds without the neverallow check.
 	IgnoreNeverallows bool
 	Warnings          textfile.Problems
@@ -43,7 +45,8 @@ var folderVariables = []struct {
 }
 
 var settingVariables = []string{
-	"TARGET_ARCH", "BOARD_SEPOLICY_M4DEFS", "BOARD_SEPOLICY_REPLACE", "SELINUX_IGNORE_NEVERALLOWS",
+	"TARGET_ARCH", "BOARD_SEPOLICY_M4DEFS", "SELINUX_IGNORE_NEVERALLOWS",
+	"BOARD_SEPOLICY_REPLACE", "BOARD_SEPOLICY_UNION", "BOARD_SEPOLICY_IGNORE",
 	"BUILD_BROKEN_TREBLE_SYSPROP_NEVERALLOW", "BUILD_BROKEN_ENFORCE_SYSPROP_OWNER", treble.BrokenNamespace,
 	treble.ShippingLevel, "PRODUCT_SET_DEBUGFS_RESTRICTIONS", "PRODUCT_COMPATIBLE_PROPERTY_OVERRIDE",
 	"PRODUCT_FULL_TREBLE_OVERRIDE", "PRODUCT_REQUIRES_INSECURE_EXECMEM_FOR_SWIFTSHADER",
@@ -103,6 +106,10 @@ func Read(ctx context.Context, file, top, variant string, ownPlatform bool) (*Co
 	c.Folders = append(c.Folders, own...)
 	c.Defines = defines(e.values)
 	c.Replace = strings.Fields(e.values["BOARD_SEPOLICY_REPLACE"])
+	c.Union = strings.Fields(e.values["BOARD_SEPOLICY_UNION"])
+	for name := range strings.FieldsSeq(e.values["BOARD_SEPOLICY_IGNORE"]) {
+		c.Ignore = append(c.Ignore, t.path(name))
+	}
 	c.IgnoreNeverallows = e.values["SELINUX_IGNORE_NEVERALLOWS"] == "true" && variant != "user"
 	return c, nil
 }

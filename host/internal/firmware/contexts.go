@@ -27,6 +27,23 @@ func readBytes(path string) ([]byte, error) {
 	return io.ReadAll(io.LimitReader(f, textfile.MaxSize+1))
 }
 
+// RefusePlaceholders reports the first of the files that is only a pointer of Git LFS.
+// Many published firmwares are stored that way, and a plain clone leaves the contents out.
+func RefusePlaceholders(paths ...string) error {
+	const largestPointer = 1024
+	for _, path := range paths {
+		info, err := os.Stat(path)
+		if err != nil || info.Size() > largestPointer {
+			continue
+		}
+		data, _ := readBytes(path) // whoever needs the file reports one that cannot be read
+		if bytes.HasPrefix(data, []byte("version https://git-lfs")) {
+			return textfile.Pos{File: path}.Errorf("this is a pointer of Git LFS, and not the file: run git lfs pull")
+		}
+	}
+	return nil
+}
+
 // ReadSigners reads a mac_permissions.xml. Android's build writes it as one line, which can be longer
 // than a line may be; such a file gets a line for each element.
 func ReadSigners(path string) (textfile.File, error) {

@@ -26,7 +26,7 @@ func (f *Firmware) Policy() (Policy, error) {
 	split := f.first("/system/etc/selinux/plat_sepolicy.cil",
 		"/vendor/etc/selinux/vendor_sepolicy.cil", "/vendor/etc/selinux/nonplat_sepolicy.cil") != nil
 	if monolithic, ok := f.Path("/sepolicy"); ok && !split {
-		return Policy{Binary: monolithic}, nil
+		return Policy{Binary: monolithic}, RefusePlaceholders(monolithic)
 	}
 	var problems textfile.Problems
 	for _, name := range []string{"system", "vendor"} {
@@ -40,9 +40,12 @@ func (f *Firmware) Policy() (Policy, error) {
 	}
 	binary, remarks := f.precompiled()
 	if binary != "" {
-		return Policy{Binary: binary}, nil
+		return Policy{Binary: binary}, RefusePlaceholders(binary)
 	}
 	cil, problems := f.splitFiles()
+	if err := RefusePlaceholders(cil...); err != nil {
+		return Policy{}, err
+	}
 	if len(problems) > 0 {
 		return Policy{}, append(remarks, problems...)
 	}

@@ -4,6 +4,7 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -318,5 +319,58 @@ func TestQuestionsNeedNoPassingBuild(t *testing.T) {
 		if got := findings(t, o); got != "" {
 			t.Errorf("for questions: %s", got)
 		}
+	}
+}
+
+func TestAServiceFileThatNothingReadsOnlyWarns(t *testing.T) {
+	withManager := files{
+		"security_classes": "class service_manager\n", "access_vectors": "class service_manager { add }\n",
+	}
+	for name, c := range map[string]struct {
+		more       files
+		text, want string
+	}{
+		"an unknown type":        {nil, "clock u:object_r:nosuch:s0\n", "service_contexts:1: warning: invalid context"},
+		"an open quote":          {nil, "`clock\n", "service_contexts:1: warning: "},
+		"with a service manager": {withManager, "clock u:object_r:nosuch:s0\n", "service_contexts:1: error: invalid"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			device := files{"service_contexts": c.text}
+			maps.Copy(device, c.more)
+			if got := findings(t, options(t, device)); !strings.Contains(got, c.want) {
+				t.Errorf("got %q, want %q", got, c.want)
+			}
+		})
+	}
+}
+
+func TestAnOldBoardListsItsFiles(t *testing.T) {
+	const (
+		folders = "BOARD_SEPOLICY_DIRS := device/box\n"
+		union   = folders + "BOARD_SEPOLICY_UNION := a.te\n"
+	)
+	for name, c := range map[string]struct {
+		board, platformFile, want string
+	}{
+		"no list":             {folders, "unused", "a b c"},
+		"a list":              {union, "unused", "a c"},
+		"a list in Android 6": {union, "ioctl_macros", "a b c"},
+		"an ignored file":     {folders + "BOARD_SEPOLICY_IGNORE := device/box/a.te", "unused", "b c"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			checkout(t, files{
+				"device/box/BoardConfig.mk": c.board, "system/sepolicy/public/" + c.platformFile: "",
+				"device/box/a.te": "type a;", "device/box/b.te": "type b;", "mine/c.te": "type c;",
+			})
+			o := withVendor("mine")
+			o.Paths, o.Board = nil, "device/box/BoardConfig.mk"
+			built := load(t, o)
+			types := slices.DeleteFunc([]string{"a", "b", "c"}, func(name string) bool {
+				return !built.Policy.HasType(name)
+			})
+			if got := strings.Join(types, " "); got != c.want {
+				t.Errorf("the policy has the types %s, want %s", got, c.want)
+			}
+		})
 	}
 }

@@ -26,38 +26,67 @@ var checks = map[string]func(*policydb.Policy, ...textfile.File) textfile.Proble
 
 // buildContexts makes the context files from source. What is wrong in them goes to b.problems.
 func (b *builder) buildContexts(ctx context.Context, moduleLabels string) error {
-	for _, name := range slices.Concat(lineContexts, treble.ServiceFiles) {
-		lines, err := b.join(ctx, name)
-		if err != nil {
+	for _, name := range lineContexts {
+		if err := b.buildContextFile(ctx, name, moduleLabels); err != nil {
 			return err
 		}
-		if name == layout.FileContexts {
-			fromModules := linesOf(textfile.File{Name: "filecon in modules", Text: moduleLabels})
-			lines = append(lines.sortDevice(), fromModules...)
-		}
-		if name == layout.SeappContexts && b.sources.hasRoles() {
-			b.dropUnusableDomains(lines)
-		}
-		if len(lines) == 0 && len(b.sources.named(name)) == 0 {
-			continue
-		}
-		file, err := lines.file(name)
-		if err != nil {
+	}
+	for _, name := range treble.ServiceFiles {
+		if err := b.buildServiceFile(ctx, name); err != nil {
 			return err
-		}
-		b.built.setJoined(name, lines)
-		switch check, forInit := checks[name]; {
-		case !forInit:
-		case b.Warn != nil && !b.ForQuestions:
-			b.adopt(lines, contextcheck.Review(b.built.Policy, name, file))
-		default:
-			b.adopt(lines, check(b.built.Policy, file))
-		}
-		if !b.ForQuestions {
-			b.testAsAndroid(name, lines, file)
 		}
 	}
 	return b.buildSigners(ctx)
+}
+
+// buildServiceFile makes one of the context files of Android's own daemons. Under a policy that is not laid out
+// as Android's and has no service manager, such as the default system's, nothing reads it, so its faults are warnings.
+func (b *builder) buildServiceFile(ctx context.Context, name string) error {
+	first := len(b.problems)
+	err := b.buildContextFile(ctx, name, "")
+	if b.sources.hasRoles() || b.built.Policy.HasPermission("service_manager", "add") || ctx.Err() != nil {
+		return err
+	}
+	b.problems.Add(textfile.Pos{File: name}, err)
+	for i := first; i < len(b.problems); i++ {
+		if b.problems[i].Severity == textfile.Error {
+			b.problems[i].Severity = textfile.Warning
+		}
+	}
+	return nil
+}
+
+func (b *builder) buildContextFile(ctx context.Context, name, moduleLabels string) error {
+	lines, err := b.join(ctx, name)
+	if err != nil {
+		return err
+	}
+	if name == layout.FileContexts {
+		fromModules := linesOf(textfile.File{Name: "filecon in modules", Text: moduleLabels})
+		lines = append(lines.sortDevice(), fromModules...)
+	}
+	if name == layout.SeappContexts && b.sources.hasRoles() {
+		b.dropUnusableDomains(lines)
+	}
+	if len(lines) == 0 && len(b.sources.named(name)) == 0 {
+		return nil
+	}
+	file, err := lines.file(name)
+	if err != nil {
+		return err
+	}
+	b.built.setJoined(name, lines)
+	switch check, forInit := checks[name]; {
+	case !forInit:
+	case b.Warn != nil && !b.ForQuestions:
+		b.adopt(lines, contextcheck.Review(b.built.Policy, name, file))
+	default:
+		b.adopt(lines, check(b.built.Policy, file))
+	}
+	if !b.ForQuestions {
+		b.testAsAndroid(name, lines, file)
+	}
+	return nil
 }
 
 // join runs m4 over all files of one name.

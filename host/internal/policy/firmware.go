@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -137,6 +138,7 @@ func (b *builder) readShipped(paths []string) []textfile.File {
 			read = firmware.ReadCompiledContexts
 		}
 		file, err := read(path)
+		err = cmp.Or(err, firmware.RefusePlaceholders(path))
 		if err != nil {
 			b.problems.Add(textfile.Pos{File: path}, err)
 			continue

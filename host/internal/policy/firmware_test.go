@@ -115,7 +115,14 @@ func TestFirmwareContexts(t *testing.T) {
 
 func TestBadFirmware(t *testing.T) {
 	const vendorCIL, binary = vendorDir + "vendor_sepolicy.cil", vendorDir + "precompiled_sepolicy"
+	const pointer = "version https://git-lfs.example/spec/v1\nsize 9\n"
+	const isPointer = ": error: this is a pointer of Git LFS"
 	for want, changes := range map[string]files{
+		binary + isPointer:                             {binary: pointer, vendorHash: "abc"},
+		vendorCIL + isPointer:                          {vendorCIL: pointer},
+		vendorDir + "vendor_file_contexts" + isPointer: {vendorDir + "vendor_file_contexts": pointer},
+		"dump/super.img is a packed part of a firmware": {
+			"dump/system": "", "dump/vendor": "", "dump/product": "", "dump/super.img": "packed"},
 		"dump/vendor: error: the firmware's vendor partition is missing": {"dump/vendor": ""},
 		"dump/system: error: the firmware's system partition is missing": {
 			"dump/system": "", "dump/boot/ramdisk/sepolicy": "the recovery system's"},

@@ -19,6 +19,8 @@ type plan struct {
 	folders           []treble.Folder
 	defines           map[string]string
 	replace           []string
+	union, ignore     []string // as in board.Config
+	boardDirs         []string
 	top               string
 	ignoreNeverallows bool
 	warnings          textfile.Problems
@@ -37,6 +39,10 @@ func planBuild(ctx context.Context, o Options) (*plan, error) {
 		p.folders = append(p.folders, device.Folders...)
 		p.defines = withDefaults(device.Defines, o.Defines, o.Macros)
 		p.replace = slices.Concat(p.replace, device.Replace)
+		p.union, p.ignore = device.Union, device.Ignore
+		for _, folder := range device.Folders {
+			p.boardDirs = append(p.boardDirs, filepath.Clean(folder.Dir))
+		}
 		p.top, p.ignoreNeverallows, p.warnings = device.Top, device.IgnoreNeverallows, device.Warnings
 	} else if len(o.Paths) == 0 {
 		for _, dir := range o.Sources {

@@ -66,10 +66,15 @@ func (b *builder) findSources(ctx context.Context, o Options) (err error) {
 			o.Out)
 	}
 	if len(s.named("security_classes")) == 0 {
+		if packed := s.named("system*.img", "super*.img", "vendor*.img", "payload.bin"); len(packed) > 0 {
+			return fmt.Errorf("%s is a packed part of a firmware: unpack the partitions side by side, "+
+				"as the folders system, vendor and so on", packed[0].path)
+		}
 		return fmt.Errorf("there is no security_classes in %s, nor a built policy or a firmware: "+
 			"name every folder of the policy's source, such as both public and private", strings.Join(names, " or "))
 	}
 	b.sources = s
+	s.keepListed(b.plan)
 	return s.choose(b.plan.replace, b.plan.defines[variantMacro])
 }
 
@@ -87,6 +92,18 @@ func refuseAsOutput(dir, out string) error {
 		return fmt.Errorf("the output would overwrite the context files in %s; choose another folder", dir)
 	}
 	return nil
+}
+
+// keepListed drops the files that a board ignores, and those of its own that it does not list.
+// Android 6, which brought ioctl_macros, stopped reading that list, though many boards still set it.
+func (s *sources) keepListed(p *plan) {
+	ofPlatform := func(f source) bool { return !f.role.OfDevice() }
+	listCounts := len(p.union) > 0 && !slices.ContainsFunc(s.named("ioctl_macros"), ofPlatform)
+	s.files = slices.DeleteFunc(s.files, func(f source) bool {
+		listed := slices.Contains(p.union, f.name) || slices.Contains(p.replace, f.name)
+		ofBoard := f.role.OfDevice() && slices.Contains(p.boardDirs, filepath.Dir(f.path))
+		return slices.Contains(p.ignore, f.path) || listCounts && ofBoard && !listed
+	})
 }
 
 // choose drops the files that are replaced, and those of another variant.
