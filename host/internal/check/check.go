@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/seinit/seinit/internal/config/ids"
+	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/internal/config/rc"
 	"github.com/seinit/seinit/property/contexts"
 	"github.com/seinit/seinit/selinux/filecon"
@@ -26,6 +27,10 @@ type checker struct {
 	lenient bool
 	// lenientIfDisabled does that for disabled services only, which a foreign policy need not know.
 	lenientIfDisabled bool
+	// foreign means that the policy was not written for seinit.
+	foreign bool
+	// expected turns what the policy lacks or forbids into notes.
+	expected bool
 	// singleFiles means that the rest of the system is unknown, and with it the system's own accounts.
 	singleFiles bool
 	// androidInit means that Android's init will read the files, so what only seinit lacks is no finding.
@@ -36,19 +41,26 @@ type checker struct {
 
 // againstPolicy reports a line that does not fit the policy.
 func (c *checker) againstPolicy(pos textfile.Pos, format string, args ...any) {
-	if c.lenient {
+	switch {
+	case c.expected:
+		c.problems.Notef(pos, format, args...)
+	case c.lenient:
 		c.problems.Warnf(pos, format, args...)
-	} else {
+	default:
 		c.problems.Errorf(pos, format, args...)
 	}
 }
+
+// optionalDaemons are programs of the default system that the module for a foreign policy does not provide for.
+var optionalDaemons = []string{layout.Bin + "/installd", layout.Bin + "/zygote", layout.Bin + "/watchdogd"}
 
 // about runs a check of one service, with the leniency that the service is due.
 func (c *checker) about(service *rc.Service, check func()) {
 	usual := c.lenient
 	c.lenient = usual || c.lenientIfDisabled && service.Disabled
+	c.expected = c.foreign && service.Disabled && slices.Contains(optionalDaemons, service.Args[0])
 	check()
-	c.lenient = usual
+	c.lenient, c.expected = usual, false
 }
 
 // adopt adds what a parser has found. A parser's note says that seinit skips a word, which Android's init does not.

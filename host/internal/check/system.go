@@ -68,7 +68,8 @@ func checkImage(im *image.Image, build image.Options, o Options) textfile.Proble
 	s.tree = build.Tree
 	// A policy that was built apart, such as Android's, may leave out services that a boot does not need.
 	s.lenient = s.selinuxOff || build.Policy.NamesPlatform() && !o.Strict && !s.user
-	s.lenientIfDisabled = im.Module != nil && !o.Strict
+	s.foreign = im.Module != nil
+	s.lenientIfDisabled = s.foreign && !o.Strict
 	if !build.NoPolicy {
 		s.adopt(im.Warnings)
 		s.loadPolicy(im)
