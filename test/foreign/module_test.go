@@ -43,8 +43,10 @@ func TestEveryOtherVerdictIsThePolicysOwn(t *testing.T) {
 			built := build(t, macros...)
 			_, after := fitted(t, built)
 			before := filepath.Join(built, "sepolicy")
-			compareVerdicts(t, before, after)
-			compareStatements(t, before, after)
+			changes := slices.Concat(changedVerdicts(t, before, after), changedStatements(t, before, after))
+			for _, change := range changes {
+				t.Error(change)
+			}
 			if got := load(t, after).PermissiveTypes(); !slices.Equal(got, []string{"su"}) {
 				t.Errorf("the permissive domains are %v", got)
 			}
@@ -52,8 +54,33 @@ func TestEveryOtherVerdictIsThePolicysOwn(t *testing.T) {
 	}
 }
 
-// compareVerdicts asks both policies about every pair of types, in every class.
-func compareVerdicts(t *testing.T, beforePath, afterPath string) {
+func TestTheComparisonNoticesAnyOtherChange(t *testing.T) {
+	t.Parallel()
+	before := filepath.Join(build(t, userBuild), "sepolicy")
+	for name, c := range map[string]struct {
+		rule    string
+		compare func(t *testing.T, before, after string) []string
+		want    string
+	}{
+		"an allow":     {"allow shell vendor_file:file write;", changedVerdicts, "shell vendor_file:file was"},
+		"a dontaudit":  {"dontaudit shell rootfs:file write;", changedVerdicts, "shell rootfs:file was"},
+		"a mount":      {"allow shell tmpfs:filesystem { associate mount };", changedVerdicts, "shell tmpfs:"},
+		"a permissive": {"permissive shell;", changedStatements, "(typepermissive shell)"},
+		"a transition": {"type_transition shell device:file vendor_file;", changedStatements, "(typetransition shell"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			dir := source(t)
+			rig.Write(t, filepath.Join(dir, "more.te"), c.rule+"\n")
+			_, after := fitted(t, dir, "-D", userBuild)
+			rig.Contains(t, strings.Join(c.compare(t, before, after), "\n"), c.want)
+		})
+	}
+}
+
+// changedVerdicts asks both policies about every pair of types, in every class.
+// It returns the differences that the module may not make.
+func changedVerdicts(t *testing.T, beforePath, afterPath string) (changes []string) {
 	t.Helper()
 	var types, classes []string
 	for _, line := range statements(t, beforePath) {
@@ -74,13 +101,14 @@ func compareVerdicts(t *testing.T, beforePath, afterPath string) {
 				}
 				changed++
 				if was.Allowed&^is.Allowed != 0 {
-					t.Errorf("%s %s:%s has lost a permission", source, target, class)
+					changes = append(changes, fmt.Sprintf("%s %s:%s has lost a permission", source, target, class))
 				}
 				if slices.Contains(ours, source) || slices.Contains(ours, target) {
 					continue
 				}
 				if class != "filesystem" || !differsOnlyInAssociate(t, before, after, source, target) {
-					t.Errorf("%s %s:%s was %+v, and is %+v", source, target, class, was, is)
+					changes = append(changes,
+						fmt.Sprintf("%s %s:%s was %+v, and is %+v", source, target, class, was, is))
 				}
 			}
 		}
@@ -88,6 +116,7 @@ func compareVerdicts(t *testing.T, beforePath, afterPath string) {
 	if changed == 0 {
 		t.Errorf("no verdict has changed, among %d types and %d classes", len(types), len(classes))
 	}
+	return changes
 }
 
 func context(typeName string) string { return "u:object_r:" + typeName + ":s0" }
@@ -112,8 +141,8 @@ func differsOnlyInAssociate(t *testing.T, before, after *policydb.Policy, source
 	return was == is && !old.Allowed && now.Allowed && gained&(gained-1) == 0
 }
 
-// compareStatements covers what a verdict does not show: transitions, booleans, ioctls, constraints and labels.
-func compareStatements(t *testing.T, beforePath, afterPath string) {
+// changedStatements covers what a verdict does not show: transitions, booleans, ioctls, constraints and labels.
+func changedStatements(t *testing.T, beforePath, afterPath string) (changes []string) {
 	t.Helper()
 	domain := "(" + strings.Join(ours, "|") + ")"
 	expected := regexp.MustCompile(fmt.Sprintf(`^\((%s|%s|%s)`,
@@ -133,9 +162,10 @@ func compareStatements(t *testing.T, beforePath, afterPath string) {
 	before, after := withoutSu(beforePath), withoutSu(afterPath)
 	for _, line := range slices.Concat(before, after) {
 		if slices.Contains(before, line) != slices.Contains(after, line) && !expected.MatchString(line) {
-			t.Errorf("only one of the policies has %s", line)
+			changes = append(changes, "only one of the policies has "+line)
 		}
 	}
+	return changes
 }
 
 func TestTheModuleHoldsOnlyWhatIsMissing(t *testing.T) {
@@ -183,6 +213,10 @@ func TestTheModuleAdaptsToThePolicy(t *testing.T) {
 		{
 			"no program for ueventd", "domains.te", "domain_trans(init, init_exec, ueventd)", "",
 			"allow ueventd system_file:file { entrypoint execute };",
+		},
+		{
+			"no dac_read_search", "domains.te", "dac_override dac_read_search", "dac_override",
+			"dontaudit init init:capability dac_read_search;",
 		},
 		{
 			"no label for cgroup2", "genfs_contexts", "genfscon cgroup2", "genfscon cgroup",

@@ -45,7 +45,12 @@ func (f *fitFlags) run(cmd *cobra.Command, _ []string) error {
 	if variant != image.User && variant != image.Debug {
 		return usagef("--variant %s: choose user or debug", variant)
 	}
-	built, err := loadForQuestions(cmd, f.input, true)
+	options, err := questionOptions(cmd, f.input)
+	if err != nil {
+		return err
+	}
+	options.Defines = variant.Macros()
+	built, err := loadForDefaultSystem(cmd.Context(), options)
 	if err != nil {
 		return err
 	}

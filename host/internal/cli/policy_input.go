@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -67,29 +68,43 @@ func (m macrosFlag) Set(define string) error {
 	return nil
 }
 
-// loadForQuestions reads a policy for a command that only asks it something. It prints the warnings
-// about the policy itself, since they bear on the answers.
+// loadForQuestions reads a policy for a command that only asks it something.
 func loadForQuestions(cmd *cobra.Command, in policy.Input, contexts bool) (*policy.Built, error) {
-	if !in.Given() {
-		return nil, usagef(`required flag "policy" not set`)
+	o, err := questionOptions(cmd, in)
+	if err != nil {
+		return nil, err
 	}
-	o := policy.Options{Input: in, ForQuestions: true, NoContexts: !contexts}
-	o.Warn = func(p textfile.Problem) {
+	o.NoContexts = !contexts
+	if !in.NamesPlatform() {
+		// As for a boot, a vendor's folder alone is laid over the default system's policy.
+		return loadForDefaultSystem(cmd.Context(), o)
+	}
+	return policy.Load(cmd.Context(), o)
+}
+
+// questionOptions print the warnings about the policy itself, since they bear on the answers.
+func questionOptions(cmd *cobra.Command, in policy.Input) (policy.Options, error) {
+	if !in.Given() {
+		return policy.Options{}, usagef(`required flag "policy" not set`)
+	}
+	warn := func(p textfile.Problem) {
 		if p.Severity == textfile.Warning {
 			fmt.Fprintln(cmd.ErrOrStderr(), p)
 		}
 	}
-	if !in.NamesPlatform() {
-		// As for a boot, a vendor's folder alone is laid over the default system's policy.
-		tree, err := os.MkdirTemp("", "seinit-default-")
-		if err != nil {
-			return nil, err
-		}
-		defer os.RemoveAll(tree) //nolint:errcheck // scratch files
-		if err := image.WriteDefaultTree(tree); err != nil {
-			return nil, err
-		}
-		o.Sources = []string{filepath.Join(tree, "sepolicy")}
+	return policy.Options{Input: in, ForQuestions: true, Warn: warn}, nil
+}
+
+// loadForDefaultSystem reads a policy as a boot of the default system would.
+func loadForDefaultSystem(ctx context.Context, o policy.Options) (*policy.Built, error) {
+	tree, err := os.MkdirTemp("", "seinit-default-")
+	if err != nil {
+		return nil, err
 	}
-	return policy.Load(cmd.Context(), o)
+	defer os.RemoveAll(tree) //nolint:errcheck // scratch files
+	if err := image.WriteDefaultTree(tree); err != nil {
+		return nil, err
+	}
+	o.Sources = []string{filepath.Join(tree, "sepolicy")}
+	return policy.Load(ctx, o)
 }

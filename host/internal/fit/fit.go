@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/seinit/seinit/internal/config/domain"
@@ -24,7 +25,7 @@ type Options struct {
 	Name         string // of the policy, for messages
 	Policy       []byte
 	FileContexts textfile.File
-	// Debug adds su, the permissive domain of the root shell.
+	// Debug adds su, the permissive domain of the root shell. Without it, a policy that has such a su is refused.
 	Debug bool
 }
 
@@ -72,6 +73,10 @@ func Link(ctx context.Context, o Options) (*Module, error) {
 	db, err := policydb.Parse(o.Policy)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", o.Name, err)
+	}
+	if !o.Debug && slices.Contains(db.PermissiveTypes(), su) {
+		return nil, textfile.Pos{File: o.Name}.Errorf("permissive domain su: the user variant allows none. " +
+			"Build the policy with -D target_build_variant=user, or choose the debug variant")
 	}
 	p := &foreign{Policy: db}
 	p.files, err = filecon.Parse(o.FileContexts)

@@ -94,6 +94,9 @@ func (p *foreign) secondStageNeeds() []rule {
 			newRule(allow, "init", area, "file", readFile+" create setattr write map"))...)
 	}
 
+	rules = append(rules, because("Since Linux 4.12 this capability is tried before dac_override, which does as well.",
+		newRule(dontaudit, "init", "init", "capability", "dac_read_search"))...)
+
 	scratchFolders := []string{"/run", "/tmp", "/var", "/dev/shm"}
 	var scratch string
 	for _, dir := range scratchFolders {

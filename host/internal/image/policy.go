@@ -10,18 +10,22 @@ import (
 	"github.com/seinit/seinit/textfile"
 )
 
+// Macros returns the m4 macros with which the variant's policy is built from source.
+func (v Variant) Macros() map[string]string {
+	if v == User {
+		return map[string]string{"target_build_variant": "user"}
+	}
+	return map[string]string{"target_build_variant": "userdebug"}
+}
+
 // loadPolicy sets im.Policy. It touches no entry, so it can run while the other files are added.
 func (im *Image) loadPolicy(ctx context.Context, o Options, keyDir string) (err error) {
-	variant := "userdebug"
-	if o.Variant == User {
-		variant = "user"
-	}
 	im.Policy, err = policy.Load(ctx, policy.Options{
 		Input:     o.Policy,
 		Sources:   []string{filepath.Join(o.Tree, policyDir)},
 		Keys:      keyDir,
 		DryKeys:   o.DryKeys,
-		Defines:   map[string]string{"target_build_variant": variant},
+		Defines:   o.Variant.Macros(),
 		ImageOnly: true,
 		Warn:      func(p textfile.Problem) { im.Warnings = append(im.Warnings, p) },
 	})
