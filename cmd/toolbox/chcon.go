@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/seinit/seinit/internal/command"
+	"github.com/seinit/seinit/internal/sys/quote"
 	"github.com/seinit/seinit/selinux"
 )
 
@@ -82,7 +83,7 @@ func (c *changer) change(dir int, name, path string, flags int) {
 	if err := selinux.SetFileLabel(fmt.Sprintf("/proc/self/fd/%d", fd), c.context); err != nil {
 		c.fail(path, errors.Unwrap(err))
 	} else if c.verbose {
-		fmt.Printf("Relabeled %s to %s\n", oneLine(path), c.context)
+		fmt.Printf("Relabeled %s to %s\n", quote.Line(path), c.context)
 	}
 	if !c.recursive {
 		return
@@ -108,5 +109,5 @@ func namesIn(dir int) ([]string, error) {
 
 func (c *changer) fail(path string, err error) {
 	c.failed = true
-	fmt.Fprintf(os.Stderr, "chcon: %s: %v\n", oneLine(path), err)
+	fmt.Fprintf(os.Stderr, "chcon: %s: %v\n", quote.Line(path), err)
 }

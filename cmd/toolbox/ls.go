@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/seinit/seinit/internal/command"
+	"github.com/seinit/seinit/internal/sys/quote"
 	"github.com/seinit/seinit/selinux"
 )
 
@@ -79,7 +80,7 @@ func (l *lister) list(folder string, titled bool) {
 		if l.printed {
 			fmt.Println()
 		}
-		fmt.Printf("%s:\n", oneLine(folder))
+		fmt.Printf("%s:\n", quote.Line(folder))
 	}
 	l.printed = true
 	var names, beneath []string
@@ -111,7 +112,7 @@ func (l *lister) list(folder string, titled bool) {
 
 func (l *lister) row(path, name string, info fs.FileInfo) []string {
 	label, _ := selinux.LinkLabel(path) // shown as unknown
-	name = oneLine(name)
+	name = quote.Line(name)
 	if !l.has("ln") {
 		return []string{orUnknown(label), name}
 	}
@@ -124,7 +125,7 @@ func (l *lister) row(path, name string, info fs.FileInfo) []string {
 		size = fmt.Sprintf("%d, %d", unix.Major(st.Rdev), unix.Minor(st.Rdev))
 	}
 	if target, err := os.Readlink(path); err == nil {
-		name += " -> " + oneLine(target)
+		name += " -> " + quote.Line(target)
 	}
 	changed := info.ModTime().Format("2006-01-02 15:04")
 	return []string{modeText(st.Mode), fmt.Sprint(st.Nlink), owner, group, orUnknown(label), size, changed, name}

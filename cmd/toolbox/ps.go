@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/seinit/seinit/internal/command"
+	"github.com/seinit/seinit/internal/sys/quote"
 	"github.com/seinit/seinit/selinux"
 )
 
@@ -76,5 +77,5 @@ func processRow(pid int, labelled bool) (row []string, ok bool) {
 	if args, _ := os.ReadFile(folder + "/cmdline"); len(args) > 0 {
 		title = strings.ReplaceAll(strings.TrimRight(string(args), "\x00"), "\x00", " ")
 	}
-	return []string{orUnknown(label), orUnknown(user), strconv.Itoa(pid), status["PPid"], state, oneLine(title)}, true
+	return []string{orUnknown(label), orUnknown(user), strconv.Itoa(pid), status["PPid"], state, quote.Line(title)}, true
 }

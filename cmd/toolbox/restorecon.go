@@ -9,6 +9,7 @@ import (
 
 	"github.com/seinit/seinit/internal/command"
 	"github.com/seinit/seinit/internal/config/layout"
+	"github.com/seinit/seinit/internal/sys/quote"
 	"github.com/seinit/seinit/selinux/filecon"
 	"github.com/seinit/seinit/selinux/restorecon"
 )
@@ -74,7 +75,7 @@ func restoreContexts(args []string) error {
 		}
 		opts.Changed = func(path, from, to string) {
 			status.erase()
-			fmt.Printf("%s %s from %s to %s\n", verb, oneLine(path), orUnknown(from), to)
+			fmt.Printf("%s %s from %s to %s\n", verb, quote.Line(path), orUnknown(from), to)
 		}
 	}
 	stats, err := restorecon.Run(rules, opts, paths...)

@@ -6,7 +6,6 @@ import (
 	"os"
 	"strconv"
 	"strings"
-	"unicode/utf8"
 
 	"github.com/spf13/pflag"
 	"golang.org/x/sys/unix"
@@ -78,14 +77,6 @@ func showOwnLabel(_ string, args []string) error {
 }
 
 func orUnknown(label string) string { return cmp.Or(label, "?") }
-
-// oneLine quotes a name that would break the line or drive the terminal.
-func oneLine(name string) string {
-	if strings.ContainsFunc(name, func(r rune) bool { return r == utf8.RuneError || !strconv.IsPrint(r) }) {
-		return strconv.Quote(name)
-	}
-	return name
-}
 
 // printColumns prints rows with all but their last cells padded to a common width.
 func printColumns(rows [][]string) {

@@ -49,6 +49,7 @@ func (p *Policy) parseContext(text string) (context, error) {
 	return c, nil
 }
 
+// printable quotes a name unless it is a word of ASCII, so that a character which only looks like a letter shows.
 func printable(text string) string {
 	if text == "" || len(text) > 256 || strings.ContainsFunc(text, func(r rune) bool { return r <= ' ' || r > '~' }) {
 		return fmt.Sprintf("%+.256q", text)

@@ -1,11 +1,11 @@
 package policydb
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
-	"io"
 	"os"
+
+	"github.com/seinit/seinit/internal/sys/bounded"
 )
 
 // MaxSize is the largest policy that is read. Android's has under 1 MiB.
@@ -42,17 +42,11 @@ func Load(path string) (*Policy, error) {
 		return nil, err
 	}
 	defer f.Close()
-	var data bytes.Buffer
-	if info, err := f.Stat(); err == nil {
-		if info.Size() > MaxSize {
-			return nil, fmt.Errorf("%s: %w", path, errTooLarge)
-		}
-		data.Grow(int(info.Size()) + bytes.MinRead)
-	}
-	if _, err := data.ReadFrom(io.LimitReader(f, MaxSize+1)); err != nil {
+	data, err := bounded.ReadAll(f, MaxSize, path+": the policy")
+	if err != nil {
 		return nil, err
 	}
-	p, err := Parse(data.Bytes())
+	p, err := Parse(data)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}

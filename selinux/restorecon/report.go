@@ -3,11 +3,10 @@ package restorecon
 import (
 	"errors"
 	"fmt"
-	"strconv"
-	"strings"
-	"unicode/utf8"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/seinit/seinit/internal/sys/quote"
 )
 
 var errVanished = errors.New("it vanished during the walk")
@@ -87,8 +86,5 @@ func printable(path string) string {
 	if len(path) > 2*shown {
 		path = path[:shown] + "..." + path[len(path)-shown:]
 	}
-	if strings.ContainsFunc(path, func(r rune) bool { return r == utf8.RuneError || !strconv.IsPrint(r) }) {
-		return strconv.Quote(path)
-	}
-	return path
+	return quote.Line(path)
 }

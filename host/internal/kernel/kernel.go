@@ -8,13 +8,13 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"path/filepath"
 	"strings"
 
 	"github.com/seinit/seinit/host/internal/arch"
 	"github.com/seinit/seinit/host/internal/debian"
+	"github.com/seinit/seinit/internal/sys/bounded"
 )
 
 // maxImage is far above any kernel that still fits a small machine.
@@ -54,11 +54,9 @@ func Open(path, moduleDir string, a arch.Arch) (*Kernel, error) {
 		return nil, err
 	}
 	defer f.Close()
-	image, err := io.ReadAll(io.LimitReader(f, maxImage+1))
+	image, err := bounded.ReadAll(f, maxImage, path+": the kernel")
 	if err != nil {
 		return nil, err
-	} else if len(image) > maxImage {
-		return nil, fmt.Errorf("%s is larger than the limit of %d MiB for a kernel", path, maxImage>>20)
 	}
 	switch name, err := identify(image); {
 	case err != nil:

@@ -3,12 +3,13 @@ package kernel
 import (
 	"bytes"
 	"compress/gzip"
-	"fmt"
 	"io"
 	"path"
 
 	"github.com/klauspost/compress/zstd"
 	"github.com/ulikunitz/xz"
+
+	"github.com/seinit/seinit/internal/sys/bounded"
 )
 
 const (
@@ -16,39 +17,44 @@ const (
 	maxModule = 256 << 20
 )
 
-// gunzip returns at most limit bytes of the first stream in data.
-func gunzip(data []byte, limit int64) ([]byte, error) {
+// openGzip reads only the first stream in data, since a kernel has other things after it.
+func openGzip(data []byte) (io.Reader, error) {
 	r, err := gzip.NewReader(bytes.NewReader(data))
 	if err != nil {
 		return nil, err
 	}
 	r.Multistream(false)
+	return r, nil
+}
+
+// gunzip returns at most limit bytes of the first stream in data.
+func gunzip(data []byte, limit int64) ([]byte, error) {
+	r, err := openGzip(data)
+	if err != nil {
+		return nil, err
+	}
 	return io.ReadAll(io.LimitReader(r, limit))
 }
 
 // unpackModule undoes the compression that a module's file name shows.
-func unpackModule(name string, data []byte) (plain []byte, err error) {
+func unpackModule(name string, data []byte) ([]byte, error) {
+	var r io.Reader = bytes.NewReader(data)
+	var err error
 	switch path.Ext(name) {
 	case ".gz":
-		plain, err = gunzip(data, maxModule+1)
+		r, err = openGzip(data)
 	case ".xz":
-		var r *xz.Reader
-		r, err = xz.NewReader(bytes.NewReader(data))
-		if err == nil {
-			plain, err = io.ReadAll(io.LimitReader(r, maxModule+1))
-		}
+		r, err = xz.NewReader(r)
 	case ".zst":
-		var r *zstd.Decoder
-		r, err = zstd.NewReader(bytes.NewReader(data))
-		if err == nil {
-			defer r.Close()
-			plain, err = io.ReadAll(io.LimitReader(r, maxModule+1))
+		decoder, err := zstd.NewReader(r)
+		if err != nil {
+			return nil, err
 		}
-	default:
-		plain = data
+		defer decoder.Close()
+		r = decoder
 	}
-	if len(plain) > maxModule {
-		return nil, fmt.Errorf("larger than the limit of %d MiB", maxModule>>20)
+	if err != nil {
+		return nil, err
 	}
-	return plain, err
+	return bounded.ReadAll(r, maxModule, "the module")
 }

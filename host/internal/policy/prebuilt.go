@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -13,6 +12,7 @@ import (
 	"github.com/seinit/seinit/host/internal/firmware"
 	"github.com/seinit/seinit/host/internal/imagefile"
 	"github.com/seinit/seinit/internal/config/layout"
+	"github.com/seinit/seinit/internal/sys/bounded"
 	"github.com/seinit/seinit/selinux/policydb"
 	"github.com/seinit/seinit/textfile"
 )
@@ -36,8 +36,7 @@ func (b *builder) readBinary(path string) error {
 		return err
 	}
 	defer f.Close()
-	// Parse refuses what is longer.
-	data, err := io.ReadAll(io.LimitReader(f, policydb.MaxSize+1))
+	data, err := bounded.ReadAll(f, policydb.MaxSize, path+": the policy")
 	if err != nil {
 		return err
 	}

@@ -6,8 +6,8 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
-	"unicode"
-	"unicode/utf8"
+
+	"github.com/seinit/seinit/internal/sys/quote"
 )
 
 // denial is one "avc: denied" record.
@@ -82,11 +82,7 @@ func readable(text string) string {
 	if len(text) > longest {
 		text = text[:longest] + "..."
 	}
-	needsQuotes := func(r rune) bool { return r == ' ' || !unicode.IsPrint(r) }
-	if !utf8.ValidString(text) || strings.ContainsFunc(text, needsQuotes) {
-		return strconv.Quote(text)
-	}
-	return text
+	return quote.Word(text)
 }
 
 // xperm returns the ioctl command or the type of netlink message for which the permission was denied,

@@ -17,6 +17,7 @@ import (
 	"github.com/seinit/seinit/init/internal/shutdown"
 	"github.com/seinit/seinit/internal/config/ids"
 	"github.com/seinit/seinit/internal/config/rc"
+	"github.com/seinit/seinit/internal/sys/bounded"
 	"github.com/seinit/seinit/selinux"
 	"github.com/seinit/seinit/textfile"
 )
@@ -215,11 +216,7 @@ func readSource(path string) ([]byte, error) {
 		return nil, err
 	}
 	defer f.Close()
-	data, err := io.ReadAll(io.LimitReader(f, maxCopy+1))
-	if len(data) > maxCopy {
-		return nil, fmt.Errorf("%s is larger than the limit of %d MiB", path, maxCopy>>20)
-	}
-	return data, err
+	return bounded.ReadAll(f, maxCopy, path)
 }
 
 func copyWhole(s *System, args []string) error {

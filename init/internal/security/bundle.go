@@ -6,13 +6,13 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"slices"
 	"strings"
 
 	"github.com/seinit/seinit/internal/config/layout"
+	"github.com/seinit/seinit/internal/sys/bounded"
 	"github.com/seinit/seinit/property/contexts"
 	"github.com/seinit/seinit/selinux/filecon"
 	"github.com/seinit/seinit/selinux/policydb"
@@ -104,18 +104,12 @@ func readPolicy(override bool) (path string, policy []byte, err error) {
 		return "", nil, err
 	}
 	defer f.Close()
-	info, err := f.Stat()
-	switch {
-	case err != nil:
+	policy, err = bounded.ReadAll(f, policydb.MaxSize, f.Name()+": the policy")
+	if err != nil {
 		return "", nil, err
-	case info.Size() == 0:
-		return "", nil, fmt.Errorf("%s: the policy is empty", f.Name())
-	case info.Size() > policydb.MaxSize:
-		return "", nil, fmt.Errorf("%s: the policy is larger than the limit of %d MiB", f.Name(), policydb.MaxSize>>20)
 	}
-	policy = make([]byte, info.Size())
-	if _, err := io.ReadFull(f, policy); err != nil {
-		return "", nil, fmt.Errorf("%s: %w", f.Name(), err)
+	if len(policy) == 0 {
+		return "", nil, fmt.Errorf("%s: the policy is empty", f.Name())
 	}
 	return f.Name(), policy, nil
 }

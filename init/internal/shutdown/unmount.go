@@ -12,10 +12,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/seinit/seinit/init/internal/mounts"
+	"github.com/seinit/seinit/internal/sys/mountinfo"
 )
-
-// unescape undoes the way in which /proc writes a path.
-var unescape = strings.NewReplacer(`\040`, " ", `\011`, "\t", `\012`, "\n", `\134`, `\`)
 
 // unmountAll leaves every filesystem clean: unmounted if it can be, and otherwise read-only.
 func unmountAll() {
@@ -110,7 +108,7 @@ func table(path string) (rows [][]string) {
 	for line := range strings.Lines(string(text)) {
 		fields := strings.FieldsFunc(line, func(r rune) bool { return r == ' ' || r == '\t' })
 		if len(fields) >= 3 {
-			rows = append(rows, []string{unescape.Replace(fields[0]), unescape.Replace(fields[1]), fields[2]})
+			rows = append(rows, []string{mountinfo.Unescape(fields[0]), mountinfo.Unescape(fields[1]), fields[2]})
 		}
 	}
 	return rows

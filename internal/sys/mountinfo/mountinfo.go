@@ -13,7 +13,10 @@ type Mount struct{ Dir, Type string }
 // Table lists mounts in the order in which they were made.
 type Table []Mount
 
-var unescape = strings.NewReplacer(`\040`, " ", `\011`, "\t", `\012`, "\n", `\134`, `\`)
+var escapes = strings.NewReplacer(`\040`, " ", `\011`, "\t", `\012`, "\n", `\134`, `\`)
+
+// Unescape undoes the way in which the tables in /proc write a path.
+func Unescape(path string) string { return escapes.Replace(path) }
 
 // Read returns the present table. It touches none of the filesystems, so a dead disk cannot block it.
 func Read() (Table, error) {
@@ -29,7 +32,7 @@ func parse(text string) Table {
 		fields := strings.Split(mount, " ")
 		if len(fields) > dirField {
 			fstype, _, _ := strings.Cut(filesystem, " ")
-			table = append(table, Mount{Dir: unescape.Replace(fields[dirField]), Type: fstype})
+			table = append(table, Mount{Dir: Unescape(fields[dirField]), Type: fstype})
 		}
 	}
 	return table

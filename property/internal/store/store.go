@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"hash/crc32"
-	"io"
 	"io/fs"
 	"maps"
 	"os"
@@ -14,6 +13,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/seinit/seinit/internal/sys/bounded"
 	"github.com/seinit/seinit/internal/sys/durable"
 	"github.com/seinit/seinit/property/internal/wire"
 	"github.com/seinit/seinit/textfile"
@@ -83,11 +83,7 @@ func readFile(path string) ([]byte, error) {
 		return nil, err
 	}
 	defer f.Close()
-	data, err := io.ReadAll(io.LimitReader(f, maxReadSize+1))
-	if len(data) > maxReadSize {
-		return nil, fmt.Errorf("%s is larger than the limit of %d MiB", path, maxReadSize>>20)
-	}
-	return data, err
+	return bounded.ReadAll(f, maxReadSize, path)
 }
 
 // asideName depends on the content, so that one damaged file neither replaces another nor is kept twice.
