@@ -81,6 +81,7 @@ func (f *fake) idle() {
 		default:
 		}
 		progress, _ := f.turn(len(f.zombies) > 0)
+		synctest.Wait() // for work that the turn has answered
 		work := f.work
 		f.work = nil
 		for _, w := range work {
@@ -165,6 +166,9 @@ func (f *fake) Get(name string) string { return f.values[name] }
 func (f *fake) LoadPersist()           {}
 
 func (f *fake) Set(name, value string) error {
+	if verb, ok := strings.CutPrefix(name, "ctl."); ok {
+		return f.Control(verb, value)
+	}
 	f.values[name] = value
 	if service, ok := strings.CutPrefix(name, "init.svc."); ok {
 		f.note("%s=%s", service, value)

@@ -58,12 +58,14 @@ func TestStartsThatKeepFailing(t *testing.T) {
 func TestCyclesOfStartsThatSucceed(t *testing.T) {
 	const oneshot = "service a /true; oneshot; on property:init.svc.a=stopped;"
 	for name, text := range map[string]string{
-		"start":      oneshot + "start a",
-		"an event":   oneshot + "trigger again; on again; start a",
-		"a property": oneshot + "setprop again 1; on property:again=1; start a",
-		"a class":    oneshot + "enable a; class_start default",
-		"two":        oneshot + "start b; service b /true; oneshot; on property:init.svc.b=stopped; start a",
-		"restart":    "service a /a; on property:init.svc.a=running; restart a",
+		"start":       oneshot + "start a",
+		"an event":    oneshot + "trigger again; on again; start a",
+		"a property":  oneshot + "setprop again 1; on property:again=1; start a",
+		"a class":     oneshot + "enable a; class_start default",
+		"two":         oneshot + "start b; service b /true; oneshot; on property:init.svc.b=stopped; start a",
+		"restart":     "service a /a; on property:init.svc.a=running; restart a",
+		"ctl.start":   oneshot + "setprop ctl.start a",
+		"ctl.restart": "service a /a; on property:init.svc.a=running; setprop ctl.restart a",
 	} {
 		test(t, name, text, func(f *fake) {
 			f.ctl("start", "a")
@@ -72,6 +74,18 @@ func TestCyclesOfStartsThatSucceed(t *testing.T) {
 			if starts := strings.Count(f.logged.String(), "started service a"); starts < 41 || starts > 42 {
 				f.t.Errorf("%d starts after the pause, want another 20 or 21", starts)
 			}
+		})
+	}
+	// These processes end after the hook that started them has, since a hook that still runs is not run again.
+	for _, hook := range []string{"start a", "setprop ctl.start a"} {
+		test(t, "onrestart "+hook, "service a /a; onrestart "+hook, func(f *fake) {
+			f.ctl("start", "a")
+			for range 30 {
+				f.processes["a"].exit(0)
+			}
+			f.wantLogged("started service a", 21)
+			f.wait(5 * time.Second)
+			f.wantLogged("started service a", 22)
 		})
 	}
 	const onRequest = "service a /true; oneshot; on property:go=1; start a"
