@@ -101,8 +101,10 @@ func TestGetAndSet(t *testing.T) {
 		_, err = Get("a")
 		is(t, err, ErrUnset)
 
-		want := []Property{{"a", "first"}, {"a", "again"}, {"a", "中"}, {"ro.long", strings.Repeat("v",
-			200)}, {"secret.a", "1"}, {"persist.a", "1"}}
+		want := []Property{
+			{"a", "first"}, {"a", "again"}, {"a", "中"},
+			{"ro.long", strings.Repeat("v", 200)}, {"secret.a", "1"}, {"persist.a", "1"},
+		}
 		for _, p := range want {
 			must.Do(t, Set(t.Context(), p.Name, p.Value))
 			if got, err := Get(p.Name); got != p.Value || err != nil {
@@ -236,18 +238,18 @@ func TestWait(t *testing.T) {
 	is(t, Wait(ended, "turn", "1"), context.Canceled)
 	is(t, Wait(t.Context(), "bad name", "1"), ErrInvalidName)
 
-	// One lost wake-up would stop this relay.
-	const runners, turns = 4, 2000
-	for r := range runners {
+	// The goroutines take turns, so one lost wake-up would stop them all.
+	const waiters, turns = 4, 2000
+	for r := range waiters {
 		go func() {
 			var err error
-			for turn := r; turn < turns && err == nil; turn += runners {
+			for turn := r; turn < turns && err == nil; turn += waiters {
 				err = errors.Join(Wait(t.Context(), "turn", fmt.Sprint(turn)), s.Set("turn", fmt.Sprint(turn+1)))
 			}
 			done <- err
 		}()
 	}
-	for range runners {
+	for range waiters {
 		must.Do(t, wait.Receive(t, "Wait to return", done))
 	}
 }

@@ -25,8 +25,8 @@ type signer struct {
 
 func newSigner() signer {
 	key, template := must.Get(ecdsa.GenerateKey(elliptic.P256(), rand.Reader)), &x509.Certificate{}
-	return signer{key, must.Get(x509.ParseCertificate(must.Get(x509.CreateCertificate(rand.Reader,
-		template, template, key.Public(), key))))}
+	der := must.Get(x509.CreateCertificate(rand.Reader, template, template, key.Public(), key))
+	return signer{key, must.Get(x509.ParseCertificate(der))}
 }
 
 func (s signer) sign(archive []byte) []byte { return must.Get(Sign(archive, s.key, s.certificate)) }
@@ -68,7 +68,7 @@ func TestRoundTrip(t *testing.T) {
 	if p.Manifest != want || len(p.Certificates) != 1 || !bytes.Equal(p.Certificates[0], s.certificate.Raw) {
 		t.Errorf("got %+v", p)
 	}
-	must.Get(0, p.Extract(dir))
+	must.Do(t, p.Extract(dir))
 	for name, want := range map[string]fs.FileMode{
 		"bin": fs.ModeDir | 0o755, "bin/p": 0o755, "é, x": fs.ModeDir | 0o755, "large": 0o644, "suid": 0o755,
 	} {

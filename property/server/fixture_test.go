@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/seinit/seinit/internal/testenv/must"
+	"github.com/seinit/seinit/internal/testenv/wait"
 	"github.com/seinit/seinit/property/contexts"
 	"github.com/seinit/seinit/property/propfile"
 	"github.com/seinit/seinit/textfile"
@@ -104,7 +105,7 @@ func (f *fixture) dial(first string) *net.UnixConn {
 	conn, err := net.DialUnix("unix", nil, &net.UnixAddr{Name: f.cfg.path("/dev/socket/property_service")})
 	must.Do(f.t, err)
 	f.t.Cleanup(func() { conn.Close() })
-	must.Do(f.t, conn.SetDeadline(time.Now().Add(2*time.Minute)))
+	must.Do(f.t, conn.SetDeadline(time.Now().Add(wait.Limit)))
 	_, _ = io.WriteString(conn, first) // the service may hang up first
 	return conn
 }

@@ -49,7 +49,7 @@ func TestSavedBeatsDefault(t *testing.T) {
 func TestIgnoredStore(t *testing.T) {
 	t.Parallel()
 	f := start(t, Config{}, map[string]string{"/default.prop": "persist.t=good\n"})
-	f.set("ro.boot.persist", "ignore").want(t, 0, "") // not a client's to say
+	f.set("ro.boot.persist", "ignore").want(t, 0, "") // only the kernel command line can say so
 	f.LoadPersist()
 	f.set("persist.t", "bad").want(t, 0, "")
 	f.set("persist.other", "1").want(t, 0, "")

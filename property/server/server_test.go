@@ -174,7 +174,7 @@ func TestSlowClients(t *testing.T) {
 	f.holds("b=2")
 }
 
-func TestLobbyTakesFromTheGreediest(t *testing.T) {
+func TestAFullListDropsAConnectionOfTheUserWithTheMost(t *testing.T) {
 	l := newPending()
 	l.capacity = 3
 	join := func(fd int, uid uint32, bytes int) {

@@ -13,6 +13,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/seinit/seinit/internal/testenv/wait"
 	"github.com/seinit/seinit/textfile"
 )
 
@@ -259,7 +260,7 @@ func TestConcurrentLookups(t *testing.T) {
 			}
 		})
 	}
-	all.Wait()
+	wait.Group(t, "the lookups", &all)
 }
 
 func FuzzParse(f *testing.F) {

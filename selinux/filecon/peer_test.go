@@ -2,6 +2,7 @@ package filecon
 
 import (
 	"bufio"
+	"context"
 	"fmt"
 	"io"
 	"math/rand/v2"
@@ -13,6 +14,8 @@ import (
 	"testing"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/seinit/seinit/internal/testenv/wait"
 )
 
 // A peer is libselinux, behind testdata/peer.c.
@@ -32,7 +35,10 @@ func startPeer(t testing.TB) *peer {
 	if out, err := exec.Command("gcc", args...).CombinedOutput(); err != nil {
 		t.Fatalf("gcc and libselinux1-dev are needed: %v\n%s", err, out)
 	}
-	cmd := exec.Command(program)
+	// The deadline ends a peer that hangs, and with it every wait for a reply.
+	ctx, cancel := context.WithTimeout(context.Background(), 6*wait.Limit)
+	t.Cleanup(cancel)
+	cmd := exec.CommandContext(ctx, program)
 	to, _ := cmd.StdinPipe()
 	from, _ := cmd.StdoutPipe()
 	if err := cmd.Start(); err != nil {

@@ -5,8 +5,11 @@ import (
 	"os"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/seinit/seinit/app/internal/wire"
+	"github.com/seinit/seinit/internal/testenv/must"
+	"github.com/seinit/seinit/internal/testenv/wait"
 )
 
 func TestSlowCallersStallNobodyAndAreBounded(t *testing.T) {
@@ -27,6 +30,7 @@ func TestSlowCallersStallNobodyAndAreBounded(t *testing.T) {
 			t.Fatal(err)
 		}
 		t.Cleanup(func() { conn.Close() })
+		must.Do(t, conn.SetDeadline(time.Now().Add(wait.Limit)))
 		return conn
 	}
 	expect := func(request []string, want ...string) {

@@ -16,18 +16,14 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/seinit/seinit/host/internal/tools"
+	"github.com/seinit/seinit/internal/testenv/must"
 )
-
-func ok(t *testing.T, errs ...error) {
-	t.Helper()
-	if err := errors.Join(errs...); err != nil {
-		t.Fatal(err)
-	}
-}
 
 func hostFile(t *testing.T, path string, mode fs.FileMode) string {
 	t.Helper()
-	ok(t, os.MkdirAll(filepath.Dir(path), 0o700), os.WriteFile(path, []byte("text"), mode), os.Chmod(path, mode))
+	must.Do(t, os.MkdirAll(filepath.Dir(path), 0o700))
+	must.Do(t, os.WriteFile(path, []byte("text"), mode))
+	must.Do(t, os.Chmod(path, mode))
 	return path
 }
 
@@ -35,10 +31,11 @@ func TestTheBuilderSetsModesAndOwnersItself(t *testing.T) {
 	dir := t.TempDir()
 	hostFile(t, filepath.Join(dir, "init.rc"), 0o664)
 	hostFile(t, filepath.Join(dir, "a b,é/tool"), 0o700|fs.ModeSetuid)
-	ok(t, os.Symlink("init.rc", filepath.Join(dir, "link")))
+	must.Do(t, os.Symlink("init.rc", filepath.Join(dir, "link")))
 	im := New()
 	var archive bytes.Buffer
-	ok(t, im.add(dir, "/"), im.WriteInitramfs(&archive))
+	must.Do(t, im.add(dir, "/"))
+	must.Do(t, im.WriteInitramfs(&archive))
 
 	var got []string
 	for r := cpio.NewReader(&archive); ; {
@@ -46,9 +43,9 @@ func TestTheBuilderSetsModesAndOwnersItself(t *testing.T) {
 		if errors.Is(err, io.EOF) {
 			break
 		}
-		ok(t, err)
+		must.Do(t, err)
 		data, err := io.ReadAll(r)
-		ok(t, err)
+		must.Do(t, err)
 		got = append(got, fmt.Sprintf("%o %d:%d %s %s%s", uint32(h.Mode), h.Uid, h.Guid, h.Name, h.Linkname, data))
 	}
 	want := []string{
@@ -64,10 +61,14 @@ func TestTheBuilderSetsModesAndOwnersItself(t *testing.T) {
 func TestLinksLeadIntoTheImageAndNeverOutOfIt(t *testing.T) {
 	outside, source := t.TempDir(), hostFile(t, filepath.Join(t.TempDir(), "f"), 0o644)
 	im := New()
-	ok(t, im.symlink("/absolute", outside), im.symlink("/up", "../../.."+outside), im.symlink("/loop", "loop"),
-		im.add(source, "/absolute/a"), im.add(source, "/up/b"), im.add(source, "/../.."+outside+"/c"))
+	must.Do(t, im.symlink("/absolute", outside))
+	must.Do(t, im.symlink("/up", "../../.."+outside))
+	must.Do(t, im.symlink("/loop", "loop"))
+	for _, path := range []string{"/absolute/a", "/up/b", "/../.." + outside + "/c"} {
+		must.Do(t, im.add(source, path))
+	}
 	root := filepath.Join(t.TempDir(), "root")
-	ok(t, im.WriteFolder(root))
+	must.Do(t, im.WriteFolder(root))
 	inside, _ := os.ReadDir(filepath.Join(root, outside))
 	if escaped, _ := os.ReadDir(outside); len(escaped) != 0 || len(inside) != 3 {
 		t.Errorf("outside: %v; inside: %v", escaped, inside)
@@ -82,7 +83,8 @@ func TestWhatCannotGoIntoAnImage(t *testing.T) {
 	file := hostFile(t, filepath.Join(dir, "file"), 0o644)
 	huge := hostFile(t, filepath.Join(dir, "huge"), 0o644)
 	fifo := filepath.Join(dir, "fifo")
-	ok(t, os.Truncate(huge, 1<<40), syscall.Mkfifo(fifo, 0o644))
+	must.Do(t, os.Truncate(huge, 1<<40))
+	must.Do(t, syscall.Mkfifo(fifo, 0o644))
 	for _, c := range []struct{ source, dest, want string }{
 		{huge, "/x", "larger than the limit of 1024 MiB"},
 		{fifo, "/x", "not a file, folder or symbolic link"},
@@ -119,19 +121,19 @@ func TestExt4HoldsOddNamesAndManyFiles(t *testing.T) {
 	}
 	longLabel := "u:object_r:" + strings.Repeat("long", 50) + ":s0"
 	im := New()
-	ok(t, im.WriteFile("/file_contexts", []byte("/ u:object_r:rootfs:s0\n/many/.* "+longLabel+"\n"), false))
+	must.Do(t, im.WriteFile("/file_contexts", []byte("/ u:object_r:rootfs:s0\n/many/.* "+longLabel+"\n"), false))
 	for _, name := range names {
-		ok(t, im.WriteFile("/odd/"+name, []byte(name), false))
+		must.Do(t, im.WriteFile("/odd/"+name, []byte(name), false))
 	}
 	for i := range 1000 {
-		ok(t, im.symlink(fmt.Sprint("/many/", i), "target"))
+		must.Do(t, im.symlink(fmt.Sprint("/many/", i), "target"))
 	}
 	dir := t.TempDir()
 	disk := filepath.Join(dir, "disk")
-	ok(t, Save(disk, func(w io.Writer) error { return im.WriteExt4(t.Context(), w) }))
+	must.Do(t, Save(disk, func(w io.Writer) error { return im.WriteExt4(t.Context(), w) }))
 	run := func(program string, args ...string) string {
 		out, err := tools.Output(t.Context(), nil, program, append(args, disk)...)
-		ok(t, err)
+		must.Do(t, err)
 		return string(out)
 	}
 	run("e2fsck", "-fn")
@@ -147,7 +149,7 @@ func TestExt4HoldsOddNamesAndManyFiles(t *testing.T) {
 		}
 	}
 
-	ok(t, im.WriteFile("/line\nrm /file_contexts", nil, false))
+	must.Do(t, im.WriteFile("/line\nrm /file_contexts", nil, false))
 	before, _ := os.ReadFile(disk)
 	err := Save(disk, func(w io.Writer) error { return im.WriteExt4(t.Context(), w) })
 	after, _ := os.ReadFile(disk)

@@ -16,18 +16,12 @@ import (
 
 	"github.com/seinit/seinit/host/internal/arch"
 	"github.com/seinit/seinit/host/internal/debian"
+	"github.com/seinit/seinit/internal/testenv/must"
 )
-
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
 
 func debianKernel(t testing.TB, name string) *Kernel {
 	t.Helper()
-	k, err := FromDebian(t.Context(), debian.Cache{Arch: must(arch.Lookup(name)), Progress: t.Output()})
+	k, err := FromDebian(t.Context(), debian.Cache{Arch: must.Get(arch.Lookup(name)), Progress: t.Output()})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -46,7 +40,7 @@ func TestAKernelFitsOnlyItsOwnArchitecture(t *testing.T) {
 	for _, built := range arch.Names() {
 		path := debianKernel(t, built).Path
 		for _, target := range arch.Names() {
-			k, err := Open(path, "", must(arch.Lookup(target)))
+			k, err := Open(path, "", must.Get(arch.Lookup(target)))
 			if built == target && (err != nil || k.Modules == nil || k.Option(SELinux.Option) != BuiltIn) {
 				t.Errorf("%s: %v, or its modules and configuration were not found beside it", built, err)
 			}
@@ -63,7 +57,7 @@ func TestAMissingDriverIsNamedByItsOption(t *testing.T) {
 	header := append(make([]byte, 0x38), "ARM\x64"...)
 	write(t, filepath.Join(dir, "config-6.6"),
 		[]byte("#\n# CONFIG_SECURITY_SELINUX is not set\nCONFIG_VIRTIO_BLK=m\nCONFIG_EXT4_FS=y\n"))
-	k := must(Open(write(t, filepath.Join(dir, "vmlinuz-6.6"), header), "", must(arch.Lookup("arm64"))))
+	k := must.Get(Open(write(t, filepath.Join(dir, "vmlinuz-6.6"), header), "", must.Get(arch.Lookup("arm64"))))
 	for driver, want := range map[Driver]string{
 		SELinux: "without CONFIG_SECURITY_SELINUX", Disk: "CONFIG_VIRTIO_BLK=m",
 	} {
@@ -77,10 +71,10 @@ func TestAMissingDriverIsNamedByItsOption(t *testing.T) {
 
 	var embedded bytes.Buffer
 	packer := gzip.NewWriter(&embedded)
-	must(io.WriteString(packer, "#\nCONFIG_EXT4_FS=m\n"))
-	must(0, packer.Close())
+	must.Get(io.WriteString(packer, "#\nCONFIG_EXT4_FS=m\n"))
+	must.Do(t, packer.Close())
 	image := slices.Concat(header, []byte("IKCFG_ST"), embedded.Bytes(), []byte("IKCFG_ED"))
-	k = must(Open(write(t, filepath.Join(dir, "Image"), image), "", must(arch.Lookup("arm64"))))
+	k = must.Get(Open(write(t, filepath.Join(dir, "Image"), image), "", must.Get(arch.Lookup("arm64"))))
 	if k.Option(Ext4.Option) != Modular {
 		t.Error("the embedded configuration was not read")
 	}
@@ -89,7 +83,7 @@ func TestAMissingDriverIsNamedByItsOption(t *testing.T) {
 func TestModulesComeAfterWhatTheyNeed(t *testing.T) {
 	modules := debianKernel(t, "arm").Modules
 	var names []string
-	for _, module := range must(modules.Resolve("ext4.ko")) {
+	for _, module := range must.Get(modules.Resolve("ext4.ko")) {
 		for _, needed := range module.Needs {
 			if !slices.Contains(names, needed.Name) {
 				t.Errorf("%s comes before %s", module.Name, needed.Name)
@@ -111,22 +105,22 @@ func TestModulesComeAfterWhatTheyNeed(t *testing.T) {
 }
 
 func TestCompressedModulesAreUnpacked(t *testing.T) {
-	plain := must(debianKernel(t, "amd64").Modules.Resolve("dummy"))[0].Data
+	plain := must.Get(debianKernel(t, "amd64").Modules.Resolve("dummy"))[0].Data
 	for suffix, open := range map[string]func(io.Writer) io.WriteCloser{
 		".gz":  func(w io.Writer) io.WriteCloser { return gzip.NewWriter(w) },
-		".xz":  func(w io.Writer) io.WriteCloser { return must(xz.NewWriter(w)) },
-		".zst": func(w io.Writer) io.WriteCloser { return must(zstd.NewWriter(w)) },
+		".xz":  func(w io.Writer) io.WriteCloser { return must.Get(xz.NewWriter(w)) },
+		".zst": func(w io.Writer) io.WriteCloser { return must.Get(zstd.NewWriter(w)) },
 	} {
 		var packed bytes.Buffer
 		packer := open(&packed)
-		must(packer.Write(plain))
-		must(0, packer.Close())
+		must.Get(packer.Write(plain))
+		must.Do(t, packer.Close())
 		dir := t.TempDir()
 		write(t, filepath.Join(dir, orderFile), []byte("kernel/dummy.ko\nkernel/cut.ko\n"))
 		write(t, filepath.Join(dir, "kernel/dummy.ko"+suffix), packed.Bytes())
 		write(t, filepath.Join(dir, "kernel/cut.ko"+suffix), packed.Bytes()[:200])
-		modules := must(OpenModules(dir))
-		if got := must(modules.Resolve("dummy"))[0]; !bytes.Equal(got.Data, plain) || got.File != "dummy.ko" {
+		modules := must.Get(OpenModules(dir))
+		if got := must.Get(modules.Resolve("dummy"))[0]; !bytes.Equal(got.Data, plain) || got.File != "dummy.ko" {
 			t.Errorf("%s: got %d bytes as %s", suffix, len(got.Data), got.File)
 		}
 		if _, err := modules.Resolve("cut"); err == nil || !strings.Contains(err.Error(), "cut.ko"+suffix) {

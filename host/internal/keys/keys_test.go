@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/seinit/seinit/internal/testenv/corpus"
+	"github.com/seinit/seinit/internal/testenv/wait"
 	"github.com/seinit/seinit/selinux/seapp"
 	"github.com/seinit/seinit/textfile"
 )
@@ -133,7 +134,7 @@ func TestBuildsAtOnceAgreeOnTheKey(t *testing.T) {
 			}
 		})
 	}
-	builds.Wait()
+	wait.Group(t, "the builds", &builds)
 }
 
 func FuzzConf(f *testing.F) {

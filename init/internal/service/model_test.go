@@ -14,7 +14,7 @@ import (
 // model states the manual's rules in terms of what is wanted and what exists. It has no states.
 type model struct {
 	def *rc.Service
-	w   *world // only for the clock
+	w   *fakeSystem // only for the clock
 
 	wanted, disabled, enabled, passedOver, once bool
 	request                                     string // the last one about the current process
@@ -193,7 +193,7 @@ func requests(s *Service, m *model) map[string]func(*rapid.T) {
 func TestAgainstModel(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		def := drawService(t)
-		w := &world{t: t, now: time.Second, entered: Stopped}
+		w := &fakeSystem{t: t, now: time.Second, entered: Stopped}
 		s, m := New(def, w), &model{def: def, w: w, disabled: def.Disabled}
 		steps := requests(s, m)
 		// Two of these steps are drawn for each of the others, since little can happen without them.

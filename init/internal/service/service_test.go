@@ -8,8 +8,8 @@ import (
 	"github.com/seinit/seinit/internal/config/rc"
 )
 
-// world is a fake system with a clock that the test advances.
-type world struct {
+// fakeSystem has a clock that the test advances.
+type fakeSystem struct {
 	t      interface{ Fatalf(string, ...any) }
 	now    time.Duration
 	booted bool
@@ -22,14 +22,14 @@ type world struct {
 	fatal                        bool
 }
 
-func (w *world) Now() time.Duration  { return w.now }
-func (w *world) BootCompleted() bool { return w.booted }
-func (w *world) OnRestart()          { w.hooks++ }
-func (w *world) Abandon()            { w.abandons++ }
-func (w *world) Entered(s State)     { w.entered, w.entries = s, w.entries+1 }
-func (w *world) Failed(fatal bool)   { w.fail, w.fatal = w.fail+1, w.fatal || fatal }
+func (w *fakeSystem) Now() time.Duration  { return w.now }
+func (w *fakeSystem) BootCompleted() bool { return w.booted }
+func (w *fakeSystem) OnRestart()          { w.hooks++ }
+func (w *fakeSystem) Abandon()            { w.abandons++ }
+func (w *fakeSystem) Entered(s State)     { w.entered, w.entries = s, w.entries+1 }
+func (w *fakeSystem) Failed(fatal bool)   { w.fail, w.fatal = w.fail+1, w.fatal || fatal }
 
-func (w *world) Launch() {
+func (w *fakeSystem) Launch() {
 	if w.alive {
 		w.t.Fatalf("a second process was started")
 	}
@@ -37,20 +37,20 @@ func (w *world) Launch() {
 	w.alive, w.signals = true, nil
 }
 
-func (w *world) Signal(sig syscall.Signal) {
+func (w *fakeSystem) Signal(sig syscall.Signal) {
 	if !w.alive {
 		w.t.Fatalf("%v was sent to no process", sig)
 	}
 	w.signals = append(w.signals, sig)
 }
 
-func (w *world) exit(s *Service, success bool) {
+func (w *fakeSystem) exit(s *Service, success bool) {
 	w.alive = false
 	s.Exited(success)
 }
 
 func TestStartWhileDyingIsNotLost(t *testing.T) {
-	w := &world{t: t}
+	w := &fakeSystem{t: t}
 	s := New(&rc.Service{}, w)
 	s.Start()
 	s.Launched()
@@ -76,7 +76,7 @@ func TestCritical(t *testing.T) {
 		{"clean exits", true, true, false, time.Second, 0},
 		{"requested restarts", true, false, true, time.Second, 0},
 	} {
-		w := &world{t: t, booted: c.booted}
+		w := &fakeSystem{t: t, booted: c.booted}
 		s := New(&rc.Service{Critical: &rc.Critical{Window: 4 * time.Minute}}, w)
 		fatalAt := 0
 		for i := 1; i <= 20 && !w.fatal; i++ {

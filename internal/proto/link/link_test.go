@@ -7,9 +7,12 @@ import (
 	"os"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/hashicorp/yamux"
 	"golang.org/x/sys/unix"
+
+	"github.com/seinit/seinit/internal/testenv/wait"
 )
 
 // serialPort returns the two ends of a buffered line that, like a serial port, cannot be closed from the guest's side.
@@ -27,7 +30,11 @@ func serialPort(t *testing.T) (host net.Conn, guest func() net.Conn) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			t.Cleanup(func() { conn.Close() })
+			deadline := time.AfterFunc(wait.Limit, func() { conn.Close() })
+			t.Cleanup(func() {
+				deadline.Stop()
+				conn.Close()
+			})
 			return conn
 		}
 	}
@@ -45,7 +52,7 @@ func TestANewDaemonTakesOverThePort(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		conn, err := (<-sessions).Open()
+		conn, err := wait.Receive(t, "a session", sessions).Open()
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -5,6 +5,9 @@ import (
 	"io"
 	"strings"
 	"testing"
+	"time"
+
+	"github.com/seinit/seinit/internal/testenv/wait"
 )
 
 func TestAnArgumentCannotForgeALine(t *testing.T) {
@@ -19,6 +22,7 @@ func TestAnArgumentCannotForgeALine(t *testing.T) {
 
 func TestAStalledReaderStallsNobody(t *testing.T) {
 	r, w := io.Pipe()
+	defer time.AfterFunc(wait.Limit, func() { r.Close() }).Stop()
 	log := queued("init", w)
 	for range 10000 {
 		log.Infof("line")

@@ -15,6 +15,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"pgregory.net/rapid"
 
+	"github.com/seinit/seinit/internal/testenv/must"
 	"github.com/seinit/seinit/internal/testenv/wait"
 )
 
@@ -47,9 +48,7 @@ func sample() []byte {
 	return b
 }
 
-type failer interface{ Fatal(...any) }
-
-func create(t failer, dir string) (*Writer, *Area) {
+func create(t must.T, dir string) (*Writer, *Area) {
 	path := filepath.Join(dir, "area")
 	_ = os.Remove(path)
 	w, err := Create(path)
@@ -63,7 +62,7 @@ func create(t failer, dir string) (*Writer, *Area) {
 	return w, a
 }
 
-func add(t failer, w *Writer, name, value string) Record {
+func add(t must.T, w *Writer, name, value string) Record {
 	r, err := w.Add(name, value)
 	if err != nil {
 		t.Fatal(err)

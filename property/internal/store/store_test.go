@@ -60,13 +60,13 @@ func TestAndroidsFormat(t *testing.T) {
 
 func TestDamage(t *testing.T) {
 	const all = recordA + recordB + recordC
+	foreign := strings.Replace(recordB, "persist", "ro.evil", 1)
 	planted := string(encode(map[string]string{"persist.x": recordB + "pad"}))
 	for name, c := range map[string]struct{ found, kept string }{
-		"cut":          {all[:len(all)-3], recordA + recordB},
-		"wrong length": {recordA + "\x0a\x7f" + recordB[2:] + recordC, recordA + recordC},
-		"zeroed start": {strings.Repeat("\x00", 5) + all[5:], recordB + recordC},
-		"foreign name": {recordA + strings.Replace(recordB, "persist",
-			"ro.evil", 1) + recordC, recordA + recordC},
+		"cut":                       {all[:len(all)-3], recordA + recordB},
+		"wrong length":              {recordA + "\x0a\x7f" + recordB[2:] + recordC, recordA + recordC},
+		"zeroed start":              {strings.Repeat("\x00", 5) + all[5:], recordB + recordC},
+		"foreign name":              {recordA + foreign + recordC, recordA + recordC},
 		"value that holds a record": {recordA + planted[:len(planted)-3], recordA},
 	} {
 		t.Run(name, func(t *testing.T) {
