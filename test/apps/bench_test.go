@@ -15,12 +15,12 @@ import (
 
 // The program does nothing and starts quickly, so that it hides none of the launcher's cost.
 func BenchmarkStart(b *testing.B) {
-	s, dir := newShelf(b, nil), b.TempDir()
+	f, dir := newFixture(b, nil), b.TempDir()
 	rig.Write(b, filepath.Join(dir, "manifest"), "name=a\nprogram=main\n")
 	source := rig.File(b, "main.c", "int main(void) { return 0; }\n")
-	rig.Run(b,
-		exec.CommandContext(b.Context(), "gcc", "-static", "-O2", "-o", filepath.Join(dir, "main"), source)).OK(b)
-	s.packFolder("a", "mine", dir)
+	gcc := exec.CommandContext(b.Context(), "gcc", "-static", "-O2", "-o", filepath.Join(dir, "main"), source)
+	rig.Run(b, gcc).OK(b)
+	f.packFolder("a", "mine", dir)
 	r := rig.Guest(b, `set -e
 		pm install /apks/a.apk >/dev/null
 		context=$(run-as a cat /proc/self/attr/current)
@@ -29,7 +29,7 @@ func BenchmarkStart(b *testing.B) {
 			t1=$EPOCHREALTIME; runcon $context /data/app/a/files/main
 			echo $t0 $t1 $EPOCHREALTIME
 		done
-	`, s.bootArgs()...).OK(b)
+	`, f.bootArgs()...).OK(b)
 	var ours, theirs []time.Duration
 	for line := range strings.Lines(r.Stdout) {
 		var t0, t1, t2 float64

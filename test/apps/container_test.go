@@ -10,13 +10,13 @@ import (
 
 func TestLifeOfAPackage(t *testing.T) {
 	t.Parallel()
-	s := newShelf(t, nil)
-	s.pack("one", "mine", "name=a.b", `echo one $USER_ID $PWD "$@"; echo kept > note; exit 7`)
-	s.pack("two", "mine", "name=a.b\nversion=2", `echo two $USER_ID $(cat note)`)
-	s.pack("stolen", "theirs", "name=a.b\nversion=3", "")
-	s.pack("other", "platform", "name=other", "")
-	s.pack("promoted", "platform", "name=other\nuser=system", "")
-	args := s.bootArgs("--data", filepath.Join(t.TempDir(), "data"))
+	f := newFixture(t, nil)
+	f.pack("one", "mine", "name=a.b", `echo one $USER_ID $PWD "$@"; echo kept > note; exit 7`)
+	f.pack("two", "mine", "name=a.b\nversion=2", `echo two $USER_ID $(cat note)`)
+	f.pack("stolen", "theirs", "name=a.b\nversion=3", "")
+	f.pack("other", "platform", "name=other", "")
+	f.pack("promoted", "platform", "name=other\nuser=system", "")
+	args := f.bootArgs("--data", filepath.Join(t.TempDir(), "data"))
 	rig.Container(t, `exec 2>&1
 		echo "before pm: [$(getprop init.svc.installd | grep running)$(getprop init.svc.zygote | grep running)]"
 		find / -xdev -name '*.pk8'; grep -c 'signature="3082' /mac_permissions.xml
@@ -65,20 +65,20 @@ a.b`)
 
 func TestRefusedPackagesLeaveNothing(t *testing.T) {
 	t.Parallel()
-	s := newShelf(t, nil)
-	good := rig.Read(t, s.pack("good", "mine", "name=a", ""))
-	rig.Write(t, filepath.Join(s.apks, "tampered.apk"), strings.Replace(good, "main", "mein", 1))
+	f := newFixture(t, nil)
+	good := rig.Read(t, f.pack("good", "mine", "name=a", ""))
+	rig.Write(t, filepath.Join(f.apks, "tampered.apk"), strings.Replace(good, "main", "mein", 1))
 	const manifest = "name=a\nprogram=p\n"
-	s.forge("unsigned", "", "manifest", manifest, "p", "")
-	s.forge("name", "mine", "manifest", "name=../x\nprogram=p\n", "p", "")
-	s.forge("entry", "mine", "manifest", manifest, "p", "", "../../../x", "")
-	s.pack("system", "mine", "name=a\nuser=system", "")
-	s.pack("root", "platform", "name=a\nuser=root", "")
+	f.forge("unsigned", "", "manifest", manifest, "p", "")
+	f.forge("name", "mine", "manifest", "name=../x\nprogram=p\n", "p", "")
+	f.forge("entry", "mine", "manifest", manifest, "p", "", "../../../x", "")
+	f.pack("system", "mine", "name=a\nuser=system", "")
+	f.pack("root", "platform", "name=a\nuser=root", "")
 	rig.Container(t, `exec 2>&1
 		cd /data/local/tmp; cp /apks/* .; truncate -s 257M huge.apk
 		for p in tampered unsigned name entry huge system root; do pm install $p.apk && echo accepted; done
 		pm install /apks; pm list; find /data/app/* /data/app/.s* /data/data/* /data/x 2>/dev/null; true
-	`, s.bootArgs()...).Want(t, `
+	`, f.bootArgs()...).Want(t, `
 pm: tampered.apk: the package was changed after it was signed
 pm: unsigned.apk: the package has no APK Signature Scheme v2 signature
 pm: name.apk: manifest:1: error: "../x" is not a package name: up to 128 letters, digits, _ and dots, with a letter first and after each dot
@@ -91,27 +91,37 @@ pm: /apks is not a regular file`)
 
 func TestAppFollowsItsCaller(t *testing.T) {
 	t.Parallel()
-	s := newShelf(t, nil)
-	s.pack("a", "mine", "name=a", `trap 'echo caught; exit 3' TERM; sleep 600 & echo ready; wait`)
+	f := newFixture(t, nil)
+	f.pack("a", "mine", "name=a", `trap 'echo caught; exit 3' TERM; sleep 600 & echo ready; wait`)
 	rig.Container(t, `exec 2>&1
 		cd /data/local/tmp; mkfifo out; pm install /apks/a.apk >/dev/null
 		# Each cat ends only when the app and its child have let go of the pipe.
 		launch() { pm start a >out & exec 3<out; read -r line <&3; }
+		echo == SIGTERM is passed on
 		launch; kill $!; wait $!; echo "TERM: $?"; cat <&3
+		echo == a killed caller ends the app
 		launch; kill -KILL $!; wait $! 2>/dev/null; cat <&3
+		echo == the app gets three descriptors and no privilege
 		echo file > in; run-as a sh -c 'cat; echo error >&2' <in >o 2>e; cat o e
 		run-as a sh -c 'echo $(ls /proc/self/fd) $(grep -E "^(Groups|CapEff)" /proc/self/status)'
+		echo == refusals
 		run-as a nosuch
 		run-as a pm list; run-as a run-as a true
+		echo == an uninstall ends the app
 		launch; pm uninstall a; wait $!; echo "uninstalled: $?"; cat <&3
-	`, s.bootArgs()...).Want(t, `
+	`, f.bootArgs()...).WantSections(t, `
+== SIGTERM is passed on
 TERM: 3
 caught
+== a killed caller ends the app
+== the app gets three descriptors and no privilege
 file
 error
 0 1 2 3 Groups: CapEff: 0000000000000000
+== refusals
 run-as: cannot run /system/bin/nosuch: no such file or directory
 pm: uid 10000 may not manage or start apps: only root, system and shell may
 run-as: uid 10000 may not manage or start apps: only root, system and shell may
+== an uninstall ends the app
 uninstalled: 137`)
 }

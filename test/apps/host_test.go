@@ -42,13 +42,13 @@ func writeKey(t *testing.T, base string, key crypto.Signer) {
 
 func TestAgainstApksigner(t *testing.T) {
 	t.Parallel()
-	s := newShelf(t, nil)
+	f := newFixture(t, nil)
 	rsaKey, err := rsa.GenerateKey(rand.Reader, 2048)
 	must.Do(t, err)
-	writeKey(t, s.key("rsa"), rsaKey)
+	writeKey(t, f.key("rsa"), rsaKey)
 	p384, err := ecdsa.GenerateKey(elliptic.P384(), rand.Reader)
 	must.Do(t, err)
-	writeKey(t, s.key("p384"), p384) // for which apksigner digests with SHA-512
+	writeKey(t, f.key("p384"), p384) // for which apksigner digests with SHA-512
 
 	// Several digest chunks, and the longest name.
 	noise := make([]byte, 2<<20)
@@ -56,22 +56,22 @@ func TestAgainstApksigner(t *testing.T) {
 	name := strings.Repeat("n", 128)
 	var ours string
 	for _, key := range []string{"platform", "rsa"} {
-		ours = s.pack(key, key, "name="+name, string(noise))
+		ours = f.pack(key, key, "name="+name, string(noise))
 		rig.Contains(t, apksigner(t, "verify", "--verbose", "--print-certs", ours).OK(t).Stdout,
-			"(APK Signature Scheme v2): true", fmt.Sprintf("%x", sha256.Sum256(certificate(t, s.key(key)).Raw)))
+			"(APK Signature Scheme v2): true", fmt.Sprintf("%x", sha256.Sum256(certificate(t, f.key(key)).Raw)))
 	}
 
 	for _, keys := range [][]string{{"platform"}, {"rsa", "p384"}} {
 		theirs := filepath.Join(t.TempDir(), "theirs.apk")
-		args := []string{"sign", "--in", ours, "--out", theirs, fmt.Sprint("--v3-signing-enabled=",
-			len(keys) == 1), "--v4-signing-enabled=false"}
+		v3 := fmt.Sprint("--v3-signing-enabled=", len(keys) == 1)
+		args := []string{"sign", "--in", ours, "--out", theirs, v3, "--v4-signing-enabled=false"}
 		var want [][]byte
 		for i, key := range keys {
 			if i > 0 {
 				args = append(args, "--next-signer")
 			}
-			args = append(args, "--key", s.key(key)+".pk8", "--cert", s.key(key)+".x509.pem")
-			want = append(want, certificate(t, s.key(key)).Raw)
+			args = append(args, "--key", f.key(key)+".pk8", "--cert", f.key(key)+".x509.pem")
+			want = append(want, certificate(t, f.key(key)).Raw)
 		}
 		apksigner(t, args...).OK(t)
 		data := []byte(rig.Read(t, theirs))
@@ -90,7 +90,7 @@ func TestAgainstApksigner(t *testing.T) {
 
 func TestPackRefusals(t *testing.T) {
 	t.Parallel()
-	s := newShelf(t, nil)
+	f := newFixture(t, nil)
 	const manifest = "name=a\nprogram=p\n"
 	for want, files := range map[string][]string{
 		"manifest: no such file or directory; it needs": {"p", "#!/bin/sh\n"},
@@ -105,8 +105,8 @@ func TestPackRefusals(t *testing.T) {
 		for i := 0; i < len(files); i += 2 {
 			rig.Write(t, filepath.Join(dir, files[i]), files[i+1])
 		}
-		r := rig.Seinit(t, "app", "pack", dir, "--system", s.system, "-o", filepath.Join(s.apks, "a.apk"))
-		left, _ := filepath.Glob(filepath.Join(s.apks, "*"))
+		r := rig.Seinit(t, "app", "pack", dir, "--system", f.system, "-o", filepath.Join(f.apks, "a.apk"))
+		left, _ := filepath.Glob(filepath.Join(f.apks, "*"))
 		if r.Status != 1 || !strings.Contains(r.Stderr, want) || left != nil {
 			t.Errorf("want status 1, no file and %q; got %d, %v\n%s", want, r.Status, left, r)
 		}
@@ -132,8 +132,7 @@ func TestLabelApp(t *testing.T) {
 
 func TestLabelAppWithAndroid15(t *testing.T) {
 	t.Parallel()
-	rig.Seinit(t, "label", "app", "--contexts", corpus.Path(t, "android-15/seapp_contexts"),
-		"--uid", "1010123", "--seinfo", "default:targetSdkVersion=34").
-		Want(t,
-			"domain\tu:r:untrusted_app:s0:c123,c256,c522,c768\ndata\tu:object_r:app_data_file:s0:c123,c256,c522,c768")
+	r := rig.Seinit(t, "label", "app", "--contexts", corpus.Path(t, "android-15/seapp_contexts"),
+		"--uid", "1010123", "--seinfo", "default:targetSdkVersion=34")
+	r.Want(t, "domain\tu:r:untrusted_app:s0:c123,c256,c522,c768\ndata\tu:object_r:app_data_file:s0:c123,c256,c522,c768")
 }

@@ -15,60 +15,60 @@ import (
 	"github.com/seinit/seinit/test/internal/rig"
 )
 
-// A shelf is a system tree and a folder of packages signed with its keys.
-type shelf struct {
+// A fixture is a system tree and a folder of packages signed with its keys.
+type fixture struct {
 	t            testing.TB
 	system, apks string
 }
 
-func newShelf(t testing.TB, additions map[string]string) shelf {
-	return shelf{t, rig.System(t, additions), t.TempDir()}
+func newFixture(t testing.TB, additions map[string]string) fixture {
+	return fixture{t, rig.System(t, additions), t.TempDir()}
 }
 
 // bootArgs boot the system with the packages in /apks.
-func (s shelf) bootArgs(more ...string) []string {
-	return append([]string{s.system, "--add", s.apks + ":/apks"}, more...)
+func (f fixture) bootArgs(more ...string) []string {
+	return append([]string{f.system, "--add", f.apks + ":/apks"}, more...)
 }
 
 // pack makes FILE.apk, whose program is the given script.
-func (s shelf) pack(file, key, manifest, script string) string {
-	s.t.Helper()
-	dir := filepath.Join(s.t.TempDir(), "my app, é")
-	rig.Write(s.t, filepath.Join(dir, "manifest"), "program=main\n"+manifest)
-	rig.Write(s.t, filepath.Join(dir, "main"), "#!/system/bin/sh\n"+script)
-	return s.packFolder(file, key, dir)
+func (f fixture) pack(file, key, manifest, script string) string {
+	f.t.Helper()
+	dir := filepath.Join(f.t.TempDir(), "my app, é")
+	rig.Write(f.t, filepath.Join(dir, "manifest"), "program=main\n"+manifest)
+	rig.Write(f.t, filepath.Join(dir, "main"), "#!/system/bin/sh\n"+script)
+	return f.packFolder(file, key, dir)
 }
 
-func (s shelf) packFolder(file, key, dir string) string {
-	s.t.Helper()
-	out := filepath.Join(s.apks, file+".apk")
-	rig.Seinit(s.t, "app", "pack", dir, "--system", s.system, "--key", key, "-o", out).OK(s.t)
+func (f fixture) packFolder(file, key, dir string) string {
+	f.t.Helper()
+	out := filepath.Join(f.apks, file+".apk")
+	rig.Seinit(f.t, "app", "pack", dir, "--system", f.system, "--key", key, "-o", out).OK(f.t)
 	return out
 }
 
 // forge makes FILE.apk of names and contents that 'seinit app pack' would refuse. With no key it is unsigned.
-func (s shelf) forge(file, key string, entries ...string) {
-	s.t.Helper()
+func (f fixture) forge(file, key string, entries ...string) {
+	f.t.Helper()
 	var archive bytes.Buffer
 	w := zip.NewWriter(&archive)
 	for i := 0; i < len(entries); i += 2 {
 		entry, err := w.Create(entries[i])
-		must.Do(s.t, err)
+		must.Do(f.t, err)
 		_, err = entry.Write([]byte(entries[i+1]))
-		must.Do(s.t, err)
+		must.Do(f.t, err)
 	}
-	must.Do(s.t, w.Close())
+	must.Do(f.t, w.Close())
 	data := archive.Bytes()
 	if key != "" {
-		private, err := x509.ParsePKCS8PrivateKey([]byte(rig.Read(s.t, s.key(key)+".pk8")))
-		must.Do(s.t, err)
-		data, err = apk.Sign(data, private.(crypto.Signer), certificate(s.t, s.key(key)))
-		must.Do(s.t, err)
+		private, err := x509.ParsePKCS8PrivateKey([]byte(rig.Read(f.t, f.key(key)+".pk8")))
+		must.Do(f.t, err)
+		data, err = apk.Sign(data, private.(crypto.Signer), certificate(f.t, f.key(key)))
+		must.Do(f.t, err)
 	}
-	must.Do(s.t, os.WriteFile(filepath.Join(s.apks, file+".apk"), data, 0o644))
+	must.Do(f.t, os.WriteFile(filepath.Join(f.apks, file+".apk"), data, 0o644))
 }
 
-func (s shelf) key(name string) string { return filepath.Join(s.system, "keys", name) }
+func (f fixture) key(name string) string { return filepath.Join(f.system, "keys", name) }
 
 func certificate(t testing.TB, key string) *x509.Certificate {
 	t.Helper()

@@ -15,25 +15,32 @@ import (
 func TestDefaultSystem(t *testing.T) {
 	t.Parallel()
 	r := rig.Guest(t, `
+		echo == mode and domains
 		getenforce
 		tr '\0' '\n' </proc/1/attr/current
 		id -Z
 		getprop ro.boot.colour
 		cat /sys/fs/selinux/deny_unknown; echo
+		echo == labels
 		for f in /init /dev /dev/null /dev/vda /dev/socket /dev/socket/property_service /dev/__properties__ \
-			/dev/__properties__/u:object_r:system_prop:s0 /sys/kernel/uevent_seqnum /sys/power/state /data /data/security/current
+			/dev/__properties__/u:object_r:system_prop:s0 /sys/kernel/uevent_seqnum \
+			/sys/power/state /data /data/security/current
 		do ls -dZ $f; done
+		echo == data and daemons
 		grep ' /data ' /proc/mounts | cut -d' ' -f3
 		ps -Z | grep -o '^u:r:[a-z]*d:s0' | sort -u
+		echo == orphans
 		orphan=$(sh -c 'sleep 0.1 >/dev/null & echo $!')
 		while [ -e /proc/$orphan ]; do sleep 0.1; done
 		echo reaped`, "--append", "androidboot.colour=green")
-	r.Want(t, `
+	r.WantSections(t, `
+== mode and domains
 Enforcing
 u:r:init:s0
 u:r:shell:s0
 green
 1
+== labels
 u:object_r:init_exec:s0 /init
 u:object_r:device:s0 /dev
 u:object_r:null_device:s0 /dev/null
@@ -46,9 +53,11 @@ u:object_r:sysfs:s0 /sys/kernel/uevent_seqnum
 u:object_r:sysfs_power:s0 /sys/power/state
 u:object_r:system_data_file:s0 /data
 u:object_r:security_file:s0 /data/security/current
+== data and daemons
 ext4
 u:r:adbd:s0
 u:r:ueventd:s0
+== orphans
 reaped`)
 	rig.Contains(t, r.Console, "SELinux: Loaded policy from /sepolicy", "SELinux is enforcing", "reboot: Power down")
 	// The kernel names each class and permission that it has and the policy lacks.
@@ -84,7 +93,7 @@ func TestModes(t *testing.T) {
 		"androidboot.selinux=permissive": {"Permissive", "SELinux is permissive"},
 		"androidboot.selinux=disabled":   {"Disabled", "SELinux is off: androidboot.selinux=disabled"},
 		"lsm=yama":                       {"Disabled", "it needs CONFIG_SECURITY_SELINUX"},
-		"enforcing=1":                    {"Enforcing", "SELinux is enforcing"}, // from the very load
+		"enforcing=1":                    {"Enforcing", "SELinux is enforcing"}, // as soon as the policy loads
 	} {
 		t.Run(arg, func(t *testing.T) {
 			t.Parallel()
@@ -108,10 +117,10 @@ func TestABrokenImageStartsNothingAndSaysWhy(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
+			script := "#!/system/bin/sh\nPATH=/system/bin\n" + c.damage + "\nexec /init\n"
 			r := rig.Guest(t, "echo started", "--append", "rdinit=/damage",
 				"--add", rig.File(t, "half", policy[:len(policy)/2])+":/half",
-				"--add", rig.File(t, "damage",
-					"#!/system/bin/sh\nPATH=/system/bin\n"+c.damage+"\nexec /init\n")+":/damage")
+				"--add", rig.File(t, "damage", script)+":/damage")
 			if r.Status != 125 || r.Stdout != "" || strings.Contains(r.Console, "goroutine") ||
 				strings.Contains(r.Console, "Kernel panic") {
 				t.Errorf("status %d\n%s", r.Status, r)

@@ -76,8 +76,8 @@ func TestSoakBootWithRandomDamage(t *testing.T) {
 	}
 	for seed := range rounds {
 		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
-			disk := []byte(rig.Read(t,
-				ext4(t, "mkdir property", "mkdir security", "mkdir security/current", "mkdir local")))
+			sound := ext4(t, "mkdir property", "mkdir security", "mkdir security/current", "mkdir local")
+			disk := []byte(rig.Read(t, sound))
 			random := rand.New(rand.NewPCG(seed, 1))
 			for range 1 << (2 + seed%8) {
 				// The descriptors, bitmaps, folders and inodes of so small a disk are all near its start.

@@ -10,8 +10,6 @@ import (
 	"testing"
 	"unicode/utf16"
 
-	"github.com/google/go-cmp/cmp"
-
 	"github.com/seinit/seinit/test/internal/rig"
 )
 
@@ -29,27 +27,6 @@ pid_of() { initctl status --json $1 | sed -n 's/.*"pid": *\([0-9]*\).*/\1/p'; }
 logged() { dmesg | grep -q "$1"; }
 denials() { dmesg | grep 'avc: *denied'; true; }
 `
-
-// wantSections compares the output of one boot with want, in a subtest for each part that a line "== NAME" starts.
-func wantSections(t *testing.T, r rig.Result, want string) {
-	t.Helper()
-	sections := func(text string) map[string]string {
-		parts := map[string]string{}
-		for _, part := range strings.Split("\n"+strings.TrimSpace(text), "\n== ")[1:] {
-			name, body, _ := strings.Cut(part, "\n")
-			parts[name] = body
-		}
-		return parts
-	}
-	got := sections(r.OK(t).Stdout)
-	for name, body := range sections(want) {
-		t.Run(name, func(t *testing.T) {
-			if diff := cmp.Diff(body, got[name]); diff != "" {
-				t.Errorf("(-want +got):\n%s\n%s", diff, r)
-			}
-		})
-	}
-}
 
 // gpt returns a disk of 1 MiB with one partition for each name.
 func gpt(names ...string) string {

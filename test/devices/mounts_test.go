@@ -76,7 +76,7 @@ step mount; options /mnt/a; options /mnt/b; stat -c %a /mnt/b; ls /mnt/loop
 losetup -a | grep -c image; step umount; await sh -c '! losetup -a | grep image'
 denials
 `, system, "--module=loop", "--module=lzo_rle", "--module=zram", "--no-check", "--append=androidboot.slot_suffix=_b")
-	wantSections(t, r, `
+	r.WantSections(t, `
 == early
 blank mounted
 choice mounted

@@ -62,7 +62,7 @@ func (m *machine) await(text string) {
 
 func (m *machine) awaitWhile(text string, meanwhile func()) {
 	m.t.Helper()
-	deadline := time.Now().Add(2 * time.Minute)
+	deadline := time.Now().Add(rig.Patience)
 	for {
 		hasEnded := len(m.ended) > 0
 		if strings.Contains(m.console(), text) {
@@ -85,7 +85,7 @@ func (m *machine) pressUntil(text string) {
 	})
 }
 
-const farewell = `
+const loggingRC = `
 on property:sys.boot_completed=1
     write /dev/kmsg test:\ booted\n
 on shutdown
@@ -97,7 +97,7 @@ func TestThePowerButtonShutsAUserImageDownInOrder(t *testing.T) {
 	for _, arch := range []string{"amd64", "arm64", "arm"} {
 		t.Run(arch, func(t *testing.T) {
 			t.Parallel()
-			system := rig.System(t, map[string]string{"system/etc/init/test.rc": farewell})
+			system := rig.System(t, map[string]string{"system/etc/init/test.rc": loggingRC})
 			image := filepath.Join(t.TempDir(), "image")
 			rig.Seinit(t, "image", system, "--arch", arch, "--format=initramfs", "-o", image).OK(t)
 			m := startMachine(t, "--arch", arch, "--image", image, "--console")
@@ -114,18 +114,18 @@ func TestThePowerButtonShutsAUserImageDownInOrder(t *testing.T) {
 
 func TestThePowerButtonWorksInABootThatNeverCompletes(t *testing.T) {
 	t.Parallel()
-	system := rig.System(t, map[string]string{"system/etc/init/test.rc": farewell})
+	system := rig.System(t, map[string]string{"system/etc/init/test.rc": loggingRC})
 	rig.Replace(t, system+"/init.rc", "setprop sys.boot_completed 1", "setprop sys.stuck 1")
 	m := startMachine(t, system, "--console")
 	m.pressUntil("test: shutdown actions")
 	m.await("reboot: Power down")
 }
 
-// That is all which Android 10 and earlier allow.
+// The policies of Android 10 and earlier allow init no more than that.
 func TestThePowerButtonWorksIfInitMayOnlyOpenAndReadIt(t *testing.T) {
 	t.Parallel()
 	system := rig.System(t, map[string]string{
-		"system/etc/init/test.rc": farewell, "sepolicy/input.te": "allow init input_device:chr_file { open read };\n",
+		"system/etc/init/test.rc": loggingRC, "sepolicy/input.te": "allow init input_device:chr_file { open read };\n",
 	})
 	rules := system + "/sepolicy/init.te"
 	rig.Replace(t, rules, "dev_type -kmem_device }", "dev_type -kmem_device -input_device }")
@@ -142,7 +142,7 @@ func TestThePowerButtonWorksIfInitMayOnlyOpenAndReadIt(t *testing.T) {
 func TestThePowerButtonCanBeIgnored(t *testing.T) {
 	t.Parallel()
 	system := rig.System(t, map[string]string{
-		"system/etc/init/test.rc": farewell, "default.prop": "init.power_button=ignore\n",
+		"system/etc/init/test.rc": loggingRC, "default.prop": "init.power_button=ignore\n",
 	})
 	m := startMachine(t, system, "--script", rig.File(t, "script", prelude+`
 await logged 'says to ignore it'

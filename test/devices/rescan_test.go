@@ -70,7 +70,7 @@ chown radio /sys/class/net/lo/mtu`),
 	})
 	r := rig.Guest(t, rescanScript, system, "--module=loop", "--extra-module=fuse", "--extra-module=mousedev",
 		"--append=fuse.max_user_bgreq=77")
-	wantSections(t, r, `
+	r.WantSections(t, `
 == coldboot
 mousedev
 rtc0

@@ -89,7 +89,7 @@ kill -CONT $pid
 await logged 'the kernel dropped uevents'; settle
 readlink /dev/block/by-name/extra; ls /dev/block | grep 'loop.p'
 
-echo == events that are not to be believed
+echo == forged events
 /uevent -direct ACTION=add DEVPATH=/devices/virtual/x/direct SUBSYSTEM=x MAJOR=1 MINOR=3
 /uevent add@ ACTION=add DEVPATH=/devices/virtual/x/out SUBSYSTEM=x MAJOR=1 MINOR=3 DEVNAME=../out
 /uevent add@ ACTION=add DEVPATH=/devices/virtual/x/relayed SUBSYSTEM=x MAJOR=1 MINOR=3
@@ -137,7 +137,7 @@ func TestUeventd(t *testing.T) {
 		"--qemu-arg=-device", "--qemu-arg=virtio-rng-pci,addr=11", "--extra-module=virtio_rng",
 		"--module=loop", "--extra-module=tun", "--extra-module=dummy", "--no-check",
 		"--add", rig.Program(t, "./test/devices/uevent")+":/uevent", system)
-	wantSections(t, rig.Guest(t, ueventdScript, args...), `
+	rig.Guest(t, ueventdScript, args...).WantSections(t, `
 == domain
 u:r:ueventd:s0
 == coldboot
@@ -183,7 +183,7 @@ vault
 /dev/block/loop1p1
 loop1p1
 loop1p2
-== events that are not to be believed
+== forged events
 /dev/relayed
 == firmware
 /system/absent

@@ -103,9 +103,9 @@ func TestAPolicyForDevtmpfsKeepsIt(t *testing.T) {
 	rig.Replace(t, system+"/sepolicy/ueventd.te", "allow ueventd self:process setfscreate;", "")
 	rig.Replace(t, system+"/sepolicy/ueventd.te", "allow ueventd device:file create_file_perms;", "")
 	rig.Replace(t, system+"/sepolicy/kernel.te", "{ device tmpfs rootfs }", "{ device rootfs }")
-	rig.Guest(t, prelude+`
+	rig.Guest(t, prelude+settle+`
 awk '$2 == "/dev" { print $3 }' /proc/mounts
-insmod /lib/modules/loop.ko; await test -e /dev/block/loop7
+insmod /lib/modules/loop.ko; settle
 ls -Z /dev/loop7 /dev/block/loop7 | cut -d: -f3
 getprop init.mount.data
 denials

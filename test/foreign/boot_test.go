@@ -16,20 +16,13 @@ type section struct{ name, script, want string }
 
 func runSections(t *testing.T, sections []section, args ...string) rig.Result {
 	t.Helper()
-	var script strings.Builder
+	script, want := "exec 2>&1\n", ""
 	for _, s := range sections {
-		fmt.Fprintf(&script, "echo '== %s'\n%s\n", s.name, s.script)
+		script += fmt.Sprintf("echo '== %s'\n%s\n", s.name, s.script)
+		want += fmt.Sprintf("== %s\n%s\n", s.name, s.want)
 	}
-	r := rig.Guest(t, "exec 2>&1\n"+script.String()+"true", args...).OK(t)
-	for _, s := range sections {
-		t.Run(s.name, func(t *testing.T) {
-			_, got, _ := strings.Cut(r.Stdout, "== "+s.name+"\n")
-			got, _, _ = strings.Cut(got, "== ")
-			if strings.TrimSpace(got) != s.want {
-				t.Errorf("got:\n%s\nwant:\n%s", got, s.want)
-			}
-		})
-	}
+	r := rig.Guest(t, script+"true", args...)
+	r.WantSections(t, want)
 	return r
 }
 
@@ -62,7 +55,7 @@ func TestAUserBuildBootsEnforcing(t *testing.T) {
 		{
 			"a device that comes later gets its node",
 			`insmod $(find /lib/modules -name 'loop.ko*')
-			for try in $(seq 600); do [ -e /dev/block/loop0 ] || sleep 0.1; done; ls -Z /dev/block/loop0`,
+			for try in $(seq 600); do ls -Z /dev/block/loop0 2>&1 | grep block_device && break; sleep 0.1; done`,
 			"u:object_r:block_device:s0 /dev/block/loop0",
 		},
 		{

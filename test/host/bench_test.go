@@ -11,6 +11,7 @@ import (
 
 	"github.com/cavaliergopher/cpio"
 
+	"github.com/seinit/seinit/internal/testenv/must"
 	"github.com/seinit/seinit/internal/testenv/ratio"
 	"github.com/seinit/seinit/test/internal/rig"
 )
@@ -48,10 +49,10 @@ func BenchmarkBootAndScript(b *testing.B) {
 	program := rig.Read(b, source+".out")
 	var archive strings.Builder
 	w := cpio.NewWriter(&archive)
-	check(b, w.WriteHeader(&cpio.Header{Name: "init", Mode: cpio.TypeReg | 0o755, Size: int64(len(program))}))
+	must.Do(b, w.WriteHeader(&cpio.Header{Name: "init", Mode: cpio.TypeReg | 0o755, Size: int64(len(program))}))
 	_, err := w.Write([]byte(program))
-	check(b, err)
-	check(b, w.Close())
+	must.Do(b, err)
+	must.Do(b, w.Close())
 	bare := append(qemuCommand(b), "-initrd", rig.File(b, "initramfs", archive.String()))
 	rig.Contains(b, systemTool(b, "qemu-system-x86_64", bare...).Stdout, "reboot: Power down")
 

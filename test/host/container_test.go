@@ -25,12 +25,16 @@ on property:test.ping=*
 	rig.Write(t, filepath.Join(added, "sub/tool"), "#!/bin/sh\necho tool\n")
 	rig.Write(t, filepath.Join(added, "passwd"), "shell:x:2000:2000::/:/bin/sh\nsystem:x:1000:1000::/:/bin/sh\n")
 	r := rig.Container(t, `
-cat /proc/1/comm; getprop ro.boot.mode; getprop init.svc.worker; /opt/sub/tool; ls /sys/class/net | grep -x -e lo -e 'e.*'
-setprop test.ping 1; until [ "$(getprop test.pong)" = 1 ]; do sleep 0.01; done
+cat /proc/1/comm; getprop ro.boot.mode; getprop init.svc.worker; /opt/sub/tool
+ls /sys/class/net | grep -x -e lo -e 'e.*'
+setprop test.ping 1; getprop --wait test.pong 1
 awk '$2 == "/sys" || $2 == "/proc/sys" { print $2, substr($4, 1, 2) }' /proc/mounts
-for try in 'system net.a' 'shell net.a' 'shell debug.a'; do set -- $try; su $1 -c "setprop $2 1" 2>/dev/null; echo $try $?; done
+for try in 'system net.a' 'shell net.a' 'shell debug.a'; do
+	set -- $try; su $1 -c "setprop $2 1" 2>/dev/null; echo $try $?
+done
 setprop persist.kept yes
-readlink /proc/1/ns/mnt >&2; for ns in pid net ipc uts; do readlink /proc/1/ns/$ns; done >&2; grep CapEff /proc/1/status >&2
+readlink /proc/1/ns/mnt >&2; for ns in pid net ipc uts; do readlink /proc/1/ns/$ns; done >&2
+grep CapEff /proc/1/status >&2
 `, system, "--data", data, "--add", added+":/opt", "--add", added+"/passwd:/etc", "--append", `androidboot.mode="a b"`)
 	r.Want(t, "init\na b\nrunning\ntool\nlo\n/sys ro\n/proc/sys ro\nsystem net.a 0\nshell net.a 1\nshell debug.a 0")
 	for _, kind := range []string{"mnt", "pid", "net", "ipc", "uts"} {
@@ -155,7 +159,7 @@ env -i unshare -mpf sh -c 'mount -t proc proc proc; mount -o rbind /sys sys; mou
 echo container $? $(grep -c 'shutting down' /tmp/log)
 state | diff /tmp/before -
 echo machine
-setprop test.meddle 1; until [ "$(getprop test.meddled)" ]; do sleep 0.1; done
+setprop test.meddle 1; getprop --wait test.meddled 1
 setprop selinux.reload_policy 1
 state | grep -vxFf /tmp/before | cut -d' ' -f1
 cat /tmp/log >&2
@@ -182,7 +186,8 @@ func TestContainerWithoutRoot(t *testing.T) {
 mount -t tmpfs tmpfs /mnt; cp /opt/bin/new?idmap /mnt; chmod u+s /mnt/*; chmod 755 /data
 for name in ann bob; do mkdir /data/$name; chown $name /data/$name; done
 echo 'tr -s " " </proc/1/uid_map; mkdir /x; touch /x/y; chown -R 1000 /x; getprop sys.boot_completed' >/dev/s
-boot='PATH=/mnt:/opt/bin:/bin TMPDIR=$HOME XDG_RUNTIME_DIR=$HOME seinit boot --container --script /dev/s --policy /opt/policy'
+boot='PATH=/mnt:/opt/bin:/bin TMPDIR=$HOME XDG_RUNTIME_DIR=$HOME \
+	seinit boot --container --script /dev/s --policy /opt/policy'
 su bob -c "$boot"; echo $?
 su ann -c "$boot"; echo $?
 su ann -c "$boot --busybox /bin/busybox --shell /bin/sh"; echo $?

@@ -14,6 +14,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/seinit/seinit/internal/testenv/must"
 	"github.com/seinit/seinit/test/internal/rig"
 )
 
@@ -29,11 +30,11 @@ func TestImagesAreReproducible(t *testing.T) {
 	first := rig.System(t, nil)
 	rig.Policy(t, first) // makes the signing keys, which are part of the input
 	second := filepath.Join(oddFolder(t), "copy")
-	check(t, os.CopyFS(second, os.DirFS(first)))
-	check(t, filepath.WalkDir(second, func(path string, _ fs.DirEntry, _ error) error {
+	must.Do(t, os.CopyFS(second, os.DirFS(first)))
+	must.Do(t, filepath.WalkDir(second, func(path string, _ fs.DirEntry, _ error) error {
 		return os.Chtimes(path, time.Time{}, time.Unix(1e9, 0))
 	}))
-	check(t, os.Chmod(filepath.Join(second, "init.rc"), 0o666))
+	must.Do(t, os.Chmod(filepath.Join(second, "init.rc"), 0o666))
 	for _, arch := range []string{"amd64", "arm64", "arm"} {
 		for _, format := range []string{"initramfs", "ext4", "oci"} {
 			want := rig.Read(t, build(t, format, first, "--arch", arch))
@@ -61,7 +62,8 @@ func TestExt4BootsWithItsLabelsInPlace(t *testing.T) {
 			disk := build(t, "ext4", "--arch", arch, "--variant", "debug")
 			systemTool(t, "e2fsck", "-fn", disk).OK(t)
 			r := rig.Guest(t, `getenforce; awk '$2 == "/" && $3 == "ext4" { print substr($4, 1, 2) }' /proc/mounts
-grep -c '^/dev/vda /data ' /proc/mounts; ls -Z /init; restorecon -nv $(find / -xdev -maxdepth 1 ! -type d) /; restorecon -nvR /system /lib /lost+found
+grep -c '^/dev/vda /data ' /proc/mounts; ls -Z /init
+restorecon -nv $(find / -xdev -maxdepth 1 ! -type d) /; restorecon -nvR /system /lib /lost+found
 cat <<END
 here
 END`, "--arch", arch, "--image", disk)
@@ -82,7 +84,8 @@ func TestUserVariant(t *testing.T) {
 			"    disabled\n    seclabel u:r:report:s0\n" +
 			"on property:sys.boot_completed=1\n    exec_start report\n    setprop sys.powerctl shutdown\n",
 		"system/bin/report": `#!/system/bin/sh
-echo "report: $(getenforce) debuggable=$(getprop ro.debuggable) asked=$(getprop ro.boot.selinux) services=$(getprop | grep -o 'init.svc.[a-z]*' | xargs)."
+echo "report: $(getenforce) debuggable=$(getprop ro.debuggable) asked=$(getprop ro.boot.selinux)" \
+	"services=$(getprop | grep -o 'init.svc.[a-z]*' | xargs)."
 `,
 		"sepolicy/report.te": `type report, domain;
 domain_trans(init, shell_exec, report)
@@ -153,10 +156,10 @@ func TestOCIRuns(t *testing.T) {
 		Layers []descriptor
 	}
 	var config struct{ Config struct{ Entrypoint []string } }
-	check(t, json.Unmarshal([]byte(rig.Read(t, filepath.Join(layout, "index.json"))), &index))
-	check(t, json.Unmarshal([]byte(rig.Read(t, blob(index.Manifests[0]))), &manifest))
-	check(t, json.Unmarshal([]byte(rig.Read(t, blob(manifest.Config))), &config))
-	check(t, os.Mkdir(filepath.Join(bundle, "rootfs"), 0o755))
+	must.Do(t, json.Unmarshal([]byte(rig.Read(t, filepath.Join(layout, "index.json"))), &index))
+	must.Do(t, json.Unmarshal([]byte(rig.Read(t, blob(index.Manifests[0]))), &manifest))
+	must.Do(t, json.Unmarshal([]byte(rig.Read(t, blob(manifest.Config))), &config))
+	must.Do(t, os.Mkdir(filepath.Join(bundle, "rootfs"), 0o755))
 	systemTool(t, "tar", "-xpf", blob(manifest.Layers[0]), "-C", filepath.Join(bundle, "rootfs")).OK(t)
 	spec := []string{"spec", "--bundle", bundle}
 	if os.Geteuid() != 0 {
@@ -169,15 +172,15 @@ func TestOCIRuns(t *testing.T) {
 	state, id := t.TempDir(), fmt.Sprint("seinit-test-", os.Getpid())
 	runc := exec.Command(toolPath(t, "runc"), "--root", state, "run", "--bundle", bundle, id)
 	log, err := runc.StderrPipe()
-	check(t, err)
-	check(t, runc.Start())
+	must.Do(t, err)
+	must.Do(t, runc.Start())
 	remove := func() { _ = exec.Command(runc.Path, "--root", state, "delete", "--force", id).Run() }
 	defer remove()
-	defer time.AfterFunc(2*time.Minute, remove).Stop()
+	defer time.AfterFunc(rig.Patience, remove).Stop()
 	rig.Expect(t, log, "started service hello")
-	check(t, runc.Process.Signal(syscall.SIGTERM))
+	must.Do(t, runc.Process.Signal(syscall.SIGTERM))
 	rig.Expect(t, log, "the container exits")
-	check(t, runc.Wait())
+	must.Do(t, runc.Wait())
 }
 
 func TestOwnProgramsAreChecked(t *testing.T) {
@@ -187,7 +190,7 @@ func TestOwnProgramsAreChecked(t *testing.T) {
 	program := filepath.Join(system, "system/bin/mine")
 	install := func(content string) {
 		rig.Write(t, program, content)
-		check(t, os.Chmod(program, 0o755))
+		must.Do(t, os.Chmod(program, 0o755))
 	}
 	image := func(args ...string) rig.Result {
 		return rig.Seinit(t, append([]string{

@@ -8,6 +8,7 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/seinit/seinit/internal/testenv/must"
 	"github.com/seinit/seinit/test/internal/rig"
 )
 
@@ -28,8 +29,8 @@ getprop wlan.driver.status
 			r.Want(t, machine+"\nEnforcing\nu:r:init:s0\n1\ntest_ok\nstatus 1\ntest_ok")
 			rig.Contains(t, r.Console, "SELinux: Loaded policy from /data/security/current/sepolicy",
 				"avc: received policyload notice",
-				"avc:  denied  { set } for property=wlan.driver.status", "init: sys_prop: "+
-					"permission denied uid:0 name:wlan.driver.status")
+				"avc:  denied  { set } for property=wlan.driver.status",
+				"init: sys_prop: permission denied uid:0 name:wlan.driver.status")
 			if n := strings.Count(r.Console, "avc:  denied"); n != 1 {
 				t.Errorf("%d denials, want only that of the set:\n%s", n, r)
 			}
@@ -50,37 +51,45 @@ func TestARunningMachine(t *testing.T) {
 		"\ufeff# 模块\r\n-nosuch\r\n\tdummy \r\nvirtio-rng.ko")
 	rig.Write(t, filepath.Join(system, "lib/modules/modules.extra"), "softdog\n")
 	machine := u.boot(t, "vm", system, "--accel", "tcg", "--data", data)
-	shell := func(args ...string) rig.Result {
+	shell := func(t *testing.T, args ...string) rig.Result {
 		return u.seinit(t, append([]string{"shell", "--name", "vm"}, args...)...)
 	}
 
-	shell("id -Z; ls /sys/class/net | grep -v dummy").Want(t, "u:r:shell:s0\nlo")
-	shell("cut -d' ' -f1 /proc/modules | grep -E 'dummy|rng|softdog'; ls /lib/modules/soft*; "+
-		"grep -c ' virtio_rng$' /lib/modules/modules.alias").
-		Want(t, "virtio_rng\ndummy\n/lib/modules/softdog.ko\n1")
-	refused(t, rig.Guest(t, "true", "--data", data), 125, data, "is in use")
-
-	u.boot(t, "beside", "--container")
-	refused(t, u.seinit(t, "shell", "true"), 1, "2 systems are running (beside, vm)", "--name")
-	u.seinit(t, "shell", "--name", "beside", "getenforce").Want(t, "Disabled")
-
-	useTerminal(t, u, "vm")
-	u.seinit(t, "push", "--name", "vm", rig.File(t, "sh", "#!/bin/busybox true\n"), "/bin/cut").OK(t)
-	shell("ls -Z /bin/cut; busybox echo whole").Want(t, "u:object_r:system_file:s0 /bin/cut\nwhole")
-	refused(t, shell("setprop ctl.restart adbd; sleep 600"), 125, "lost")
-	if denials := shell("dmesg | grep 'avc:  denied'").Stdout; denials != "" {
-		t.Errorf("the link caused denials:\n%s", denials)
-	}
-
-	shell("setprop", "wlan.driver.status", "test_ok").OK(t)
-	u.seinit(t, "push", "--name", "vm", stricterPolicy(t), "/data/security/current/sepolicy").OK(t)
-	shell("setprop", "selinux.reload_policy", "1").OK(t)
-	refused(t, shell("setprop", "wlan.driver.status", "test_fail"), 1, "u:r:shell:s0 may not set")
-
-	// What a push has acknowledged survives a power cut, and the disk is free again at once.
-	machine.stop(t, syscall.SIGKILL)
-	r := rig.Guest(t, "setprop wlan.driver.status again", "--data", data)
-	refused(t, r, 1, "u:r:shell:s0 may not set")
+	t.Run("the shell has its domain, and no network", func(t *testing.T) {
+		shell(t, "id -Z; ls /sys/class/net | grep -v dummy").Want(t, "u:r:shell:s0\nlo")
+	})
+	t.Run("the listed modules are there", func(t *testing.T) {
+		shell(t, "cut -d' ' -f1 /proc/modules | grep -E 'dummy|rng|softdog'").Want(t, "virtio_rng\ndummy")
+		shell(t, "ls /lib/modules/soft*; grep -c ' virtio_rng$' /lib/modules/modules.alias").
+			Want(t, "/lib/modules/softdog.ko\n1")
+	})
+	t.Run("its disk is locked", func(t *testing.T) {
+		refused(t, rig.Guest(t, "true", "--data", data), 125, data, "is in use")
+	})
+	t.Run("two systems are told apart by name", func(t *testing.T) {
+		u.boot(t, "beside", "--container")
+		refused(t, u.seinit(t, "shell", "true"), 1, "2 systems are running (beside, vm)", "--name")
+		u.seinit(t, "shell", "--name", "beside", "getenforce").Want(t, "Disabled")
+	})
+	t.Run("a terminal", func(t *testing.T) { useTerminal(t, u, "vm") })
+	t.Run("a push replaces a link, and not its target", func(t *testing.T) {
+		u.seinit(t, "push", "--name", "vm", rig.File(t, "sh", "#!/bin/busybox true\n"), "/bin/cut").OK(t)
+		shell(t, "ls -Z /bin/cut; busybox echo whole").Want(t, "u:object_r:system_file:s0 /bin/cut\nwhole")
+	})
+	t.Run("the link comes back after adbd restarts, with no denial", func(t *testing.T) {
+		refused(t, shell(t, "setprop ctl.restart adbd; sleep 600"), 125, "lost")
+		shell(t, "! dmesg | grep 'avc:  denied'").Want(t, "")
+	})
+	t.Run("a pushed policy takes effect", func(t *testing.T) {
+		shell(t, "setprop", "wlan.driver.status", "test_ok").OK(t)
+		u.seinit(t, "push", "--name", "vm", stricterPolicy(t), "/data/security/current/sepolicy").OK(t)
+		shell(t, "setprop", "selinux.reload_policy", "1").OK(t)
+		refused(t, shell(t, "setprop", "wlan.driver.status", "test_fail"), 1, "u:r:shell:s0 may not set")
+	})
+	t.Run("that policy survives a power cut, and the disk is free at once", func(t *testing.T) {
+		machine.stop(t, syscall.SIGKILL)
+		refused(t, rig.Guest(t, "setprop wlan.driver.status again", "--data", data), 1, "u:r:shell:s0 may not set")
+	})
 }
 
 func TestInterruptingAMachine(t *testing.T) {
@@ -89,8 +98,8 @@ func TestInterruptingAMachine(t *testing.T) {
 	machine := u.boot(t, "vm", "--accel", "tcg", "--script",
 		rig.File(t, "s", "ip route >/tmp/new; mv /tmp/new /tmp/routes; sleep 600"),
 		"--console-log", log, "--network")
-	u.seinit(t, "shell", "until grep -s default /tmp/routes; do sleep 0.1; done").Want(t,
-		"default via 10.0.2.2 dev eth0")
+	u.seinit(t, "shell", "until grep -s default /tmp/routes; do sleep 0.1; done").
+		Want(t, "default via 10.0.2.2 dev eth0")
 	if status := machine.stop(t, os.Interrupt); status != 130 {
 		t.Errorf("exit status %d", status)
 	}
@@ -105,11 +114,15 @@ func TestOwnKernelWithoutSELinuxThatPanics(t *testing.T) {
 	t.Parallel()
 	kernel := filepath.Join(oddFolder(t), "bzImage")
 	rig.Write(t, kernel, rig.Read(t, cached(t, "amd64", "kernel")))
-	r := rig.Guest(t, "kill -0 1 && echo up; sleep 1; echo c >/proc/sysrq-trigger; sleep 600",
+	u := newUser(t)
+	machine := u.boot(t, "vm", "--accel", "tcg", "--script", rig.File(t, "s", "setprop test.started 1; sleep 600"),
 		"--kernel", kernel, "--modules", cached(t, "amd64", "modules"), "--append", "lsm=yama")
+	u.seinit(t, "shell", "getprop --wait test.started 1").OK(t)
+	u.seinit(t, "shell", "echo c >/proc/sysrq-trigger")
+	_ = machine.Wait() // the status is checked below
+	r := rig.Result{Status: machine.ProcessState.ExitCode(), Stderr: rig.Read(t, machine.stderr)}
 	refused(t, r, 125, "SELinux is off: the kernel needs CONFIG_SECURITY_SELINUX",
 		"the system went down: the kernel panicked: sysrq", "last lines")
-	rig.Contains(t, r.Stdout, "up")
 }
 
 func TestOwnKernelWithoutVirtio(t *testing.T) {
@@ -128,13 +141,13 @@ func TestTheSerialConsoleHasAShell(t *testing.T) {
 	rig.Expect(t, terminal, "u:r:shell:s0")
 	fmt.Fprint(terminal, "reboot -p\r")
 	rig.Expect(t, terminal, "reboot: Power down")
-	check(t, cmd.Wait())
+	must.Do(t, cmd.Wait())
 }
 
 func TestAMachineThatHangs(t *testing.T) {
 	t.Parallel()
 	// With -S the processor never starts.
-	r := rig.Seinit(t, "boot", "--accel", "tcg", "--qemu-arg=-S", "--timeout",
-		"0.5", "--script", rig.File(t, "s", "true"))
+	r := rig.Seinit(t, "boot", "--accel", "tcg", "--qemu-arg=-S", "--timeout", "0.5",
+		"--script", rig.File(t, "s", "true"))
 	refused(t, r, 124, "timed out after 500ms, before the boot had completed", "printed nothing")
 }

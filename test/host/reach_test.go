@@ -12,13 +12,14 @@ import (
 
 	"github.com/creack/pty"
 
+	"github.com/seinit/seinit/internal/testenv/must"
 	"github.com/seinit/seinit/test/internal/rig"
 )
 
 func onTerminal(t *testing.T, cmd *exec.Cmd) *os.File {
 	t.Helper()
 	terminal, err := pty.StartWithSize(cmd, &pty.Winsize{Rows: 31, Cols: 117})
-	check(t, err)
+	must.Do(t, err)
 	t.Cleanup(func() { terminal.Close() })
 	return terminal
 }
@@ -31,7 +32,7 @@ func useTerminal(t *testing.T, u user, name string) {
 	rig.Expect(t, terminal, "# ")
 	fmt.Fprint(terminal, "stty size\r")
 	rig.Expect(t, terminal, "31 117\r\n")
-	check(t, pty.Setsize(terminal, &pty.Winsize{Rows: 40, Cols: 90}))
+	must.Do(t, pty.Setsize(terminal, &pty.Winsize{Rows: 40, Cols: 90}))
 	fmt.Fprint(terminal, `sh -c 'until stty size | grep "4. 9"; do sleep 0.1; done; exec cat'`+"\r")
 	rig.Expect(t, terminal, "40 90\r\n")
 	// Wait for cat. mksh only notes a SIGINT when it arrives, and forgets the note if it reaches exec first.
@@ -76,12 +77,13 @@ func TestShell(t *testing.T) {
 	// A command does not outlive its client.
 	client := u.command(t, "shell", "echo ready; exec tail -f /dev/null")
 	out, err := client.StdoutPipe()
-	check(t, err)
-	check(t, client.Start())
+	must.Do(t, err)
+	must.Do(t, client.Start())
 	rig.Expect(t, out, "ready")
-	check(t, client.Process.Kill())
+	rig.Eventually(t, "the command", func() bool { return u.seinit(t, "shell", "pidof tail").Status == 0 })
+	must.Do(t, client.Process.Kill())
 	_ = client.Wait()
-	rig.Eventually(t, "the hang-up", func() bool { return u.seinit(t, "shell", "pidof tail").Status == 1 })
+	rig.Eventually(t, "the hang-up", func() bool { return u.seinit(t, "shell", "! pidof tail").Status == 0 })
 }
 
 func TestPush(t *testing.T) {
@@ -89,7 +91,7 @@ func TestPush(t *testing.T) {
 	u, source := newUser(t), oddFolder(t)
 	u.boot(t, "c", "--container")
 	rig.Write(t, filepath.Join(source, "bin/run me"), "#!/bin/sh\necho ran\n")
-	check(t, os.Symlink("bin/run me", filepath.Join(source, "link")))
+	must.Do(t, os.Symlink("bin/run me", filepath.Join(source, "link")))
 	u.seinit(t, "push", source, "/data/new/it's").OK(t)
 	u.seinit(t, "push", rig.File(t, "plain", "old"), "/data/new").OK(t)
 	u.seinit(t, "shell", `cd /data/new; "it's/link"; stat -c '%a %u %n' plain */bin/*`).Want(t,
@@ -101,18 +103,18 @@ func TestPush(t *testing.T) {
 	refused(t, u.seinit(t, "push", source, "data"), 2, "must start with /")
 
 	huge := rig.File(t, "huge", "")
-	check(t, os.Truncate(huge, 1<<40))
+	must.Do(t, os.Truncate(huge, 1<<40))
 	u.seinit(t, "shell", "mount -t tmpfs -o size=1m tmpfs /mnt && echo -n old >/mnt/f").OK(t)
 	refused(t, u.seinit(t, "push", huge, "/mnt/f"), 1, "/mnt/f: no space left")
 	u.seinit(t, "shell", "ls -A /mnt; cat /mnt/f").Want(t, "f\nold")
 
 	push := u.command(t, "push", huge, "/data/new/plain")
-	check(t, push.Start())
+	must.Do(t, push.Start())
 	receiving := func() bool {
 		return u.seinit(t, "shell", "ls -l /proc/[0-9]*/fd 2>&1 | grep -q /data/new/").Status == 0
 	}
 	rig.Eventually(t, "the push to begin", receiving)
-	check(t, push.Process.Kill())
+	must.Do(t, push.Process.Kill())
 	_ = push.Wait()
 	rig.Eventually(t, "the push to be dropped", func() bool { return !receiving() })
 	u.seinit(t, "shell", "ls -A /data/new; cat /data/new/plain").Want(t, "it's\nplain\nold")

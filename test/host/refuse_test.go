@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/seinit/seinit/internal/testenv/must"
 	"github.com/seinit/seinit/test/internal/rig"
 )
 
@@ -82,7 +83,7 @@ func TestADamagedDownload(t *testing.T) {
 	t.Parallel()
 	cache := oddFolder(t)
 	part := filepath.Join(cache, "seinit/amd64/busybox")
-	check(t, os.CopyFS(part, os.DirFS(filepath.Dir(cached(t, "amd64", "busybox")))))
+	must.Do(t, os.CopyFS(part, os.DirFS(filepath.Dir(cached(t, "amd64", "busybox")))))
 	whole := rig.Read(t, part+"/busybox")
 	for _, damage := range []struct{ file, text string }{
 		{"busybox", whole[:len(whole)/2]},

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/seinit/seinit/internal/testenv/must"
 	"github.com/seinit/seinit/test/internal/rig"
 )
 
@@ -17,10 +18,10 @@ type user struct{ runtime, temp string }
 
 func newUser(t testing.TB) user { return user{t.TempDir(), oddFolder(t)} }
 
-// oddFolder has in its name what QEMU's options, mount tables and shells give a meaning to.
+// oddFolder makes a folder whose name has characters that are special to QEMU's options, mount tables and shells.
 func oddFolder(t testing.TB) string {
 	dir := filepath.Join(t.TempDir(), "a b,c=é'$x")
-	check(t, os.Mkdir(dir, 0o755))
+	must.Do(t, os.Mkdir(dir, 0o755))
 	return dir
 }
 
@@ -49,10 +50,10 @@ func (u user) boot(t testing.TB, name string, args ...string) running {
 		filepath.Join(t.TempDir(), "stderr"),
 	}
 	log, err := os.Create(r.stderr)
-	check(t, err)
+	must.Do(t, err)
 	defer log.Close()
 	r.Stderr = log
-	check(t, r.Start())
+	must.Do(t, r.Start())
 	t.Cleanup(func() {
 		family := descendants(r.Process.Pid)
 		_ = r.Process.Kill()
@@ -73,9 +74,9 @@ func (r running) stop(t testing.TB, signal os.Signal) int {
 	t.Helper()
 	family := descendants(r.Process.Pid)
 	if len(family) == 0 {
-		t.Fatal("seinit has no child to lose")
+		t.Fatal("seinit has no child process")
 	}
-	check(t, r.Process.Signal(signal))
+	must.Do(t, r.Process.Signal(signal))
 	_ = r.Wait()
 	awaitEnd(t, family)
 	return r.ProcessState.ExitCode()
@@ -106,13 +107,6 @@ func awaitEnd(t testing.TB, pids []int) {
 	}
 }
 
-func check(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 // refused checks a failure's status and message.
 func refused(t testing.TB, r rig.Result, status int, parts ...string) {
 	t.Helper()
@@ -137,8 +131,8 @@ func cached(t testing.TB, arch, name string) string {
 func stricterPolicy(t testing.TB) string {
 	system := rig.System(t, nil)
 	rig.Replace(t, filepath.Join(system, "sepolicy", "unconfined.te"),
-		"allow unconfineddomain property_type:property_service set;", "allow {unconfineddomain -shell} "+
-			"property_type:property_service set;")
+		"allow unconfineddomain property_type:property_service set;",
+		"allow {unconfineddomain -shell} property_type:property_service set;")
 	return filepath.Join(rig.Policy(t, system), "sepolicy")
 }
 
@@ -154,6 +148,6 @@ func toolPath(t testing.TB, name string) string {
 	if err != nil {
 		path, err = exec.LookPath("/sbin/" + name)
 	}
-	check(t, err)
+	must.Do(t, err)
 	return path
 }

@@ -36,14 +36,13 @@ try override 'cat /sepolicy >/data/security/current/sepolicy'
 try contexts 'cat /property_contexts >/data/security/property_contexts'
 try image 'echo x >>/sepolicy'
 try enforce 'setenforce 0'
-setprop debug.done.$1 1
 `
 
 func TestEveryAttemptIsRefused(t *testing.T) {
 	t.Parallel()
 	rc := ""
 	for _, user := range []string{"nobody", "root"} {
-		rc += "service " + user + " /system/bin/sh /attempts " + user + "\n    user " + user + "\n" +
+		rc += "service " + user + " /system/bin/sh /attempts\n    user " + user + "\n" +
 			"    seclabel u:r:intruder:s0\n    oneshot\n    disabled\n"
 	}
 	system := rig.System(t, map[string]string{
@@ -53,16 +52,17 @@ func TestEveryAttemptIsRefused(t *testing.T) {
 		getprop ro.serialno
 		start installd zygote
 		for user in nobody root; do
-			start $user; getprop --wait debug.done.$user 1 >/dev/null; initctl log $user
+			start $user; getprop --wait init.svc.$user stopped; initctl log $user
 		done
-		echo "after: $(getenforce) [$(getprop wlan.driver.status)] $(getprop init.svc.ueventd) $(getprop selinux.policy.generation) $(find /data/security -type f | wc -l)"`,
+		echo "after: $(getenforce) [$(getprop wlan.driver.status)] $(getprop init.svc.ueventd)" \
+			$(getprop selinux.policy.generation) $(find /data/security -type f | wc -l)`,
 		system, "--append", "androidboot.serialno=secret").OK(t)
 
 	want := []string{"secret\n"}
 	for range 2 {
 		want = append(want, "own: allowed",
-			"system: refused", "may not set u:object_r:system_prop", "reload: refused",
-			"may not set", "power: refused", "may not set",
+			"system: refused", "may not set u:object_r:system_prop",
+			"reload: refused", "may not set", "power: refused", "may not set",
 			"read: refused", "area: refused", "Permission denied", "mode: refused", "ctl: refused", "may not set",
 			"initctl: refused", "list: refused", "run-as: refused",
 			"override: refused", "Permission denied", "contexts: refused", "Permission denied",

@@ -11,6 +11,7 @@ func TestLabelFile(t *testing.T) {
 	t.Parallel()
 	fc := rig.File(t, "my rules, ü", "/d(/.*)? A\n/d/.* -d B\n/d/no <<none>>\n")
 	vendor := rig.File(t, "vendor", "/d/v.* V\n")
+	bad := rig.File(t, "bad", "\n/a\\K A\n")
 	label := func(stdin string, args ...string) rig.Result {
 		cmd := rig.Command(t, append([]string{"label", "file", "--contexts", fc}, args...)...)
 		cmd.Stdin = strings.NewReader(stdin)
@@ -33,8 +34,7 @@ func TestLabelFile(t *testing.T) {
 		{label(""), 2, "--help"},
 		{label("/\x00d\x00", "-"), 1, "NUL byte in a path"},
 		{label("", "--contexts", "absent", "/d"), 1, "absent: no such file"},
-		{label("", "--contexts", rig.File(t, "bad", "\n/a\\K A\n"),
-			"/d"), 1, `bad:2: error: pattern /a\K: assertion \K is not supported`},
+		{label("", "--contexts", bad, "/d"), 1, `bad:2: error: pattern /a\K: assertion \K is not supported`},
 	} {
 		if c.result.Status != c.status || !strings.Contains(c.result.Stderr, c.text) {
 			t.Errorf("want status %d and %q, got %d\n%s", c.status, c.text, c.result.Status, c.result)

@@ -15,8 +15,9 @@ import (
 
 // Transcripts spell these contexts in a word.
 var abridged = strings.NewReplacer(
-	"u:object_r:system_data_file:s0", "DATA", "u:object_r:apk_data_file:s0",
-	"APK", "u:object_r:shell_data_file:s0", "SHELL",
+	"u:object_r:system_data_file:s0", "DATA",
+	"u:object_r:apk_data_file:s0", "APK",
+	"u:object_r:shell_data_file:s0", "SHELL",
 )
 
 // Each transcript runs in a folder of its own, which it calls @. There, 'rules LINE...' writes the rules
@@ -30,7 +31,7 @@ labels() { find "$@" -print0 | sort -z | xargs -0 /system/bin/ls -dZ | grep -v "
 `
 
 // replay runs, in one boot, every transcript in a folder of testdata. Lines that start with "$ " are
-// commands, and the others, bar comments, what they print. A status other than 0 shows as [N].
+// commands, and all others but comments are what they print. A status other than 0 shows as [N].
 func replay(t *testing.T, folder string, boot func(testing.TB, string, ...string) rig.Result, args ...string) {
 	files, _ := filepath.Glob(filepath.Join("testdata", folder, "*.txt"))
 	if len(files) == 0 {
@@ -68,8 +69,8 @@ func replay(t *testing.T, folder string, boot func(testing.TB, string, ...string
 }
 
 func addProbe(t testing.TB) []string {
-	return append(rig.AddSetfiles(t), "--cpus", "2", "--add",
-		rig.Program(t, "./test/labels/probe")+":/system/bin/probe")
+	probe := rig.Program(t, "./test/labels/probe")
+	return append(rig.AddSetfiles(t), "--cpus", "2", "--add", probe+":/system/bin/probe")
 }
 
 func TestRestorecon(t *testing.T) {

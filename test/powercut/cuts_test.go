@@ -19,8 +19,8 @@ import (
 // A workload is a stream of numbered operations, each of which promises to be durable once it has succeeded.
 type workload struct {
 	name string // one word
-	// step is shell code that does operation $n, counting from 1. It may get a number again
-	// whose success was not heard of before the cut.
+	// step is shell code that does operation $n, counting from 1. After a cut, it repeats
+	// the operation whose acknowledgement the test did not receive.
 	step string
 	// check is shell code for the next boot. It fails unless operations 1 to $acked, which may be 0, all
 	// took effect. Later ones may have too.
@@ -44,8 +44,8 @@ func powerCuts(t *testing.T, cuts int, workloads []workload, args ...string) {
 	checks := func() string {
 		script := "exec 2>&1\n"
 		for _, w := range workloads {
-			script += fmt.Sprintf("(set -e; acked=%d\n%s\n)\n[ $? = 0 ] || { echo 'the check of %s failed'; "+
-				"exit 1; }\n", acked[w.name], w.check, w.name)
+			script += fmt.Sprintf("(set -e; acked=%d\n%s\n)\n", acked[w.name], w.check)
+			script += fmt.Sprintf("[ $? = 0 ] || { echo 'the check of %s failed'; exit 1; }\n", w.name)
 		}
 		return script
 	}

@@ -75,8 +75,8 @@ func TestSoakPowerCuts(t *testing.T) {
 	args := []string{system, "--add", apks + ":/apks", "--add", rig.Program(t, "./test/property/probe") + ":/probe"}
 	for i := range 4 {
 		pack(fmt.Sprint("a", i), fmt.Sprint("name=a\nversion=", i), fmt.Sprint("echo $USER_ID $(cat note) ", i))
-		policy := rig.Policy(t,
-			rig.System(t, map[string]string{"sepolicy/x.te": fmt.Sprintf("bool number%d true;\n", i)}))
+		rule := fmt.Sprintf("bool number%d true;\n", i)
+		policy := rig.Policy(t, rig.System(t, map[string]string{"sepolicy/x.te": rule}))
 		args = append(args, "--add", fmt.Sprintf("%s/sepolicy:/policies/%d/sepolicy", policy, i))
 	}
 	powerCuts(t, cuts, []workload{namedSets, rapidSets, policyPushes, installs}, args...)

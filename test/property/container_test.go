@@ -28,6 +28,7 @@ func TestCommands(t *testing.T) {
 			"service two /system/bin/sleep 1000\n disabled\n seclabel u:r:shell:s0\n",
 	})
 	rig.Container(t, try+`
+echo == getprop
 setprop t.n -1; setprop t.kind a; setprop t.empty ''
 getprop | grep '^.t[].]'
 getprop t.n; getprop t.empty fallback; getprop t.absent -5; getprop t.absent | wc -c
@@ -36,7 +37,7 @@ getprop ro.boot.greeting
 getprop --why ro.t.a | sed 's/(.*property_contexts:[0-9]*)/(RULE)/'
 try getprop -Z -T; try getprop -x; try getprop a b c; try getprop --wait a
 getprop --help | head -n 1
-echo
+echo == setprop
 try setprop t.kind c | sed 's/(.*)/(RULE)/'
 try setprop ro.t.a x
 try setprop a/b x
@@ -44,22 +45,23 @@ try setprop t.long $(printf %092d 0)
 try setprop t.bytes $'\xff'
 try setprop t 2>/dev/null | sed -n '1p;$p'
 setprop ro.t.long $(printf %0200d 0); getprop ro.t.long | wc -c
-echo
+echo == waiting and watching
 (sleep 0.1; setprop t.n 2) & getprop --wait t.n 2 --timeout 60
 try getprop --wait t.n 3 --timeout 10ms
 watchprops t.w 2>/data/watched & until [ -s /data/watched ]; do setprop t.w $'a\tb'; done; kill $!
 head -n 1 /data/watched | sed 's/^[0-9]\{10\}/TIME/'
-echo
+echo == start and stop
 start one two; getprop init.svc.one; getprop init.svc.two
 stop two; getprop --wait init.svc.two stopped; restart two; getprop --wait init.svc.two running
 try start nosuch one | cut -d: -f1,2
 try stop | cut -d: -f1,2
 try probe as 2000 start one
-echo
+echo == other users
 probe as 1000 setprop t.n system; probe as 2000 setprop debug.a shell; getprop t.n; getprop debug.a
 try probe as 2000 setprop t.n shell
 try probe as 2000 setprop ctl.stop one
-`, system, withProbe(t), "--append", `androidboot.greeting="hello there"`).Want(t, `
+`, system, withProbe(t), "--append", `androidboot.greeting="hello there"`).WantSections(t, `
+== getprop
 [t]: [0]
 [t.empty]: []
 [t.kind]: [a]
@@ -90,7 +92,7 @@ exit 255
 getprop: --wait takes a name and a value; see getprop --help
 exit 255
 usage: getprop [-Z|-T] [--json] [NAME [DEFAULT]]
-
+== setprop
 setprop: t.kind: the value must be one of: a b (RULE)
 exit 1
 setprop: ro.t.a: it is read-only, and was set by /system/build.prop:1
@@ -104,11 +106,11 @@ exit 1
 usage: setprop NAME VALUE
 exit 1
 201
-
+== waiting and watching
 getprop: timed out after 10ms: t.n is "2", not "3"
 exit 1
 TIME t.w = 'a.b'
-
+== start and stop
 running
 running
 start: Unable to start service 'nosuch'
@@ -117,7 +119,7 @@ stop: Unable to stop service 'zygote_secondary'
 exit 1
 start: must be root
 exit 1
-
+== other users
 system
 shell
 setprop: t.n: uid 2000 may not set t.n: SELinux is off, and /property_owners grants it no such prefix
@@ -129,8 +131,9 @@ exit 1`)
 func TestLoad(t *testing.T) {
 	t.Parallel()
 	system := rig.System(t, map[string]string{
-		"system/bin/busy": "#!/system/bin/sh\nprobe flood t.busy. " +
-			"5000 >/data/busy && setprop persist.t 1 && start other && setprop t.done 1\n",
+		"system/bin/busy": `#!/system/bin/sh
+probe flood t.busy. 5000 >/data/busy && setprop persist.t 1 && start other && setprop t.done 1
+`,
 		"system/etc/init/t.rc": `on property:t.go=1
     exec u:r:shell:s0 root -- /system/bin/busy
     setprop t.after 1
@@ -141,6 +144,7 @@ service other /system/bin/sleep 1000
     seclabel u:r:shell:s0
 `})
 	rig.Container(t, try+`
+echo == idle connections
 mkfifo /data/hold /data/ready
 for uid in 0 2000; do
 	probe idle $uid 1000 </data/hold >/data/ready &
@@ -148,17 +152,24 @@ for uid in 0 2000; do
 	setprop t.idle "$uid $said"; getprop t.idle
 	exec 3>&-; wait
 done
+echo == sets while an action waits
 setprop t.go 1
 getprop --wait t.after 1; getprop --wait t.triggered 1; getprop t.done; cat /data/busy
+echo == many properties
 probe flood t.more. 5000; getprop | grep -c '^.t\.\(busy\|more\)\.'
+echo == no service
 mv /dev/__properties__ /dev/gone; try getprop t.done | cut -d: -f1,2; mv /dev/gone /dev/__properties__
-`, system, withProbe(t)).Want(t, `
+`, system, withProbe(t)).WantSections(t, `
+== idle connections
 0 connected
 2000 connected
+== sets while an action waits
 1
 0 refused
+== many properties
 0 refused
 10000
+== no service
 getprop: no property service
 exit 1`)
 }
@@ -167,8 +178,8 @@ func TestLabelProp(t *testing.T) {
 	t.Parallel()
 	contexts := rig.File(t, "my contexts, é", "* u:r:any\nnet. u:r:net prefix int\n")
 	rig.Seinit(t, "label", "prop", "--contexts", contexts, "net.a", "b").Want(t, "net.a\tu:r:net\nb\tu:r:any")
-	rig.Seinit(t, "label", "prop", "--contexts", contexts, "--explain",
-		"net.a").Want(t, "net.a\tu:r:net\t"+contexts+":2: int")
+	rig.Seinit(t, "label", "prop", "--contexts", contexts, "--explain", "net.a").
+		Want(t, "net.a\tu:r:net\t"+contexts+":2: int")
 	rig.Contains(t, rig.Seinit(t, "label", "prop", "--contexts", contexts, "--json", "net.a").Stdout,
 		`"context": "u:r:net"`, `"line": 2`)
 	r := rig.Seinit(t, "label", "prop", "--contexts", contexts, "--contexts", rig.File(t, "more", "net. u:r:x"), "a")

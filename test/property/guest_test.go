@@ -44,7 +44,7 @@ ctl.stop$half u:object_r:ctl_t_prop:s0 exact
 // varying matches what differs between runs, or with edits to the default system.
 var varying = regexp.MustCompile(`(?m)(pid[= ]|seqno=|property_contexts:|damaged-)[0-9a-f]+`)
 
-func steady(r rig.Result) rig.Result {
+func normalized(r rig.Result) rig.Result {
 	r.Stdout = varying.ReplaceAllString(r.Stdout, "${1}N")
 	return r
 }
@@ -57,34 +57,34 @@ func TestAccess(t *testing.T) {
 		"sepolicy/property_contexts": testContexts,
 		"system/etc/init/t.rc":       "service whole" + service + "service half" + service,
 	})
-	other := func(unknown string) string {
-		return "--add=" + filepath.Join(rig.Policy(t, system, "--handle-unknown", unknown),
-			"sepolicy") + ":/sepolicy." + unknown
+	addPolicy := func(unknown string) string {
+		built := rig.Policy(t, system, "--handle-unknown", unknown)
+		return "--add=" + built + "/sepolicy:/sepolicy." + unknown
 	}
 	r := rig.Guest(t, try+`
 strict() { try runcon u:r:t_strict:s0 "$@"; }
 lax() { try runcon u:r:t_lax:s0 "$@"; }
-log() { dmesg -c | sed -n 's/^[[][ 0-9.]*] //; /^avc: /p; /^init: sys_prop/p'; echo; }
+log() { dmesg -c | sed -n 's/^[[][ 0-9.]*] //; /^avc: /p; /^init: sys_prop/p'; }
 dmesg -c >/dev/null
 
-echo allowed, audited, denied and quiet
+echo == allowed, audited, denied and quiet
 strict setprop t.open 1; strict setprop t.audited 1; strict setprop t.secret 1; strict setprop t.quiet 1; log
 
-echo a permissive domain, and permissive mode
+echo == a permissive domain, and permissive mode
 lax setprop t.secret lax; getprop t.secret
 setenforce 0; strict setprop t.secret global; setenforce 1; strict setprop t.secret again; getprop t.secret; log
 
-echo a boolean
+echo == a boolean
 strict setprop t.switched 1; setsebool t_switch 1; strict setprop t.switched 2
 setsebool t_switch 0; strict setprop t.switched 3
 getprop t.switched; log | grep -c 'received policyload notice'
 
-echo controls
+echo == controls
 strict setprop ctl.start whole; strict setprop ctl.restart whole
 strict setprop ctl.stop half; strict setprop ctl.start 'half x=y'
 getprop --wait init.svc.whole running; getprop init.svc.whole; log
 
-echo reading
+echo == reading
 strict getprop t.open; strict getprop t.secret hidden; strict getprop | grep '^.t\.'; strict getprop --why t.secret
 getprop --why t.open | grep 'set by'
 cd /dev/__properties__; ls -Z *t_secret* properties_serial property_info | tr -s ' '
@@ -92,22 +92,22 @@ stat -c '%a %u:%g' . *t_secret* property_info ../socket/property_service; cd /
 strict /system/bin/probe flood t.secret. 1000
 [ $(log | grep -c "denied  { set }") -lt 1000 ] && echo fewer lines than denials
 
-echo relabelling
+echo == relabelling
 mkdir /data/local/tmp/d; chcon u:object_r:system_file:s0 /data/local/tmp/d
 setprop selinux.restorecon_recursive /data/local; getprop --wait selinux.restorecon_recursive /data/local
 ls -dZ /data/local/tmp/d
 
 for unknown in allow deny; do
-	echo what the policy does not know: $unknown
+	echo == what the policy does not know: $unknown
 	cp /sepolicy.$unknown /data/security/current/sepolicy; setprop selinux.reload_policy 1
 	probe check u:r:t_strict:s0 u:r:init:s0 no_class set
 	probe check u:r:t_strict:s0 u:r:init:s0 property_service no_perm
 	probe check u:r:t_lax:s0 u:r:init:s0 no_class set
 done
 probe check u:r:shell:s0 u:r:no_type:s0 property_service set | tail -n 1
-`, system, withProbe(t), other("allow"), other("deny"))
-	steady(r).Want(t, `
-allowed, audited, denied and quiet
+`, system, withProbe(t), addPolicy("allow"), addPolicy("deny"))
+	normalized(r).WantSections(t, `
+== allowed, audited, denied and quiet
 setprop: t.secret: u:r:t_strict:s0 may not set u:object_r:t_secret_prop:s0 (/property_contexts:N)
 exit 1
 setprop: t.quiet: u:r:t_strict:s0 may not set u:object_r:t_quiet_prop:s0 (/property_contexts:N)
@@ -117,7 +117,7 @@ avc:  denied  { set } for property=t.secret pid=N uid=0 gid=0 scontext=u:r:t_str
 init: sys_prop: permission denied uid:0 name:t.secret
 init: sys_prop: permission denied uid:0 name:t.quiet
 
-a permissive domain, and permissive mode
+== a permissive domain, and permissive mode
 lax
 setprop: t.secret: u:r:t_strict:s0 may not set u:object_r:t_secret_prop:s0 (/property_contexts:N)
 exit 1
@@ -129,21 +129,21 @@ avc: received setenforce notice (enforcing=1)
 avc:  denied  { set } for property=t.secret pid=N uid=0 gid=0 scontext=u:r:t_strict:s0 tcontext=u:object_r:t_secret_prop:s0 tclass=property_service permissive=0
 init: sys_prop: permission denied uid:0 name:t.secret
 
-a boolean
+== a boolean
 setprop: t.switched: u:r:t_strict:s0 may not set u:object_r:t_switched_prop:s0 (/property_contexts:N)
 exit 1
 setprop: t.switched: u:r:t_strict:s0 may not set u:object_r:t_switched_prop:s0 (/property_contexts:N)
 exit 1
 2
 2
-controls
+== controls
 setprop: ctl.start: u:r:t_strict:s0 may not set u:object_r:ctl_default_prop:s0 (/property_contexts:N)
 exit 1
 running
 avc:  denied  { set } for property=ctl.start$half?x?y pid=N uid=0 gid=0 scontext=u:r:t_strict:s0 tcontext=u:object_r:ctl_default_prop:s0 tclass=property_service permissive=0
 init: sys_prop: refused uid:0 name:ctl.start: u:r:t_strict:s0 may not set u:object_r:ctl_default_prop:s0 (/property_contexts:N)
 
-reading
+== reading
 1
 getprop: t.secret: open /dev/__properties__/u:object_r:t_secret_prop:s0: permission denied
 hidden
@@ -162,13 +162,13 @@ u:object_r:property_info:s0 property_info
 666 0:0
 1000 refused
 fewer lines than denials
-relabelling
+== relabelling
 u:object_r:shell_data_file:s0 /data/local/tmp/d
-what the policy does not know: allow
+== what the policy does not know: allow
 <nil>
 <nil>
 <nil>
-what the policy does not know: deny
+== what the policy does not know: deny
 avc:  denied  { set } for probe scontext=u:r:t_strict:s0 tcontext=u:r:init:s0 tclass=no_class permissive=0
 denied by the SELinux policy
 avc:  denied  { no_perm } for probe scontext=u:r:t_strict:s0 tcontext=u:r:init:s0 tclass=property_service permissive=0
@@ -205,7 +205,7 @@ exit 255`)
 func TestBadDisk(t *testing.T) {
 	t.Parallel()
 	disk := []string{"--data", filepath.Join(t.TempDir(), "data.img")}
-	steady(rig.Guest(t, try+`
+	normalized(rig.Guest(t, try+`
 setprop persist.a 1; setprop persist.b 2; setprop persist.c 3
 mount -o remount,ro /data; try setprop persist.a read-only; mount -o remount,rw /data
 cp -p /data/property/persistent_properties /data/saved
@@ -222,7 +222,7 @@ exit 1
 1
 persistent_properties`)
 	const inspect = `getprop | grep '^.persist\.[abc]]'; ls -Z /data/property; dmesg | grep -o 'is damaged.*bytes'`
-	steady(rig.Guest(t, inspect, disk...)).Want(t, `
+	normalized(rig.Guest(t, inspect, disk...)).Want(t, `
 [persist.a]: [1]
 [persist.b]: [4]
 u:object_r:property_data_file:s0 persistent_properties

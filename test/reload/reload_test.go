@@ -24,7 +24,10 @@ func variant(t testing.TB, additions map[string]string, edits ...string) string 
 // try is a shell function that reloads with the given files as the override, and prints the outcome.
 const try = `
 o=/data/security/current
-reload() { setprop selinux.reload_policy 1 2>&1; echo "=> $? $(getprop selinux.policy.reload) $(getprop selinux.policy.path)"; }
+reload() {
+	setprop selinux.reload_policy 1 2>&1
+	echo "=> $? $(getprop selinux.policy.reload) $(getprop selinux.policy.path)"
+}
 try() { rm -f $o/*; cp "$@" $o/; reload; }
 `
 
@@ -54,7 +57,8 @@ func TestARefusedReloadChangesNothing(t *testing.T) {
 		cmp /file_contexts /dev/selinux/file_contexts
 		setprop selinux.policy.reload ok 2>&1
 		try /good/sepolicy /good/property_contexts
-		echo "$(getprop selinux.policy.sha256) $(getprop selinux.policy.prop_contexts) [$(getprop selinux.policy.reason)]"
+		echo "$(getprop selinux.policy.sha256) $(getprop selinux.policy.prop_contexts)" \
+			"[$(getprop selinux.policy.reason)]"
 		mv $o/property_contexts /data/security/; reload; getprop selinux.policy.prop_contexts
 		rm $o/* /data/security/property_contexts; reload`,
 		"--add", good+":/good", "--add", noLoad+":/no-load", "--add", noRead+":/no-read",
@@ -100,8 +104,8 @@ func TestAReloadKeepsBooleansAndRelabels(t *testing.T) {
 1 11 1
 note_file shell_data_file system_prop zero_device`)
 	// At the next boot, /dev is relabelled before boot completes.
-	rig.Guest(t, "ls -dZ /dev/full; cut -d' ' -f2 /data/security/boot_attempts", "--data",
-		disk).Want(t, "u:object_r:zero_device:s0 /dev/full\n0")
+	rig.Guest(t, "ls -dZ /dev/full; cut -d' ' -f2 /data/security/boot_attempts", "--data", disk).
+		Want(t, "u:object_r:zero_device:s0 /dev/full\n0")
 }
 
 func TestAnOverrideInTheImageIsLoadedFirst(t *testing.T) {
@@ -124,7 +128,8 @@ func TestAnOverrideInTheImageIsLoadedFirst(t *testing.T) {
 func TestAnOverrideThatStopsThreeBootsIsPassedOver(t *testing.T) {
 	t.Parallel()
 	system := rig.System(t, map[string]string{"system/etc/init/x.rc": `
-on early-boot && property:selinux.policy.prop_contexts=/data/security/current/property_contexts && property:ro.boot.fail=1
+on early-boot && property:selinux.policy.prop_contexts=/data/security/current/property_contexts \
+        && property:ro.boot.fail=1
     setprop sys.powerctl shutdown
     wait_for_prop never 1
 `})

@@ -15,21 +15,22 @@ func TestSoakReloadsUnderSets(t *testing.T) {
 		reloads = 1000
 	}
 	policy := func(allowed, denied string, edits ...string) string {
+		edits = append(edits,
+			"unconfined.te", "property_type:property_service", "{ property_type -"+denied+" }:property_service")
 		return variant(t, map[string]string{
 			"sepolicy/x.te": "type a_prop, property_type;\ntype b_prop, property_type;\n" +
 				"dontaudit shell property_type:property_service set;\n",
-			"sepolicy/property_contexts": fmt.Sprintf("flip.always u:object_r:%s:s0\nflip.never u:object_r:%s:s0\n"+
+			"sepolicy/property_contexts": "flip.always u:object_r:" + allowed + ":s0\n" +
+				"flip.never u:object_r:" + denied + ":s0\n" +
 				"flip.only_a u:object_r:a_prop:s0\n",
-				allowed, denied),
-		}, append(edits, "unconfined.te", "property_type:property_service",
-			"{ property_type -"+denied+" }:property_service")...)
+		}, edits...)
 	}
 	a := policy("a_prop", "b_prop")
 	// In b both the class and its permission have other numbers.
-	b := policy("b_prop", "a_prop", "security_classes", "class property_service",
-		"class inserted\nclass property_service",
-		"access_vectors", "class property_service { set }", "class inserted { set }\n"+
-			"class property_service { inserted set }")
+	b := policy("b_prop", "a_prop",
+		"security_classes", "class property_service", "class inserted\nclass property_service",
+		"access_vectors", "class property_service { set }",
+		"class inserted { set }\nclass property_service { inserted set }")
 	r := rig.Guest(t, fmt.Sprint("/probe ", reloads), "--timeout", "1h",
 		"--add", a+":/a", "--add", b+":/b", "--add", rig.Program(t, "./test/reload/probe")+":/probe").OK(t)
 

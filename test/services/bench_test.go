@@ -29,9 +29,9 @@ func figures(t testing.TB, r rig.Result) map[string][]float64 {
 
 func median(samples []float64) float64 { return slices.Sorted(slices.Values(samples))[len(samples)/2] }
 
-// race times each supervisor from the command that makes it read 200 definitions until all 200 services have run.
+// startRounds times each supervisor from the command that makes it read 200 definitions until all 200 have run.
 // The scan folders' run files are the program itself, so that no peer pays for a shell.
-const race = `
+const startRounds = `
 umask 022; mkfifo /dev/up; mkdir /dev/rc; exec 3<>/dev/up
 gone() { await '! pidof up run >/dev/null'; }
 for i in $(seq 200); do echo "service s$i /system/bin/up"; done >/dev/all.rc
@@ -53,7 +53,7 @@ func BenchmarkStart200Services(b *testing.B) {
 	args := append(withProbe(b, system(b, "import /dev/rc")), "--add", up+":/system/bin/up")
 	peers := []string{"/usr/bin/s6-svscan", "/usr/bin/s6-supervise", "/usr/bin/runsvdir", "/usr/bin/runsv"}
 	args = append(args, rig.AddPrograms(b, peers...)...)
-	times := figures(b, container(b, race, args))
+	times := figures(b, container(b, startRounds, args))
 	peer, theirs := "s6", median(times["s6-svscan"])
 	if runit := median(times["runsvdir"]); runit < theirs {
 		peer, theirs = "runit", runit

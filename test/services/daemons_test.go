@@ -7,7 +7,7 @@ import (
 	"github.com/seinit/seinit/test/internal/rig"
 )
 
-// saver takes a moment to save on SIGTERM. It has cut every tie with its service that a daemon may cut.
+// saver takes a moment to save on SIGTERM. It leaves its service's session, environment, output and parent.
 const saver = `#!/bin/sh
 [ "$2" ] || exec env -i /bin/setsid /bin/sh -c "/bin/sh $0 $1 detached </dev/null >/dev/null 2>&1 &"
 trap '/bin/sleep 0.3; echo saved >/dev/$1.saved; kill -KILL $!; exit' TERM
@@ -50,7 +50,7 @@ service resets /bin/sh -c "busybox sh -c 'ulimit -x 9; exec setsid sh /system/bi
 	script: detached + "detached resets; stop resets; state resets stopped; gone; cat /dev/resets.saved",
 	want:   "saved",
 }, {
-	name: "and an orphan of a service without a mark",
+	name: "a stop lets an orphan save whose service has no mark",
 	rc: `
 service unmarked /bin/sh -c "(sh /system/bin/saver unmarked orphan &); exec sleep 1000"
     rlimit locks 9 9

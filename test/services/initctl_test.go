@@ -17,7 +17,8 @@ func TestReload(t *testing.T) {
 		rc:   "import /dev/rc",
 		script: `
 mkdir /dev/rc; cp /first.rc /dev/rc/a.rc; chmod 644 /dev/rc/a.rc
-initctl reload; field keep pid >/dev/kept; getprop init.svc.keep; getprop init.svc.idle unset`,
+initctl reload; state change running; state drop running; pid_of keep >/dev/kept
+getprop init.svc.keep; getprop init.svc.idle unset`,
 		want: "added keep\nadded change\nadded drop\nadded idle\nrunning\nunset",
 	}, {
 		name: "changes nothing after an error",

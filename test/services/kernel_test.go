@@ -48,7 +48,7 @@ var domainSteps = steps{{
 	name: "the policy's transition",
 	rc:   "service one /system/bin/one serve ANDROID_SOCKET_one\n socket one stream+listen 0666",
 	script: `
-field one domain; tr -d '\0' </proc/$(field one pid)/attr/current; echo
+state one running; field one domain; tr -d '\0' </proc/$(field one pid)/attr/current; echo
 probe call /dev/socket/one label; ls -Z /dev/socket/one | grep -o '[a-z_]*:s0'`,
 	want: "u:r:one:s0\nu:r:one:s0\nhello\nu:r:one:s0\none_socket:s0",
 }, {
@@ -131,7 +131,8 @@ var resourceSteps = steps{{
 	name: "a cgroup holds all of a service",
 	rc:   `service escaper /bin/sh -c "setsid sleep 2000 & exec sleep 1000"`,
 	script: `
-cat /proc/$(field escaper pid)/cgroup; wc -l </sys/fs/cgroup/escaper.service/cgroup.procs
+cat /proc/$(pid_of escaper)/cgroup; await 'ps | grep -q "sleep 200[0]$"'
+wc -l </sys/fs/cgroup/escaper.service/cgroup.procs
 stop escaper; state escaper stopped; ps | grep -c 'sleep 200[0]'; await '! test -e /sys/fs/cgroup/escaper.service'`,
 	want: "0::/escaper.service\n2\n0",
 }, {
@@ -164,20 +165,20 @@ cat /proc/1/oom_score_adj /proc/$(field limited pid)/oom_score_adj`,
 }, {
 	name: "no process is left",
 	rc: `
-service victim /bin/sleep 1000
+service second /bin/sleep 1000
     seclabel u:r:two:s0
     disabled
-service fuse /bin/sleep 1000
+service first /bin/sleep 1000
     seclabel u:r:two:s0
     oneshot
-on property:init.svc.fuse=stopped
-    start victim
-on property:init.svc.victim=restarting
+on property:init.svc.first=stopped
+    start second
+on property:init.svc.second=restarting
     write /dev/tried \n`,
 	script: `
-pid=$(field fuse pid); threads=$(cat /proc/sys/kernel/threads-max)
+pid=$(pid_of first); threads=$(cat /proc/sys/kernel/threads-max)
 mkfifo /dev/tried; exec 3<>/dev/tried; echo 20 >/proc/sys/kernel/threads-max; kill $pid; read -u3
-echo $threads >/proc/sys/kernel/threads-max; state victim running; events victim | grep -m 1 cannot`,
+echo $threads >/proc/sys/kernel/threads-max; state second running; events second | grep -m 1 cannot`,
 	want: "cannot start: fork: resource temporarily unavailable",
 }}
 

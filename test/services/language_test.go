@@ -136,7 +136,7 @@ func TestChroot(t *testing.T) {
 func TestWaitingHoldsUpNoService(t *testing.T) {
 	t.Parallel()
 	container(t, `
-setprop t.go 1; is t.step waiting
+setprop t.go 1; await 'initctl actions | grep -q "it is at wait_for_prop"'
 start s; state s running; kill $(field s pid); is t.restarted 1; stop s; state s stopped
 getprop t.step
 setprop t.gate open; setprop t.gate shut; is t.step done
@@ -149,7 +149,7 @@ service once /bin/sh -c "sleep 0.1; echo ran >>/dev/once"
 on property:t.n=*
     setprop t.seen 1
 on property:t.go=1
-    exec_background -- /bin/sh -c "sleep 0.2; setprop t.step waiting"
+    setprop t.step waiting
     wait_for_prop t.gate open
     exec -- /bin/probe sets t.n 5000
     exec -- /bin/start s

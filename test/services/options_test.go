@@ -10,7 +10,7 @@ import (
 
 func TestProcessOptions(t *testing.T) {
 	t.Parallel()
-	const show = `show() { grep -E "^($2):" /proc/$(field $1 pid)/status | tr -s '\t ' ' ' | sed 's/ $//'; }; `
+	const show = `show() { grep -E "^($2):" /proc/$(pid_of $1)/status | tr -s '\t ' ' ' | sed 's/ $//'; }; `
 	steps{{
 		name: "user, groups and capabilities",
 		rc: `
@@ -42,7 +42,7 @@ service limited /bin/sleep 1000
     ioprio be 6
     oom_score_adjust 900`,
 		script: `
-p=$(field limited pid); grep -E 'open files|core|file locks' /proc/$p/limits | awk '{print $(NF-2), $(NF-1)}'
+p=$(pid_of limited); grep -E 'open files|core|file locks' /proc/$p/limits | awk '{print $(NF-2), $(NF-1)}'
 awk '{print $19, $5 == $1, $6 == $1}' /proc/$p/stat; ionice -p $p; cat /proc/$p/oom_score_adj`,
 		want: "0 0\n77 88\n5 6\n7 1 1\nbest-effort: prio 6\n900",
 	}, {
@@ -56,7 +56,7 @@ service handed /bin/sleep 1000
     file /init.rc r
     writepid /dev/handed.pid`,
 		script: `
-p=$(field handed pid); ls /proc/$p/fd | xargs; readlink /proc/$p/fd/0; readlink /proc/$p/fd/5
+p=$(pid_of handed); ls /proc/$p/fd | xargs; readlink /proc/$p/fd/0; readlink /proc/$p/fd/5
 tr '\0' '\n' </proc/$p/environ | grep -E '^(ANDROID|A=)'
 await "grep -sqx $p /dev/handed.pid"
 stat -c '%a %u %g %F' /dev/socket/a.b /dev/socket/d
@@ -75,8 +75,8 @@ ANDROID_FILE__init_rc=5
 		name: "a plain user",
 		rc:   "service plain /bin/sleep 1000\n user shell",
 		script: show + `
-show plain 'Uid|Gid|Cap(Inh|Prm|Amb)'; ls /proc/$(field plain pid)/fd | xargs
-test $(cat /proc/1/oom_score_adj) -lt $(cat /proc/$(field plain pid)/oom_score_adj) && echo init is spared`,
+show plain 'Uid|Gid|Cap(Inh|Prm|Amb)'; ls /proc/$(pid_of plain)/fd | xargs
+test $(cat /proc/1/oom_score_adj) -lt $(cat /proc/$(pid_of plain)/oom_score_adj) && echo init is spared`,
 		want: `
 Uid: 2000 2000 2000 2000
 Gid: 0 0 0 0
@@ -93,7 +93,7 @@ init is spared`,
 	}, {
 		name:   "a listening socket",
 		rc:     "service echo /bin/probe serve ANDROID_SOCKET_echo\n socket echo stream+listen 0666",
-		script: "probe call /dev/socket/echo",
+		script: "state echo running; probe call /dev/socket/echo",
 		want:   "hello",
 	}, {
 		name: "a pid namespace",

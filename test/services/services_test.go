@@ -6,17 +6,16 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/google/go-cmp/cmp"
-
 	"github.com/seinit/seinit/test/internal/rig"
 )
 
-// prelude gives the scripts their helpers. Waiting is bounded only to say what never came.
+// prelude gives the scripts their helpers. A wait that gives up says what it was waiting for.
 const prelude = `
 await() { i=0; until eval "$1"; do (( ++i < 3000 )) || { echo "never true: $1"; exit 1; }; sleep 0.02; done; }
 is() { getprop --wait "$1" "$2" --timeout 2m || { initctl status; exit 1; }; }
 state() { is "init.svc.$1" "$2"; }
 field() { initctl status "$1" | sed -n "s/^$2: *//p"; }
+pid_of() { state "$1" running; field "$1" pid; }
 events() { initctl status "$1" | sed -n 's/^ *[0-9.]*  //p' | sed 's/pid [0-9]*/pid N/'; }
 said() { await "initctl log $1 | grep -q '$2'"; }
 run() { start "$1"; state "$1" stopped; initctl log "$1"; }
@@ -64,24 +63,17 @@ func (list steps) script() (text string) {
 	for _, s := range list {
 		text += `echo "== ` + s.name + `"; (` + s.script + "\n)\n"
 	}
-	return text + "echo '== '\n"
+	return text + "echo '== the end'\n"
 }
 
 // check makes a subtest of each step.
 func (list steps) check(t *testing.T, r rig.Result) {
 	t.Helper()
+	var want string
 	for _, s := range list {
-		t.Run(s.name, func(t *testing.T) {
-			_, rest, _ := strings.Cut(r.Stdout, "== "+s.name+"\n")
-			got, _, ended := strings.Cut("\n"+rest, "\n== ")
-			if diff := cmp.Diff(strings.TrimSpace(s.want), strings.TrimSpace(got)); diff != "" || !ended {
-				t.Errorf("ended is %t; stdout (-want +got):\n%s", ended, diff)
-			}
-		})
+		want += "== " + s.name + "\n" + s.want + "\n"
 	}
-	if t.Failed() {
-		t.Log(r)
-	}
+	r.CompareSections(t, want+"== the end")
 }
 
 // inContainer runs and checks the steps. The files are those of system.

@@ -26,7 +26,10 @@ func TestShutdownOrder(t *testing.T) {
 trap 'echo $1 >>/data/order; kill -KILL $!; exit' TERM
 sleep 1000 & : >/dev/armed.$$; wait
 `
-	r := container(t, `await 'test $(ls /dev/armed.* | wc -l) = 4'; setprop t.stuck 1; sleep 0.1`, append(system(t, `
+	const script = `
+await 'test $(ls /dev/armed.* | wc -l) = 4'
+setprop t.stuck 1; await 'initctl actions | grep -q "it is at wait_for_prop"'`
+	r := container(t, script, append(system(t, `
 service polite /trap polite
     stop_timeout 20
 service last /trap last

@@ -37,12 +37,12 @@ initctl log flood | head -n 1; stop flood`,
 		rc: `
 service s /bin/sleep 1000
     disabled
-service fuse /bin/sleep 1000
+service first /bin/sleep 1000
     oneshot
-on property:init.svc.fuse=stopped
+on property:init.svc.first=stopped
     start s`,
 		script: `
-pid=$(field fuse pid); probe nofile 3; kill $pid; state s restarting; probe nofile 1000
+pid=$(pid_of first); probe nofile 3; kill $pid; state s restarting; probe nofile 1000
 state s running; events s | uniq | tail -n 2`,
 		want: "cannot start: make a pipe for its output: too many open files\nstarted with pid N",
 	}}.inContainer(t)
@@ -136,7 +136,7 @@ func TestOldKernelAndCarelessRuntime(t *testing.T) {
 		"--add", rig.Program(t, "./test/services/probe")+":/init",
 		"--add", filepath.Join(corpus.Checkout(t), "out/lib/seinit/amd64/init")+":/system/bin/init")
 	const script = `
-cd /proc/$(field s pid); grep -E 'Sig(Blk|Ign)|Seccomp:' status | tr -d '\t'; ls fd | xargs; readlink /proc/1/fd/99
+cd /proc/$(pid_of s); grep -E 'Sig(Blk|Ign)|Seccomp:' status | tr -d '\t'; ls fd | xargs; readlink /proc/1/fd/99
 `
 	const want = "SigBlk:0000000000000000\nSigIgn:0000000000000000\nSeccomp:2\n0 1 2\n/default.prop\n"
 	container(t, script, args).Want(t, want)

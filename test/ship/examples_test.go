@@ -85,8 +85,8 @@ func TestAnotherModuleRunsEveryExample(t *testing.T) {
 	var script, want string
 	for _, e := range examples {
 		if e.needsSystem {
-			script += fmt.Sprintf("echo %s; /system/bin/user %[1]s\n", e.name())
-			want += e.name() + "\n" + e.output
+			script += fmt.Sprintf("echo == %s; /system/bin/user %[1]s\n", e.name())
+			want += "== " + e.name() + "\n" + e.output
 			continue
 		}
 		t.Run(e.name(), func(t *testing.T) {
@@ -100,7 +100,8 @@ func TestAnotherModuleRunsEveryExample(t *testing.T) {
 		source := filepath.Join(corpus.Checkout(t), "examples", "mechanisms", "app")
 		rig.Seinit(t, "app", "pack", source, "--system", system, "--key", "mine", "-o", apk).OK(t)
 		script := "cp /hello.apk /data/local/tmp\n" + script
-		rig.Guest(t, script, system, "--add", program+":/system/bin/user", "--add", apk+":/hello.apk").Want(t, want)
+		r := rig.Guest(t, script, system, "--add", program+":/system/bin/user", "--add", apk+":/hello.apk")
+		r.WantSections(t, want)
 	})
 	t.Run("as init", func(t *testing.T) {
 		const script = "getprop sys.boot_completed; grep -c -m 1 example.com/user /proc/1/exe"

@@ -79,6 +79,9 @@ func TestTargetProgramsCarryNothingOfTheHosts(t *testing.T) {
 func TestThePropertyClientNeedsOnlyXSys(t *testing.T) {
 	t.Parallel()
 	deps := list(t, `{{join .Deps " "}}`, "./property")["property"]
+	if len(deps) == 0 {
+		t.Fatal("go list names no dependency of property")
+	}
 	for _, dep := range deps {
 		first, _, _ := strings.Cut(dep, "/")
 		if strings.Contains(first, ".") && dep != "golang.org/x/sys/unix" &&

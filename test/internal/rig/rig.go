@@ -30,7 +30,7 @@ type Result struct {
 	Console        string // of a boot: the console, or in a container init's log
 }
 
-// Command prepares seinit with the given arguments. It is stopped when the test ends, or runs out of patience.
+// Command prepares seinit with the given arguments. It is stopped when the test ends, or at a deadline.
 func Command(t testing.TB, args ...string) *exec.Cmd {
 	t.Helper()
 	if os.Getenv(racePass) != "" && len(args) > 0 &&
@@ -122,8 +122,8 @@ func (r Result) Want(t testing.TB, stdout string) {
 
 func (r Result) String() string {
 	const shown = 4000
-	return "--- stdout\n" + r.Stdout + "--- stderr\n" + r.Stderr + "--- console\n" + r.Console[max(0,
-		len(r.Console)-shown):]
+	console := r.Console[max(0, len(r.Console)-shown):]
+	return "--- stdout\n" + r.Stdout + "--- stderr\n" + r.Stderr + "--- console\n" + console
 }
 
 // Contains checks that text holds each of the parts, in that order.
