@@ -18,37 +18,48 @@ func TestLifeOfAPackage(t *testing.T) {
 	f.pack("promoted", "platform", "name=other\nuser=system", "")
 	args := f.bootArgs("--data", filepath.Join(t.TempDir(), "data"))
 	rig.Container(t, `exec 2>&1
+		echo == no daemon runs at first, and the image has no private key
 		echo "before pm: [$(getprop init.svc.installd | grep running)$(getprop init.svc.zygote | grep running)]"
 		find / -xdev -name '*.pk8'; grep -c 'signature="3082' /mac_permissions.xml
+		echo == install and start
 		pm install /apks/one.apk /apks/other.apk
 		pm start a.b -x 'y z'; echo $?
 		stat -c '%u:%g %a' /data/data/a.b /data/data/a.b/note
+		echo == updates
 		pm install /apks/stolen.apk
 		pm install /apks/promoted.apk
 		pm install /apks/two.apk
-	`, args...).Want(t, `
+	`, args...).WantSections(t, `
+== no daemon runs at first, and the image has no private key
 before pm: []
 4
+== install and start
 installed a.b: uid 10000, seinfo default
 installed other: uid 10001, seinfo platform
 one 10000 /data/data/a.b -x y z
 7
 10000:10000 751
 10000:10000 600
+== updates
 pm: /apks/stolen.apk: a.b is installed with another signer: sign the update with the same key, or uninstall it first, which deletes its data
 pm: /apks/promoted.apk: an update of other cannot change its user, which owns its data
 installed a.b: uid 10000, seinfo default`)
 	rig.Container(t, `exec 2>&1
+		echo == after a reboot
 		pm start a.b
 		pm list --json
+		echo == uninstall
 		pm uninstall a.b; ls /data/app /data/data
 		pm start a.b; pm uninstall ../data
 		pm install /apks/stolen.apk
+		echo == a lost folder and a damaged record
 		rm -r /data/data/other; run-as other pwd
 		echo x >> /data/app/other/record; pm start other; pm list | grep -c damaged; pm uninstall other; ls /data/data
-	`, args...).Want(t, `
+	`, args...).WantSections(t, `
+== after a reboot
 two 10000 kept
 [{"name":"a.b","uid":10000,"version":2,"seinfo":"default","context":"u:r:untrusted_app:s0:c0,c256,c512,c768"},{"name":"other","uid":10001,"version":1,"seinfo":"platform","context":"u:r:platform_app:s0:c1,c256,c512,c768"}]
+== uninstall
 /data/app:
 other
 
@@ -57,6 +68,7 @@ other
 pm: a.b is not installed
 pm: "../data" is not a package name: up to 128 letters, digits, _ and dots, with a letter first and after each dot
 installed a.b: uid 10002, seinfo default
+== a lost folder and a damaged record
 /data/data/other
 pm: other is unusable and can only be uninstalled: its record is damaged
 1

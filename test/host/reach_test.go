@@ -53,37 +53,43 @@ func TestShell(t *testing.T) {
 	refused(t, u.seinit(t, "shell", "true"), 1, "no system is running")
 	refused(t, u.seinit(t, "push", ".", "/x"), 1, "no system is running")
 	u.boot(t, "c", "--container")
-	for path, want := range map[string]fs.FileMode{"seinit": 0o700, "seinit/c.sock": 0o600} {
-		if info, err := os.Stat(filepath.Join(u.runtime, path)); err != nil || info.Mode().Perm() != want {
-			t.Errorf("%s: %v, %v; want mode %o", path, info, err, want)
+	t.Run("only its user can reach the socket", func(t *testing.T) {
+		for path, want := range map[string]fs.FileMode{"seinit": 0o700, "seinit/c.sock": 0o600} {
+			if info, err := os.Stat(filepath.Join(u.runtime, path)); err != nil || info.Mode().Perm() != want {
+				t.Errorf("%s: %v, %v; want mode %o", path, info, err, want)
+			}
 		}
-	}
-	useTerminal(t, u, "c")
-
-	want := rig.Result{Stdout: "out\n", Stderr: "err\n", Status: 7}
-	if r := u.seinit(t, "shell", "echo out; echo err >&2; sleep 600 & exit 7"); r != want {
-		t.Errorf("status %d\n%s", r.Status, r)
-	}
-	u.seinit(t, "shell", "printf", "[%s]", "a b", "$HOME", "it's", "-x").Want(t, "[a b][$HOME][it's][-x]")
-
-	noise := make([]byte, 5<<20)
-	_, _ = rand.NewChaCha8([32]byte{}).Read(noise)
-	cat := u.command(t, "shell", "cat")
-	cat.Stdin = strings.NewReader(string(noise))
-	if got := rig.Run(t, cat).OK(t).Stdout; got != string(noise) {
-		t.Errorf("%d bytes came back changed, of %d", len(got), len(noise))
-	}
-
-	// A command does not outlive its client.
-	client := u.command(t, "shell", "echo ready; exec tail -f /dev/null")
-	out, err := client.StdoutPipe()
-	must.Do(t, err)
-	must.Do(t, client.Start())
-	rig.Expect(t, out, "ready")
-	rig.Eventually(t, "the command", func() bool { return u.seinit(t, "shell", "pidof tail").Status == 0 })
-	must.Do(t, client.Process.Kill())
-	_ = client.Wait()
-	rig.Eventually(t, "the hang-up", func() bool { return u.seinit(t, "shell", "! pidof tail").Status == 0 })
+	})
+	t.Run("a terminal", func(t *testing.T) { useTerminal(t, u, "c") })
+	t.Run("output and status", func(t *testing.T) {
+		want := rig.Result{Stdout: "out\n", Stderr: "err\n", Status: 7}
+		if r := u.seinit(t, "shell", "echo out; echo err >&2; sleep 600 & exit 7"); r != want {
+			t.Errorf("status %d\n%s", r.Status, r)
+		}
+	})
+	t.Run("arguments arrive as they are", func(t *testing.T) {
+		u.seinit(t, "shell", "printf", "[%s]", "a b", "$HOME", "it's", "-x").Want(t, "[a b][$HOME][it's][-x]")
+	})
+	t.Run("binary input", func(t *testing.T) {
+		noise := make([]byte, 5<<20)
+		_, _ = rand.NewChaCha8([32]byte{}).Read(noise)
+		cat := u.command(t, "shell", "cat")
+		cat.Stdin = strings.NewReader(string(noise))
+		if got := rig.Run(t, cat).OK(t).Stdout; got != string(noise) {
+			t.Errorf("%d bytes came back changed, of %d", len(got), len(noise))
+		}
+	})
+	t.Run("a command does not outlive its client", func(t *testing.T) {
+		client := u.command(t, "shell", "echo ready; exec tail -f /dev/null")
+		out, err := client.StdoutPipe()
+		must.Do(t, err)
+		must.Do(t, client.Start())
+		rig.Expect(t, out, "ready")
+		rig.Eventually(t, "the command", func() bool { return u.seinit(t, "shell", "pidof tail").Status == 0 })
+		must.Do(t, client.Process.Kill())
+		_ = client.Wait()
+		rig.Eventually(t, "the hang-up", func() bool { return u.seinit(t, "shell", "! pidof tail").Status == 0 })
+	})
 }
 
 func TestPush(t *testing.T) {
@@ -92,32 +98,38 @@ func TestPush(t *testing.T) {
 	u.boot(t, "c", "--container")
 	rig.Write(t, filepath.Join(source, "bin/run me"), "#!/bin/sh\necho ran\n")
 	must.Do(t, os.Symlink("bin/run me", filepath.Join(source, "link")))
-	u.seinit(t, "push", source, "/data/new/it's").OK(t)
-	u.seinit(t, "push", rig.File(t, "plain", "old"), "/data/new").OK(t)
-	u.seinit(t, "shell", `cd /data/new; "it's/link"; stat -c '%a %u %n' plain */bin/*`).Want(t,
-		"ran\n644 0 plain\n755 0 it's/bin/run me")
-
-	refused(t, u.seinit(t, "push", filepath.Join(source, "absent"), "/data"), 1, "absent: no such file")
-	refused(t, u.seinit(t, "push", source, "/data/new/plain"), 1, "/data/new/plain: not a directory")
-	refused(t, u.seinit(t, "push", rig.File(t, "f", ""), "/dev/null"), 1, "/dev/null: it exists and is not a file")
-	refused(t, u.seinit(t, "push", source, "data"), 2, "must start with /")
+	t.Run("folders, links and modes", func(t *testing.T) {
+		u.seinit(t, "push", source, "/data/new/it's").OK(t)
+		u.seinit(t, "push", rig.File(t, "plain", "old"), "/data/new").OK(t)
+		u.seinit(t, "shell", `cd /data/new; "it's/link"; stat -c '%a %u %n' plain */bin/*`).Want(t,
+			"ran\n644 0 plain\n755 0 it's/bin/run me")
+	})
+	t.Run("refusals", func(t *testing.T) {
+		refused(t, u.seinit(t, "push", filepath.Join(source, "absent"), "/data"), 1, "absent: no such file")
+		refused(t, u.seinit(t, "push", source, "/data/new/plain"), 1, "/data/new/plain: not a directory")
+		refused(t, u.seinit(t, "push", rig.File(t, "f", ""), "/dev/null"), 1, "/dev/null: it exists and is not a file")
+		refused(t, u.seinit(t, "push", source, "data"), 2, "must start with /")
+	})
 
 	huge := rig.File(t, "huge", "")
 	must.Do(t, os.Truncate(huge, 1<<40))
-	u.seinit(t, "shell", "mount -t tmpfs -o size=1m tmpfs /mnt && echo -n old >/mnt/f").OK(t)
-	refused(t, u.seinit(t, "push", huge, "/mnt/f"), 1, "/mnt/f: no space left")
-	u.seinit(t, "shell", "ls -A /mnt; cat /mnt/f").Want(t, "f\nold")
-
-	push := u.command(t, "push", huge, "/data/new/plain")
-	must.Do(t, push.Start())
-	receiving := func() bool {
-		return u.seinit(t, "shell", "ls -l /proc/[0-9]*/fd 2>&1 | grep -q /data/new/").Status == 0
-	}
-	rig.Eventually(t, "the push to begin", receiving)
-	must.Do(t, push.Process.Kill())
-	_ = push.Wait()
-	rig.Eventually(t, "the push to be dropped", func() bool { return !receiving() })
-	u.seinit(t, "shell", "ls -A /data/new; cat /data/new/plain").Want(t, "it's\nplain\nold")
+	t.Run("a full disk keeps the old file", func(t *testing.T) {
+		u.seinit(t, "shell", "mount -t tmpfs -o size=1m tmpfs /mnt && echo -n old >/mnt/f").OK(t)
+		refused(t, u.seinit(t, "push", huge, "/mnt/f"), 1, "/mnt/f: no space left")
+		u.seinit(t, "shell", "ls -A /mnt; cat /mnt/f").Want(t, "f\nold")
+	})
+	t.Run("a push that is killed keeps the old file", func(t *testing.T) {
+		push := u.command(t, "push", huge, "/data/new/plain")
+		must.Do(t, push.Start())
+		receiving := func() bool {
+			return u.seinit(t, "shell", "ls -l /proc/[0-9]*/fd 2>&1 | grep -q /data/new/").Status == 0
+		}
+		rig.Eventually(t, "the push to begin", receiving)
+		must.Do(t, push.Process.Kill())
+		_ = push.Wait()
+		rig.Eventually(t, "the push to be dropped", func() bool { return !receiving() })
+		u.seinit(t, "shell", "ls -A /data/new; cat /data/new/plain").Want(t, "it's\nplain\nold")
+	})
 }
 
 func TestTheTerminalBecomesAShell(t *testing.T) {

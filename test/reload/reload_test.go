@@ -43,45 +43,73 @@ func TestARefusedReloadChangesNothing(t *testing.T) {
 	noServe := variant(t, nil, "domain.te", "allow domain self:unix_stream_socket",
 		"allow { domain -init } self:unix_stream_socket")
 	noDomain := variant(t, nil, "roles", "types domain", "types { domain -init }")
-	r := rig.Guest(t, try+`
-		mkdir /t; cd /t
-		head -c 20000 /good/sepolicy >sepolicy; try sepolicy
-		: >sepolicy; try sepolicy
-		try /good/property_contexts
-		printf '\n/a(\tu:object_r:rootfs:s0\n' >file_contexts; try /good/sepolicy file_contexts
-		for p in no-load no-read no-serve no-domain; do try /$p/sepolicy; done
-		rm $o/*; ln -s /good/sepolicy $o/sepolicy; reload
-		rm $o/*; cp /good/sepolicy $o; chmod 666 $o/sepolicy; reload
-		getprop selinux.policy.reason
+	const refused, accepted = "=> 1 refused /sepolicy\n", "=> 0 ok /data/security/current/sepolicy\n"
+	digest := fmt.Sprintf("%x", sha256.Sum256([]byte(rig.Read(t, good+"/sepolicy"))))
+	steps := []struct {
+		name, script string
+		want         []string
+	}{{
+		"a truncated policy", "head -c 20000 /good/sepolicy >sepolicy; try sepolicy",
+		[]string{"/data/security/current/sepolicy", "truncated", refused},
+	}, {
+		"an empty policy", ": >sepolicy; try sepolicy",
+		[]string{"the policy is empty", refused},
+	}, {
+		"property_contexts with an unknown type", "try /good/property_contexts",
+		[]string{"/data/security/current/property_contexts:", "extra_prop", refused},
+	}, {
+		"file_contexts with a syntax error",
+		`printf '\n/a(\tu:object_r:rootfs:s0\n' >file_contexts; try /good/sepolicy file_contexts`,
+		[]string{"/data/security/current/file_contexts:2: error", refused},
+	}, {
+		"init could not load", "try /no-load/sepolicy",
+		[]string{"init would lose the right to load the next policy", "load_policy", refused},
+	}, {
+		"init could not read", "try /no-read/sepolicy",
+		[]string{"init would lose the right to read the next policy", "security_file", refused},
+	}, {
+		"init could not serve", "try /no-serve/sepolicy",
+		[]string{"init would lose the right to serve properties", "accept", refused},
+	}, {
+		"init would have no domain", "try /no-domain/sepolicy",
+		[]string{"init would lose its domain u:r:init:s0", refused},
+	}, {
+		"a symbolic link", "rm $o/*; ln -s /good/sepolicy $o/sepolicy; reload",
+		[]string{"it is a symbolic link", refused},
+	}, {
+		"a file that others may write",
+		"rm $o/*; cp /good/sepolicy $o; chmod 666 $o/sepolicy; reload; getprop selinux.policy.reason",
+		[]string{"mode 0666", refused, "mode 0666"},
+	}, {
+		"nothing has changed", `
 		echo "generation $(getprop selinux.policy.generation), loads $(dmesg | grep -c 'Loaded policy')"
-		cmp /file_contexts /dev/selinux/file_contexts
-		setprop selinux.policy.reload ok 2>&1
+		cmp /file_contexts /dev/selinux/file_contexts && echo same labels`,
+		[]string{"generation 1, loads 1\nsame labels\n"},
+	}, {
+		"only init reports the outcome", "setprop selinux.policy.reload ok 2>&1",
+		[]string{"setprop: selinux.policy.reload: "},
+	}, {
+		"a sound policy is accepted", `
 		try /good/sepolicy /good/property_contexts
-		echo "$(getprop selinux.policy.sha256) $(getprop selinux.policy.prop_contexts)" \
-			"[$(getprop selinux.policy.reason)]"
-		mv $o/property_contexts /data/security/; reload; getprop selinux.policy.prop_contexts
-		rm $o/* /data/security/property_contexts; reload`,
-		"--add", good+":/good", "--add", noLoad+":/no-load", "--add", noRead+":/no-read",
+		getprop selinux.policy.sha256; getprop selinux.policy.prop_contexts; echo "[$(getprop selinux.policy.reason)]"`,
+		[]string{accepted + digest + "\n/data/security/current/property_contexts\n[]\n"},
+	}, {
+		"property_contexts may lie one folder up",
+		"mv $o/property_contexts /data/security/; reload; getprop selinux.policy.prop_contexts",
+		[]string{accepted + "/data/security/property_contexts\n"},
+	}, {
+		"without an override the image's policy returns", "rm $o/* /data/security/property_contexts; reload",
+		[]string{"=> 0 ok /sepolicy\n"},
+	}}
+	script := try + "mkdir /t; cd /t\n"
+	for _, step := range steps {
+		script += fmt.Sprintf("echo %q\n%s\n", "== "+step.name, step.script)
+	}
+	r := rig.Guest(t, script, "--add", good+":/good", "--add", noLoad+":/no-load", "--add", noRead+":/no-read",
 		"--add", noServe+":/no-serve", "--add", noDomain+":/no-domain").OK(t)
-	const refused, override = "=> 1 refused /sepolicy\n", "=> 0 ok /data/security/current/sepolicy\n"
-	rig.Contains(t, r.Stdout,
-		"/data/security/current/sepolicy", "truncated", refused,
-		"the policy is empty", refused,
-		"/data/security/current/property_contexts:", "extra_prop", refused,
-		"/data/security/current/file_contexts:2: error", refused,
-		"init would lose the right to load the next policy", "load_policy", refused,
-		"init would lose the right to read the next policy", "security_file", refused,
-		"init would lose the right to serve properties", "accept", refused,
-		"init would lose its domain u:r:init:s0", refused,
-		"it is a symbolic link", refused,
-		"mode 0666", refused, "mode 0666",
-		"generation 1, loads 1\n",
-		"setprop: selinux.policy.reload: ",
-		override,
-		fmt.Sprintf("%x /data/security/current/property_contexts []\n",
-			sha256.Sum256([]byte(rig.Read(t, good+"/sepolicy")))),
-		override+"/data/security/property_contexts\n",
-		"=> 0 ok /sepolicy\n")
+	for _, step := range steps {
+		t.Run(step.name, func(t *testing.T) { rig.Contains(t, r.Section(t, step.name), step.want...) })
+	}
 }
 
 func TestAReloadKeepsBooleansAndRelabels(t *testing.T) {

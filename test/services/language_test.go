@@ -49,8 +49,11 @@ func TestBootOrder(t *testing.T) {
 func TestFileCommands(t *testing.T) {
 	t.Parallel()
 	r := container(t, `
-cd /dev/t; stat -c '%n %a %u %g' . sub old w copy; cat w; echo; cat copy lines; echo; readlink link; ls
-hostname; cat /proc/sys/kernel/domainname; ip link show lo | grep -c UP; cat env`, system(t, `
+echo == modes and owners; cd /dev/t; stat -c '%n %a %u %g' . sub old w copy
+echo == contents; cat w; echo; cat copy lines; echo; readlink link
+echo == what exists; ls
+echo == network; hostname; cat /proc/sys/kernel/domainname; ip link show lo | grep -c UP
+echo == what a program inherits; cat env`, system(t, `
 on boot
     mkdir /dev/t
     mkdir /dev/t/sub 02750 system www
@@ -91,18 +94,21 @@ on boot
     write /nosuch/folder x
 `, "/two", "1\n2\n", "/exports", "# comment\r\nexport B two\r\n",
 		"/system/etc/passwd", "www:x:33:33::/:\n", "/system/etc/group", "www:x:34:\n"))
-	r.Want(t, `
+	r.WantSections(t, `
+== modes and owners
 . 755 0 0
 sub 2750 1000 34
 old 711 1000 2000
 w 4640 1000 2000
 copy 600 0 0
+== contents
 default$
 1
 1
 2
 12
 w
+== what exists
 copy
 env
 lines
@@ -110,9 +116,11 @@ link
 old
 sub
 w
+== network
 box
 example
 1
+== what a program inherits
 one two 24 /dev/t`)
 	rig.Contains(t, r.Console,
 		`test.rc:35: error: unknown command "strat"`,

@@ -25,6 +25,18 @@ func splitSections(output string) []section {
 	return all
 }
 
+// Section returns what the script printed after the line "== NAME", up to the next such line.
+func (r Result) Section(t testing.TB, name string) string {
+	t.Helper()
+	for _, s := range splitSections(r.Stdout) {
+		if s.name == name {
+			return s.text
+		}
+	}
+	t.Fatalf("the script did not reach the section %q\n%s", name, r)
+	return ""
+}
+
 // WantSections is Want for a script that tries several behaviours, and prints a line "== NAME" before each.
 // Every section is compared in a subtest of that name.
 func (r Result) WantSections(t *testing.T, stdout string) {
