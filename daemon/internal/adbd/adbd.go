@@ -113,7 +113,7 @@ func answer(stream *link.Stream, body []byte) (int, error) {
 		return 0, err
 	}
 
-	// The host sends nothing more until the command has started, so what ends this read early is its leaving.
+	// The host sends nothing more until the command has started, so this read ends early only if it has gone.
 	ctx, hangUp := context.WithCancel(context.Background())
 	defer hangUp()
 	input := make(chan message)

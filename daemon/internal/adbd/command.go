@@ -23,8 +23,8 @@ import (
 // scriptPath is in /dev because that is writable whatever state the root and /data are in.
 const scriptPath = "/dev/script"
 
-// ends is adbd's side of a command's standard files.
-type ends struct {
+// standardFiles is adbd's side of a command's standard files.
+type standardFiles struct {
 	stdin    *os.File
 	outputs  map[link.Kind]*os.File
 	terminal bool
@@ -110,9 +110,9 @@ func defaultEnvironment() []string {
 }
 
 // openStandardFiles gives cmd a terminal or three pipes. It returns what it has opened even if it fails.
-func openStandardFiles(cmd *exec.Cmd, terminal *link.Terminal) (ours ends, theirs []*os.File, err error) {
+func openStandardFiles(cmd *exec.Cmd, terminal *link.Terminal) (ours standardFiles, theirs []*os.File, err error) {
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true, Setctty: terminal != nil}
-	ours = ends{outputs: map[link.Kind]*os.File{}, terminal: terminal != nil}
+	ours = standardFiles{outputs: map[link.Kind]*os.File{}, terminal: terminal != nil}
 	if terminal != nil {
 		master, slave, err := openTerminal()
 		if err != nil {
@@ -151,14 +151,14 @@ func openTerminal() (master, slave *os.File, err error) {
 	return os.NewFile(uintptr(fd), "terminal"), slave, nil
 }
 
-func (e ends) close() {
+func (e standardFiles) close() {
 	e.stdin.Close()
 	for _, f := range e.outputs {
 		f.Close()
 	}
 }
 
-func (e ends) resize(size link.Terminal) {
+func (e standardFiles) resize(size link.Terminal) {
 	if raw, err := e.stdin.SyscallConn(); err == nil {
 		_ = raw.Control(func(fd uintptr) { // a closed terminal needs no size
 			_ = unix.IoctlSetWinsize(int(fd), unix.TIOCSWINSZ, &unix.Winsize{Row: size.Rows, Col: size.Cols})
@@ -166,7 +166,7 @@ func (e ends) resize(size link.Terminal) {
 	}
 }
 
-func (e ends) feed(ctx context.Context, input <-chan message) {
+func (e standardFiles) feed(ctx context.Context, input <-chan message) {
 	for {
 		select {
 		case <-ctx.Done():

@@ -40,6 +40,8 @@ func Apply(rules []Rule) error {
 	return err
 }
 
+func portBytes(port uint16) []byte { return binary.BigEndian.AppendUint16(nil, port) }
+
 func fill(conn *nftables.Conn, table *nftables.Table, rules []Rule) {
 	chain := conn.AddChain(&nftables.Chain{Name: "label", Table: table})
 	for name, hook := range map[string]*nftables.ChainHook{
@@ -74,8 +76,7 @@ func fill(conn *nftables.Conn, table *nftables.Table, rules []Rule) {
 				&expr.Meta{Key: expr.MetaKeyL4PROTO, Register: 1},
 				&expr.Cmp{Op: expr.CmpOpEq, Register: 1, Data: []byte{r.Protocol}},
 				&expr.Payload{DestRegister: 1, Base: expr.PayloadBaseTransportHeader, Offset: offset, Len: 2},
-				&expr.Range{Op: expr.CmpOpEq, Register: 1, FromData: binary.BigEndian.AppendUint16(nil,
-					r.First), ToData: binary.BigEndian.AppendUint16(nil, r.Last)},
+				&expr.Range{Op: expr.CmpOpEq, Register: 1, FromData: portBytes(r.First), ToData: portBytes(r.Last)},
 				&expr.Objref{Type: int(nftables.ObjTypeSecMark), Name: objects[r.Context]},
 				&expr.Verdict{Kind: expr.VerdictAccept},
 			}})

@@ -69,7 +69,7 @@ func (a *applied) save() error {
 	if err := os.Mkdir(a.dir, 0o700); err != nil && !errors.Is(err, fs.ErrExist) {
 		return err
 	}
-	// The last goes first, so that an interrupted save leaves no link behind a gap.
+	// Links are removed from the highest number down, so that an interrupted save leaves no gap in the numbers.
 	for n := range slices.Backward(a.readParts()) {
 		if err := os.Remove(a.link(n)); err != nil {
 			return err

@@ -23,7 +23,7 @@ type BootDevices struct {
 	partitionNames map[string]string
 }
 
-// findBootDevices takes the functions that read a property and a file.
+// findBootDevices collects what the bootloader has said. get reads a property, and read a file.
 func findBootDevices(get, read func(name string) string) BootDevices {
 	boot := BootDevices{partitionNames: map[string]string{}}
 	for pair := range strings.SplitSeq(get("ro.boot.partition_map"), ";") {
@@ -36,7 +36,7 @@ func findBootDevices(get, read func(name string) string) BootDevices {
 		return boot
 	}
 	lists := []string{cmp.Or(get("ro.boot.boot_devices"), read(deviceTreeBootDevices)), get("ro.boot.boot_device")}
-	// The singular may be repeated, and its property holds only the first.
+	// androidboot.boot_device may be repeated, and its property holds only the first value.
 	for _, arg := range cmdline.Parse(read("/proc/cmdline")) {
 		if arg.Key == "androidboot.boot_device" {
 			lists = append(lists, arg.Value)

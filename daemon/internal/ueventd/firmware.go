@@ -104,8 +104,8 @@ func loadFirmware(request, name string, dirs []string, finishing func()) (string
 		verdict = "-1"
 	}
 	finishing()
-	_, told := loading.WriteString(verdict)
-	return file, errors.Join(err, told)
+	_, writeErr := loading.WriteString(verdict)
+	return file, errors.Join(err, writeErr)
 }
 
 func copyFirmware(loading *os.File, data, name string, dirs []string) (string, error) {

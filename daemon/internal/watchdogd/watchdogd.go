@@ -19,14 +19,14 @@ const device = "/dev/watchdog"
 // the watchdog is disarmed; if the process dies in any other way, it is not.
 // The process must exit once Run returns.
 func Run(ctx context.Context, log *klog.Logger, interval, margin int, healthy func(time.Duration) error) error {
-	dog, err := os.OpenFile(device, os.O_WRONLY, 0)
+	watchdog, err := os.OpenFile(device, os.O_WRONLY, 0)
 	if err != nil {
 		return fmt.Errorf("%w (is its driver loaded, and is nothing else feeding it?)", err)
 	}
-	defer dog.Close()
-	refused := unix.IoctlSetPointerInt(int(dog.Fd()), unix.WDIOC_SETTIMEOUT, interval+margin)
+	defer watchdog.Close()
+	refused := unix.IoctlSetPointerInt(int(watchdog.Fd()), unix.WDIOC_SETTIMEOUT, interval+margin)
 	timeout := interval + margin
-	if actual, err := unix.IoctlGetUint32(int(dog.Fd()), unix.WDIOC_GETTIMEOUT); err == nil && actual > 0 {
+	if actual, err := unix.IoctlGetUint32(int(watchdog.Fd()), unix.WDIOC_GETTIMEOUT); err == nil && actual > 0 {
 		timeout = int(actual)
 	}
 	period := time.Duration(interval) * time.Second
@@ -38,7 +38,7 @@ func Run(ctx context.Context, log *klog.Logger, interval, margin int, healthy fu
 	}
 	log.Infof("feeding %s every %v; its timeout is %d s", device, period, timeout)
 
-	// The asking is done apart, so that a slow answer cannot delay the disarming.
+	// healthy is called in a goroutine of its own, so that a slow answer cannot delay the disarming.
 	answered := make(chan struct{})
 	go func() {
 		for tick := time.Tick(period); ; <-tick {
@@ -53,11 +53,11 @@ func Run(ctx context.Context, log *klog.Logger, interval, margin int, healthy fu
 	for {
 		select {
 		case <-answered:
-			if _, err := dog.Write([]byte{0}); err != nil {
+			if _, err := watchdog.Write([]byte{0}); err != nil {
 				return err
 			}
 		case <-ctx.Done():
-			_, err := dog.WriteString("V") // the kernel's "magic close"
+			_, err := watchdog.WriteString("V") // the kernel's "magic close"
 			log.Infof("disarming the watchdog")
 			return err
 		}

@@ -14,7 +14,8 @@ import (
 	"github.com/seinit/seinit/host/internal/qemu"
 )
 
-// maxCmdline is the least that the three targets take, less room for what QEMU and the kernel add.
+// maxCmdline is how long a command line may be on arm, less room for what QEMU and the kernel add.
+// The other targets take twice as much.
 const maxCmdline = 1000
 
 func (s *system) startQEMU(ctx context.Context) error {
@@ -54,7 +55,9 @@ func (s *system) startQEMU(ctx context.Context) error {
 		return err
 	}
 	// The archive and its files are both in memory for a moment, and the files may take only half of it.
-	config.MemoryMiB = cmp.Or(s.MemoryMiB, 512+3*int(size>>26<<6))
+	const baseMiB, stepMiB = 512, 64
+	sizeMiB := int(size>>20) / stepMiB * stepMiB
+	config.MemoryMiB = cmp.Or(s.MemoryMiB, baseMiB+3*sizeMiB)
 	config.Cmdline, err = s.cmdline(rootArgs)
 	if err != nil {
 		return err

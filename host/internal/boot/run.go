@@ -53,14 +53,10 @@ func Run(ctx context.Context, o Options) (int, error) {
 	defer stop(nil)
 	keys := s.attachUser(func() { stop(errEscape) })
 
-	failed := StatusDown
-	if s.Script == nil {
-		failed = 1
-	}
 	if err := s.start(ctx); ctx.Err() != nil && err != nil {
 		return StatusInterrupted, errors.New("interrupted")
 	} else if err != nil {
-		return failed, err
+		return s.failedStatus(), err
 	}
 	defer s.cutPower()
 	if s.Timeout > 0 {
@@ -94,9 +90,22 @@ func Run(ctx context.Context, o Options) (int, error) {
 		status, err = s.runShell(run, keys, started)
 	}
 	stopWork()
-	once.Do(func() {})
+	once.Do(func() {}) // a late call of started must not start Alongside any more
 	alongside.Wait()
+	return s.conclude(ctx, run, status, err)
+}
 
+// failedStatus is seinit's exit status for a system that has failed.
+func (s *system) failedStatus() int {
+	if s.Script == nil {
+		return 1
+	}
+	return StatusDown
+}
+
+// conclude ends the system once its script, shell or console has returned status and err, and gives Run's result.
+// A signal ends ctx. The timeout and the escape key end only run.
+func (s *system) conclude(ctx, run context.Context, status int, err error) (int, error) {
 	stage := "the system did not come up"
 	if s.booted.Load() {
 		stage = "the system went down"
@@ -126,7 +135,7 @@ func Run(ctx context.Context, o Options) (int, error) {
 	case ctx.Err() != nil:
 		return s.interrupt(ctx)
 	}
-	return failed, s.explain(fmt.Errorf("%s: %w", stage, err))
+	return s.failedStatus(), s.explain(fmt.Errorf("%s: %w", stage, err))
 }
 
 // finish waits for the system's end. If the work is done, it asks for that end first.

@@ -180,7 +180,7 @@ func splitArguments(line string) []string {
 	})
 }
 
-// noticeFatal ends a system that has said it cannot go on, after a moment for its last words.
+// noticeFatal ends a system that has said it cannot go on, after a moment for the rest of its message.
 func (s *system) noticeFatal(reason string) {
 	if reason == noPortReason && s.Console {
 		return

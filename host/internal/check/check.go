@@ -54,8 +54,8 @@ func (c *checker) againstPolicy(pos textfile.Pos, format string, args ...any) {
 // optionalDaemons are programs of the default system that the module for a foreign policy does not provide for.
 var optionalDaemons = []string{layout.Bin + "/installd", layout.Bin + "/zygote", layout.Bin + "/watchdogd"}
 
-// about runs a check of one service, with the leniency that the service is due.
-func (c *checker) about(service *rc.Service, check func()) {
+// withLeniency runs a check of one service, with the leniency that the service is due.
+func (c *checker) withLeniency(service *rc.Service, check func()) {
 	usual := c.lenient
 	c.lenient = usual || c.lenientIfDisabled && service.Disabled
 	c.expected = c.foreign && service.Disabled && slices.Contains(optionalDaemons, service.Args[0])

@@ -34,14 +34,12 @@ func Files(paths []string, policy *policydb.Policy) textfile.Problems {
 	return c.report()
 }
 
-var contextFiles = []string{layout.FileContexts, layout.PropertyContexts, layout.SeappContexts, layout.MacPermissions}
-
 const ownersFile = "property_owners"
 
 // file checks f as the kind that its name suggests.
 func (c *checker) file(f textfile.File) error {
 	name := filepath.Base(f.Name)
-	for _, kind := range contextFiles {
+	for _, kind := range layout.ContextFiles {
 		if strings.HasSuffix(name, kind) {
 			c.contextFile(kind, f)
 			return nil
@@ -72,7 +70,7 @@ func (c *checker) file(f textfile.File) error {
 	default:
 		return fmt.Errorf("the name does not tell what kind of file this is; "+
 			"known are *.rc, ueventd*.rc, fstab*, *.fstab, *.prop, keys.conf, %s, *%s",
-			ownersFile, strings.Join(contextFiles, ", *"))
+			ownersFile, strings.Join(layout.ContextFiles, ", *"))
 	}
 	return nil
 }
@@ -113,14 +111,14 @@ func (c *checker) propFile(f textfile.File) []propfile.Line {
 	c.adopt(problems)
 	for _, line := range lines {
 		if line.Import == "" {
-			c.problems.Add(line.Pos, c.typeOf(line.Name, line.Value))
+			c.problems.Add(line.Pos, c.checkType(line.Name, line.Value))
 		}
 	}
 	return lines
 }
 
-// typeOf returns an error unless the property's type allows the value.
-func (c *checker) typeOf(name, value string) error {
+// checkType returns an error unless the property's type allows the value.
+func (c *checker) checkType(name, value string) error {
 	if c.properties == nil {
 		return nil
 	}

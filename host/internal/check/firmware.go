@@ -75,7 +75,7 @@ func (s *system) deviceFiles(fw *firmware.Firmware) {
 func (s *system) usePolicy(built *policy.Built, whole textfile.Pos) {
 	s.policy = built.Policy
 	s.problems = append(s.problems, built.Warnings...)
-	for _, kind := range contextFiles {
+	for _, kind := range layout.ContextFiles {
 		data, found := built.Files[kind]
 		if !found {
 			continue

@@ -28,8 +28,8 @@ func (s *system) loadPolicy(im *image.Image) {
 		s.policy, err = policydb.Parse(file.Data)
 		s.problems.Add(pos, err)
 	}
-	for _, kind := range contextFiles {
-		s.with("/"+kind, func(f textfile.File) {
+	for _, kind := range layout.ContextFiles {
+		s.checkIfPresent("/"+kind, func(f textfile.File) {
 			if f.Name != "/"+kind { // it is a file of the user's, as it stands
 				s.contextFile(kind, f)
 				s.learnContexts(kind, f)

@@ -18,7 +18,7 @@ const rootfsContext = "u:object_r:rootfs:s0"
 // programs checks that every service, and every exec command, can start.
 func (s *system) programs(config *rc.Config) {
 	for _, service := range config.Services {
-		s.about(service, func() { s.program("service "+service.Name, service) })
+		s.withLeniency(service, func() { s.program("service "+service.Name, service) })
 	}
 	for command := range commands(config.Actions, config.Services) {
 		if command.Name != "exec" && command.Name != "exec_background" {

@@ -40,13 +40,13 @@ func optionPos(s *rc.Service, option string) textfile.Pos {
 func (c *checker) definitions(actions []*rc.Action, services []*rc.Service) {
 	for _, a := range actions {
 		for _, condition := range a.Conditions {
-			if err := c.typeOf(condition.Name, condition.Value); err != nil && condition.Value != "*" {
+			if err := c.checkType(condition.Name, condition.Value); err != nil && condition.Value != "*" {
 				c.problems.Warnf(a.Pos, "this action never runs: %v", err)
 			}
 		}
 	}
 	for _, s := range services {
-		c.about(s, func() { c.service(s) })
+		c.withLeniency(s, func() { c.service(s) })
 	}
 	for command := range commands(actions, services) {
 		c.command(command)
@@ -97,7 +97,7 @@ func (c *checker) commandValues(command rc.Command) {
 	case "setprop", "wait_for_prop":
 		if err := property.Check(args[0], args[1]); err != nil {
 			c.problems.Errorf(pos, "%s: %v", command.Name, err)
-		} else if err := c.typeOf(args[0], args[1]); err != nil {
+		} else if err := c.checkType(args[0], args[1]); err != nil {
 			c.problems.Errorf(pos, "%s: %v", command.Name, err)
 		}
 	case "setsebool":

@@ -70,7 +70,7 @@ func verbAndObject(command rc.Command) (verb, object string) {
 	return verb, object
 }
 
-// neverRun warns of the actions and services that nothing sets off.
+// neverRun warns of the actions and services that nothing triggers or starts.
 func (s *system) neverRun(config *rc.Config, m mentions) {
 	for _, a := range config.Actions {
 		if a.Event != "" && !m.raised.has(a.Event) {

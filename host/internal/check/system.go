@@ -75,7 +75,7 @@ func checkImage(im *image.Image, build image.Options, o Options) textfile.Proble
 		s.loadPolicy(im)
 	}
 	s.propFiles()
-	s.with("/"+ownersFile, s.ownersFile)
+	s.checkIfPresent("/"+ownersFile, s.ownersFile)
 	s.references(s.rcFiles())
 	s.ueventdFiles()
 	return s.report()
@@ -141,7 +141,7 @@ func (s *system) propFiles() {
 			return
 		}
 		seen[name] = true
-		s.with(name, func(f textfile.File) {
+		s.checkIfPresent(name, func(f textfile.File) {
 			for _, line := range s.propFile(f) {
 				if line.Import == "" {
 					s.setProperty(line.Name, line.Value)
@@ -178,8 +178,8 @@ func exists(name string) bool {
 	return err == nil
 }
 
-// with checks a file if the system has it.
-func (s *system) with(name string, check func(textfile.File)) (found bool) {
+// checkIfPresent checks a file if the system has it.
+func (s *system) checkIfPresent(name string, check func(textfile.File)) (found bool) {
 	if !s.has(name) {
 		return false
 	}
@@ -198,9 +198,9 @@ func (s *system) fstabs(config *rc.Config) {
 		if !slices.Contains([]string{"mount_all", "umount_all", "swapon_all"}, command.Name) {
 			continue
 		}
-		args, unknown := rc.ExpandAll(command.Args, s.property)
-		selection, wrong := fstab.ParseSelection(args)
-		if unknown != nil || wrong != nil {
+		args, expandErr := rc.ExpandAll(command.Args, s.property)
+		selection, parseErr := fstab.ParseSelection(args)
+		if expandErr != nil || parseErr != nil {
 			continue
 		}
 		paths := fstab.DefaultPaths(s.property)
@@ -208,7 +208,7 @@ func (s *system) fstabs(config *rc.Config) {
 			paths = []string{path.Join("/", selection.Path)}
 		}
 		known := func(name string) bool {
-			found[name] = found[name] || s.with(name, s.mountPoints)
+			found[name] = found[name] || s.checkIfPresent(name, s.mountPoints)
 			return found[name]
 		}
 		// The boot loader of an Android device may choose the default fstab.

@@ -9,20 +9,14 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/seinit/seinit/internal/config/layout"
+	"github.com/seinit/seinit/internal/config/rc"
 	"github.com/seinit/seinit/internal/proto/link"
 )
-
-// capabilityNames is in the order of their numbers.
-const capabilityNames = `CHOWN DAC_OVERRIDE DAC_READ_SEARCH FOWNER FSETID KILL SETGID SETUID SETPCAP LINUX_IMMUTABLE
-	NET_BIND_SERVICE NET_BROADCAST NET_ADMIN NET_RAW IPC_LOCK IPC_OWNER SYS_MODULE SYS_RAWIO SYS_CHROOT SYS_PTRACE
-	SYS_PACCT SYS_ADMIN SYS_BOOT SYS_NICE SYS_RESOURCE SYS_TIME SYS_TTY_CONFIG MKNOD LEASE AUDIT_WRITE
-	AUDIT_CONTROL SETFCAP MAC_OVERRIDE MAC_ADMIN SYSLOG WAKE_ALARM BLOCK_SUSPEND AUDIT_READ PERFMON BPF
-	CHECKPOINT_RESTORE`
 
 // capabilities returns all that can be had. A new user namespace has every one that the kernel knows.
 func capabilities(userNamespace bool) []string {
 	var names []string
-	for number, name := range strings.Fields(capabilityNames) {
+	for number, name := range rc.CapabilityNames() {
 		held, err := unix.PrctlRetInt(unix.PR_CAPBSET_READ, uintptr(number), 0, 0, 0)
 		if err == nil && (held == 1 || userNamespace) {
 			names = append(names, "CAP_"+name)

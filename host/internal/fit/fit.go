@@ -15,6 +15,7 @@ import (
 	"strings"
 
 	"github.com/seinit/seinit/internal/config/domain"
+	"github.com/seinit/seinit/internal/sys/bounded"
 	"github.com/seinit/seinit/selinux/filecon"
 	"github.com/seinit/seinit/selinux/policydb"
 	"github.com/seinit/seinit/textfile"
@@ -60,11 +61,11 @@ func ReadForeign(path string) ([]byte, bool) {
 		return nil, false
 	}
 	defer f.Close()
-	r := bufio.NewReader(io.LimitReader(f, policydb.MaxSize))
+	r := bufio.NewReader(f)
 	if start, _ := r.Peek(len(magic)); string(start) != magic {
 		return nil, false
 	}
-	data, err := io.ReadAll(r)
+	data, err := bounded.ReadAll(r, policydb.MaxSize, path)
 	return data, err == nil && IsForeign(data)
 }
 

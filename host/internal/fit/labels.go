@@ -82,7 +82,7 @@ func (p *foreign) deviceTypes() string {
 	})
 }
 
-// group shortens a list of types: each gives way to the first of the attributes that it has.
+// group shortens a list of types: each is replaced by the first of the attributes that it has.
 func (p *foreign) group(types string, attributes ...string) string {
 	list := strings.Fields(types)
 	for i, name := range list {

@@ -70,7 +70,7 @@ func (p *foreign) firstStageNeeds() []rule {
 				newRule(allow, "kernel", "kernel", "process", "setexec"))...)
 	}
 	devtmpfs := []rule{newRule(dontaudit, "kernel", "device", "dir chr_file blk_file", all)}
-	// The kernel comes to the capability only if it may write to the folder.
+	// The capability is checked only if the kernel may write to the folder.
 	if !p.lacks(allow, "kernel", "device", "dir", "write") {
 		devtmpfs = append(devtmpfs, newRule(dontaudit, "kernel", "kernel", "capability", "mknod"))
 	}

@@ -243,18 +243,33 @@ func (im *Image) addEntry(source, dest string, info fs.FileInfo, skip []string) 
 		if err := im.Mkdir(dest); err != nil {
 			return inSource(source, err)
 		}
-		children, err := os.ReadDir(source)
-		for _, child := range children {
-			if name := child.Name(); err == nil && !slices.Contains(skip, name) {
-				info, err = child.Info()
-				if err == nil && !im.excludes(info) {
-					err = im.addEntry(filepath.Join(source, name), path.Join(dest, name), info, nil)
-				}
-			}
-		}
-		return err
+		return im.addChildren(source, dest, skip)
 	}
 	return fmt.Errorf("%s is not a file, folder or symbolic link, so it cannot go into an image", source)
+}
+
+func (im *Image) addChildren(source, dest string, skip []string) error {
+	children, err := os.ReadDir(source)
+	if err != nil {
+		return err
+	}
+	for _, child := range children {
+		name := child.Name()
+		if slices.Contains(skip, name) {
+			continue
+		}
+		info, err := child.Info()
+		if err != nil {
+			return err
+		}
+		if im.excludes(info) {
+			continue
+		}
+		if err := im.addEntry(filepath.Join(source, name), path.Join(dest, name), info, nil); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (im *Image) excludes(info fs.FileInfo) bool {

@@ -25,8 +25,8 @@ var (
 )
 
 // addModules turns the names that the tree and the options ask for into modules and the lists that go with them.
-// The boot needs none of the drivers in unhurried, so init loads those afterwards if its policy allows.
-func (im *Image) addModules(o Options, unhurried ...kernel.Driver) error {
+// The boot needs none of the drivers in lateDrivers, so init loads those afterwards if its policy allows.
+func (im *Image) addModules(o Options, lateDrivers ...kernel.Driver) error {
 	if o.Modules == nil {
 		if names := slices.Concat(o.Load, o.Extra); len(names) > 0 {
 			return fmt.Errorf("this system has no kernel modules to take %s from", names[0])
@@ -37,7 +37,7 @@ func (im *Image) addModules(o Options, unhurried ...kernel.Driver) error {
 	if err != nil {
 		return err
 	}
-	late, err := resolveDrivers(o.Modules, unhurried)
+	late, err := resolveDrivers(o.Modules, lateDrivers)
 	if err != nil {
 		return err
 	}

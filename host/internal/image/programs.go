@@ -32,7 +32,7 @@ func (im *Image) addPrograms(ctx context.Context, o Options) error {
 	if err := im.addBusybox(ctx, o); err != nil {
 		return err
 	}
-	shell, err := fetched(ctx, o, debian.Shell, o.Shell)
+	shell, err := ownOrDebians(ctx, o, debian.Shell, o.Shell)
 	if err != nil {
 		return err
 	}
@@ -71,7 +71,7 @@ func (im *Image) addPrograms(ctx context.Context, o Options) error {
 
 // addBusybox adds busybox, with a link for each of its commands.
 func (im *Image) addBusybox(ctx context.Context, o Options) error {
-	busybox, err := fetched(ctx, o, debian.Busybox, o.Busybox)
+	busybox, err := ownOrDebians(ctx, o, debian.Busybox, o.Busybox)
 	if err != nil {
 		return err
 	}
@@ -87,8 +87,8 @@ func (im *Image) addBusybox(ctx context.Context, o Options) error {
 	return errors.Join(err, im.put(layout.Bin+"/busybox", busybox))
 }
 
-// fetched returns the user's own file if there is one, and else Debian's.
-func fetched(ctx context.Context, o Options, part debian.Part, own string) (*entry, error) {
+// ownOrDebians returns the user's own file if there is one, and else Debian's.
+func ownOrDebians(ctx context.Context, o Options, part debian.Part, own string) (*entry, error) {
 	if own != "" {
 		data, err := os.ReadFile(own)
 		if err != nil {

@@ -148,7 +148,8 @@ func (im *Image) addFiles(ctx context.Context, o Options) error {
 	return im.WriteFile(layout.Variant, []byte(o.Variant+"\n"), false)
 }
 
-// addAddition puts a file into a folder that it is aimed at, as cp does. A folder is laid over its destination.
+// addAddition puts a file inside its destination if that is a folder, as cp does.
+// A folder is laid over its destination.
 func (im *Image) addAddition(a Addition) error {
 	info, err := os.Stat(a.Source)
 	if err != nil {

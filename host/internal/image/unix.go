@@ -70,7 +70,8 @@ func (im *Image) addHosts() error {
 	return im.WriteFile(dir+"/hosts", []byte("127.0.0.1 localhost\n::1 localhost\n"), false)
 }
 
-// addAccounts appends to a file in /etc those lines whose names it lacks. The first line for a number wins too.
+// addAccounts appends to a file in /etc those lines whose names it lacks. The system's own lines come first,
+// so they also win where two names share a number.
 func (im *Image) addAccounts(file string, lines []string) error {
 	etc := im.lookup("/etc")
 	if !etc.is(unix.S_IFDIR) {

@@ -97,7 +97,7 @@ func libraryPath(f *elf.File, name string, a arch.Arch) []string {
 	return dirs
 }
 
-// VerifyUserPolicy holds the user variant to its promise, whatever the policy was built from.
+// VerifyUserPolicy refuses a policy with a permissive or unconfined domain, which the user variant must not have.
 func (im *Image) VerifyUserPolicy() error {
 	file, _ := im.Open(layout.Policy)
 	p, err := policydb.Parse(file.Data)

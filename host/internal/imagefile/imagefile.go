@@ -19,6 +19,7 @@ import (
 
 	"github.com/seinit/seinit/host/internal/disk"
 	"github.com/seinit/seinit/host/internal/tools"
+	"github.com/seinit/seinit/internal/sys/bounded"
 )
 
 // maxFile bounds each file that is read.
@@ -79,13 +80,17 @@ func (files Files) keep(names []string, m member) error {
 		return nil
 	}
 	if m.size < 0 || m.size > maxFile {
-		return fmt.Errorf("its %s is larger than the limit of %d MiB", name, maxFile>>20)
+		return tooLarge(name)
 	}
 	files[name] = make([]byte, m.size)
 	if _, err := io.ReadFull(m.content, files[name]); err != nil {
 		return fmt.Errorf("its %s is cut short: %w", name, err)
 	}
 	return nil
+}
+
+func tooLarge(name string) error {
+	return fmt.Errorf("its %s is larger than the limit of %d MiB", name, maxFile>>20)
 }
 
 // member is one file of an archive.
@@ -146,15 +151,22 @@ func readExt4(ctx context.Context, image *os.File, names []string) (Files, error
 	for _, name := range names {
 		// debugfs would take a ? in the image's name for the start of options, and it exits with 0 after an error.
 		var said strings.Builder
-		prepare := func(cmd *exec.Cmd) { cmd.ExtraFiles, cmd.Stderr = []*os.File{image}, &said }
-		data, err := tools.Output(ctx, prepare, "debugfs", "-R", "cat /"+name, "/dev/fd/3")
+		data := bounded.Buffer{Limit: maxFile}
+		prepare := func(cmd *exec.Cmd) {
+			cmd.ExtraFiles = []*os.File{image}
+			cmd.Stdout, cmd.Stderr = &data, &said
+		}
+		_, err := tools.Output(ctx, prepare, "debugfs", "-R", "cat /"+name, "/dev/fd/3")
+		if data.Overflowed {
+			return nil, tooLarge(name)
+		}
 		if err != nil {
 			return nil, err
 		}
 		_, complaint, _ := strings.Cut(strings.TrimSpace(said.String()), "\n") // the first line is its version
 		switch {
 		case complaint == "":
-			files[name] = data
+			files[name] = data.Bytes()
 		case !strings.Contains(complaint, "File not found"):
 			return nil, errors.New(complaint)
 		}

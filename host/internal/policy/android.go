@@ -86,7 +86,7 @@ func checkRepeatedPatterns(rules []filecon.Rule, roleOf func(line int) treble.Ro
 	return problems
 }
 
-// checkGenfs reports the types that label a part of /proc, /sys or their kin without its attribute.
+// checkGenfs reports the types that label a part of /proc, /sys or the like without its attribute.
 func (b *builder) checkGenfs(conf *expansion) {
 	if !b.sources.hasRoles() {
 		return

@@ -80,12 +80,9 @@ func (b *Built) Review(name string) textfile.Problems {
 	return problems
 }
 
-// imageContexts are the context files that init reads.
-var imageContexts = []string{layout.FileContexts, layout.PropertyContexts, layout.SeappContexts, layout.MacPermissions}
-
 // outputNames ends with the binary, so that whoever watches it finds the other files in place.
 var outputNames = slices.Concat(
-	[]string{confName, dontauditName}, treble.ServiceFiles, imageContexts, []string{layout.Policy})
+	[]string{confName, dontauditName}, treble.ServiceFiles, layout.ContextFiles, []string{layout.Policy})
 
 // Write replaces the outputs in dir, and removes those that an earlier build made and this one did not.
 // All are written before the first is renamed, so that a full disk changes nothing.
@@ -97,9 +94,8 @@ func (b *Built) Write(dir string) error {
 }
 
 func (b *Built) write(dir string) error {
-	if holdsSource(dir) {
-		return fmt.Errorf("%s holds policy source, whose context files the output would replace; choose another folder",
-			dir)
+	if err := refuseSourceAsOutput(dir); err != nil {
+		return err
 	}
 	if err := os.MkdirAll(dir, 0o755); err != nil {
 		return err

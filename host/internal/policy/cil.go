@@ -64,7 +64,8 @@ func (b *builder) link(ctx context.Context, conf *expansion, modules []source, f
 	return string(labels), err
 }
 
-// secilc compiles CIL files into the policy and its twin. Conf, which may be empty, is what they were made from.
+// secilc compiles CIL files into the policy and its audited variant.
+// Conf, which may be empty, is what they were made from.
 func (b *builder) secilc(ctx context.Context, args []string, conf *expansion) error {
 	policy := func() error {
 		_, messages, err := secilc.run(ctx, b.work, append([]string{"-o", layout.Policy, "-f", labelsName}, args...)...)
@@ -73,12 +74,12 @@ func (b *builder) secilc(ctx context.Context, args []string, conf *expansion) er
 		}
 		return err
 	}
-	twin := func() error {
+	audited := func() error {
 		flags := []string{"-o", dontauditName, "-f", os.DevNull, "--disable-dontaudit", "--disable-neverallow"}
 		_, _, err := secilc.run(ctx, b.work, append(flags, args...)...)
 		return err
 	}
-	return b.both(policy, twin)
+	return b.both(policy, audited)
 }
 
 var cilAttribute = regexp.MustCompile(`(?m)^\((typeattribute|expandtypeattribute) \(?([^\s()]+)`)

@@ -59,11 +59,11 @@ func (b *builder) compileWith(ctx context.Context, conf *expansion, unknown stri
 // collect takes the compiler's binaries from the work folder.
 func (b *builder) collect() error {
 	if !b.ImageOnly {
-		twin, err := os.ReadFile(filepath.Join(b.work, dontauditName))
+		audited, err := os.ReadFile(filepath.Join(b.work, dontauditName))
 		if err != nil {
 			return err
 		}
-		b.built.Files[dontauditName] = twin
+		b.built.Files[dontauditName] = audited
 	}
 	binary, err := os.ReadFile(filepath.Join(b.work, layout.Policy))
 	if err != nil {
@@ -72,16 +72,16 @@ func (b *builder) collect() error {
 	return b.built.setBinary("the compiler's output", binary)
 }
 
-// both makes the policy and its twin without dontaudit rules side by side.
-// The twin fails for the same reasons, so the policy's own error comes first.
-func (b *builder) both(policy, twin func() error) error {
+// both compiles the policy and, at the same time, its audited variant, which has no dontaudit rules.
+// That fails for the same reasons, so the policy's own error comes first.
+func (b *builder) both(policy, audited func() error) error {
 	var group errgroup.Group
 	if !b.ImageOnly {
-		group.Go(twin)
+		group.Go(audited)
 	}
 	err := policy()
-	if twinErr := group.Wait(); err == nil {
-		return twinErr
+	if auditedErr := group.Wait(); err == nil {
+		return auditedErr
 	}
 	return err
 }

@@ -28,7 +28,7 @@ func explainCheckpolicy(err error, conf *expansion) error {
 		return err
 	}
 	var problems textfile.Problems
-	// What follows the first error is mostly its echo.
+	// Only the first error is explained, since most later ones follow from it.
 	if m := parseError.FindStringSubmatch(r.messages); m != nil {
 		if repeated := explainRepeat(conf, m[1]); repeated != nil {
 			return repeated

@@ -19,7 +19,7 @@ import (
 
 // fromFirmware makes the policy that the device would load, with the context files of all its partitions.
 func (b *builder) fromFirmware(ctx context.Context, dir string) error {
-	f, _ := firmware.Open(dir) // that is how the form was told
+	f, _ := firmware.Open(dir) // formOf has already found it to be one
 	if f.Root != "" {
 		if err := refuseAsOutput(f.Root, b.Out); err != nil {
 			return err

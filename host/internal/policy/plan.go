@@ -14,7 +14,7 @@ import (
 	"github.com/seinit/seinit/textfile"
 )
 
-// plan is what a build from source reads, once the options and the device's makefiles have had their say.
+// plan is what a build from source reads, as the options and the device's makefiles decide it.
 type plan struct {
 	folders           []treble.Folder
 	defines           map[string]string

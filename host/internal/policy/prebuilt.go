@@ -49,7 +49,7 @@ func (b *builder) contextsIn(dir string) error {
 	if b.NoContexts {
 		return nil
 	}
-	for _, name := range imageContexts {
+	for _, name := range layout.ContextFiles {
 		path := filepath.Join(dir, name)
 		if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
 			continue
@@ -121,7 +121,7 @@ func filesBeside(dir, kind string) []string {
 }
 
 func (b *builder) fromImage(ctx context.Context, path string) error {
-	files, err := imagefile.Read(ctx, path, append([]string{layout.Policy}, imageContexts...))
+	files, err := imagefile.Read(ctx, path, layout.PolicyFiles)
 	if err != nil {
 		return err
 	}

@@ -61,9 +61,8 @@ func (b *builder) findSources(ctx context.Context, o Options) (err error) {
 		}
 		names = append(names, folder.Dir)
 	}
-	if holdsSource(o.Out) {
-		return fmt.Errorf("%s holds policy source, whose context files the output would replace; choose another folder",
-			o.Out)
+	if err := refuseSourceAsOutput(o.Out); err != nil {
+		return err
 	}
 	if len(s.named("security_classes")) == 0 {
 		if packed := s.named("system*.img", "super*.img", "vendor*.img", "payload.bin"); len(packed) > 0 {
@@ -92,6 +91,14 @@ func refuseAsOutput(dir, out string) error {
 		return fmt.Errorf("the output would overwrite the context files in %s; choose another folder", dir)
 	}
 	return nil
+}
+
+func refuseSourceAsOutput(out string) error {
+	if !holdsSource(out) {
+		return nil
+	}
+	return fmt.Errorf("%s holds policy source, whose context files the output would replace; "+
+		"choose another folder", out)
 }
 
 // keepListed drops the files that a board ignores, and those of its own that it does not list.

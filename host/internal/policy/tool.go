@@ -1,7 +1,6 @@
 package policy
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -11,6 +10,8 @@ import (
 	"syscall"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/seinit/seinit/internal/sys/bounded"
 )
 
 // tool is a program from the host, with the most that it may use.
@@ -40,22 +41,9 @@ type refusal struct {
 
 func (r refusal) Error() string { return r.tool + " failed:\n" + strings.TrimSpace(r.messages) }
 
-type boundedBuffer struct {
-	data     bytes.Buffer
-	overflow bool
-}
-
-func (b *boundedBuffer) Write(p []byte) (int, error) {
-	b.overflow = b.data.Len()+len(p) > maxOutput
-	if b.overflow {
-		return 0, errLimit
-	}
-	return b.data.Write(p)
-}
-
 // run runs the tool in dir. The output is returned even with an error.
 func (t tool) run(ctx context.Context, dir string, args ...string) (stdout, stderr string, err error) {
-	var out, messages boundedBuffer
+	out, messages := bounded.Buffer{Limit: maxOutput}, bounded.Buffer{Limit: maxOutput}
 	cmd := exec.CommandContext(ctx, t.name, args...)
 	cmd.Dir, cmd.Stdout, cmd.Stderr = dir, &out, &messages
 	// M4PATH, POSIXLY_CORRECT and the locale would change the result or the messages.
@@ -70,12 +58,12 @@ func (t tool) run(ctx context.Context, dir string, args ...string) (stdout, stde
 	memory := t.memoryMiB << 20
 	_ = unix.Prlimit(cmd.Process.Pid, unix.RLIMIT_DATA, &unix.Rlimit{Cur: memory, Max: memory}, nil)
 	err = cmd.Wait()
-	stdout, stderr = out.data.String(), messages.data.String()
+	stdout, stderr = string(out.Bytes()), string(messages.Bytes())
 	switch {
 	case err == nil:
 	case ctx.Err() != nil:
 		err = ctx.Err()
-	case out.overflow || messages.overflow:
+	case out.Overflowed || messages.Overflowed:
 		err = fmt.Errorf("%s %w of %d MiB of output", t.name, errLimit, maxOutput>>20)
 	case cmd.ProcessState.Sys().(syscall.WaitStatus).Signal() == syscall.SIGXCPU:
 		err = fmt.Errorf("%s %w of %d s of processor time", t.name, errLimit, t.cpuSeconds)

@@ -3,6 +3,7 @@ package remote
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -137,9 +138,12 @@ func (dial Dial) Output(ctx context.Context, words ...string) (string, error) {
 	status, err := dial.Run(ctx, Command{
 		Request: link.Request{Args: ShellArgs(words...), AfterBoot: true}, Stdout: &out, Stderr: &out,
 	})
+	if err != nil && ctx.Err() != nil {
+		return "", err // Run has not waited for the command, so out may still be written to
+	}
 	said := strings.TrimSpace(out.String())
 	if err == nil && status != 0 {
-		err = errors.New(said)
+		err = errors.New(cmp.Or(said, fmt.Sprintf("it ended with status %d", status)))
 	}
 	return said, err
 }

@@ -67,10 +67,12 @@ func (q *Queue) SetActions(actions []*rc.Action) {
 	index := map[key][]*rc.Action{}
 	for _, a := range actions {
 		index[key{name: a.Event}] = append(index[key{name: a.Event}], a)
+		if a.Event != "" {
+			continue
+		}
 		for _, c := range a.Conditions {
-			if k := (key{c.Name, true}); a.Event == "" {
-				index[k] = append(index[k], a)
-			}
+			k := key{c.Name, true}
+			index[k] = append(index[k], a)
 		}
 	}
 	q.mu.Lock()

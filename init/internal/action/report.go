@@ -7,7 +7,7 @@ import (
 	"github.com/seinit/seinit/internal/config/rc"
 )
 
-// record is the past of one action.
+// record holds what has happened to one action so far.
 type record struct {
 	runs int
 	// unmet is the condition that last kept an event from selecting it.

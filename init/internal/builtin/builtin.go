@@ -31,7 +31,7 @@ type System struct {
 type reach int
 
 const (
-	anywhere    reach = iota // it looks after a container's host itself
+	anywhere    reach = iota // the command itself refuses what would reach a container's host
 	machine                  // it changes the kernel, which a container shares
 	withSELinux              // without SELinux there is nothing to do
 )

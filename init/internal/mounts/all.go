@@ -58,7 +58,7 @@ func (m *Mounter) UnmountAll(args []string) error {
 
 func isSwap(e fstab.Entry) bool { return e.Type == "swap" }
 
-// isAlternative reports whether next is another choice for its neighbour's mount point, as f2fs is for ext4.
+// isAlternative reports whether next is to be tried if first fails, as when an f2fs entry follows one for ext4.
 func isAlternative(first, next fstab.Entry) bool {
 	return next.Dir == first.Dir && !isAmendment(next) && next.Source != next.Dir
 }
@@ -108,7 +108,7 @@ func (m *Mounter) mountOneOf(choices []fstab.Entry) error {
 			return err
 		}
 	}
-	var worst state
+	var firstFailure state
 	var errs []error
 	for _, e := range choices {
 		s, err := m.mountEntry(e)
@@ -116,8 +116,8 @@ func (m *Mounter) mountOneOf(choices []fstab.Entry) error {
 			m.publish(e.Dir, s)
 			return nil
 		}
-		if worst == "" {
-			worst = s
+		if firstFailure == "" {
+			firstFailure = s
 		}
 		errs = append(errs, fmt.Errorf("%s: %s is %s: %w", e.Pos, e.Dir, s, err))
 		if s == refused {
@@ -125,7 +125,7 @@ func (m *Mounter) mountOneOf(choices []fstab.Entry) error {
 		}
 	}
 	m.seal(first.Dir)
-	m.publish(first.Dir, worst)
+	m.publish(first.Dir, firstFailure)
 	if first.NoFail {
 		m.Log.Warnf("%v", oneLine(errs))
 		return nil
@@ -167,7 +167,8 @@ func (m *Mounter) mountEntry(e fstab.Entry) (state, error) {
 	return m.inspect(e), nil
 }
 
-// seal makes a mount point read-only. What was written there would look saved, and be gone at the next boot.
+// seal makes the mount point of a failed entry read-only.
+// Otherwise what is written there would look saved, and be gone at the next boot.
 func (m *Mounter) seal(dir string) {
 	if os.MkdirAll(dir, 0o755) != nil || m.isMounted(dir) {
 		return

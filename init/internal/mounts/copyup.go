@@ -45,7 +45,7 @@ func (m *Mounter) mountWithCopy(e fstab.Entry) error {
 	}
 	var st unix.Stat_t
 	if unix.Stat(e.Dir, &st) == nil {
-		mark(&m.standIns, mountRoot{filepath.Clean(e.Dir), st.Dev})
+		mark(&m.copyUps, mountRoot{filepath.Clean(e.Dir), st.Dev})
 	}
 	return nil
 }
@@ -58,10 +58,10 @@ func mayFillTmpfs() bool {
 // isMounted is isMountPoint, except that a tmpfs which only stands in for the image's folder does not count.
 func (m *Mounter) isMounted(dir string) bool {
 	var st unix.Stat_t
-	return isMountPoint(dir) && (unix.Stat(dir, &st) != nil || !m.standIns[mountRoot{dir, st.Dev}])
+	return isMountPoint(dir) && (unix.Stat(dir, &st) != nil || !m.copyUps[mountRoot{dir, st.Dev}])
 }
 
-// copyTree copies folders, files and links with their owners and modes. It leaves out sockets, pipes and devices.
+// copyTree copies links, and folders and files with their owners and modes. It leaves out sockets, pipes and devices.
 func copyTree(from *os.Root, dir string) error {
 	return fs.WalkDir(from.FS(), ".", func(name string, _ fs.DirEntry, err error) error {
 		if err != nil || name == "." {

@@ -43,9 +43,9 @@ type Mounter struct {
 	sealed map[string]bool
 	// own holds the filesystems that a container made, and so does not share with its host.
 	own map[string]bool
-	// standIns holds the tmpcopyup mounts, which an fstab entry may mount over.
-	standIns map[mountRoot]bool
-	tags     tagFinder
+	// copyUps holds the tmpcopyup mounts, which an fstab entry may mount over.
+	copyUps map[mountRoot]bool
+	tags    tagFinder
 }
 
 // Mount is the command "mount TYPE SOURCE DIR [FLAG...] [OPTIONS]".
@@ -179,7 +179,7 @@ func isMountPoint(dir string) bool {
 	if st.Attributes_mask&unix.STATX_ATTR_MOUNT_ROOT != 0 {
 		return st.Attributes&unix.STATX_ATTR_MOUNT_ROOT != 0
 	}
-	// Before Linux 5.8 only a change of device gives a mount away.
+	// Before Linux 5.8 the only sign of a mount is that the parent is on another device.
 	return dir == "/" || unix.Statx(unix.AT_FDCWD, dir+"/..", 0, 0, &parent) == nil &&
 		(st.Dev_major != parent.Dev_major || st.Dev_minor != parent.Dev_minor)
 }

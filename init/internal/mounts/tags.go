@@ -41,7 +41,8 @@ func findOne(tag fstab.Tag, limit time.Duration, search func(fstab.Tag) []string
 		time.Sleep(100 * time.Millisecond)
 		found = search(tag)
 	}
-	// Anyone can plug in a disk with the same label. A member of a mirror shows the mirror's filesystem too.
+	// Among several, drop those on USB, since anyone can plug in a disk with the same label.
+	// Then drop the members of a mirror, each of which shows the mirror's filesystem too.
 	for _, isWeak := range []func(string) bool{isOnUSB, isHeld} {
 		if len(found) < 2 {
 			break

@@ -119,7 +119,7 @@ func (r Reader) Follow() {
 	}
 }
 
-// CatchUp reads what Follow has not come to yet, so that a process's last words are there when its end is known.
+// CatchUp reads what Follow has not read yet, so that a process's last output is kept before its exit is logged.
 func (r Reader) CatchUp() {
 	if raw, err := r.File.SyscallConn(); err == nil {
 		_ = raw.Control(func(fd uintptr) { _, _ = r.read(fd) }) // fails if Follow has reached the end

@@ -41,9 +41,8 @@ func (a attempts) count(digest string) int {
 // check refuses a bundle that has used up its attempts.
 func (a attempts) check(digest string) error {
 	if a.count(digest) >= maxAttempts {
-		return fmt.Errorf("%d boots in a row did not complete under the files in %s. They are kept: change them, "+
-			"or remove %s to try them again",
-			maxAttempts, layout.Security, a)
+		return fmt.Errorf("%d boots in a row did not complete under the files in %s. "+
+			"They are kept: change them, or remove %s to try them again", maxAttempts, layout.Security, a)
 	}
 	return nil
 }

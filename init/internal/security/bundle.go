@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"os"
 	"slices"
 	"strings"
@@ -19,14 +20,11 @@ import (
 	"github.com/seinit/seinit/textfile"
 )
 
-// contextFiles are the text files that go with a policy.
-var contextFiles = layout.PolicyFiles[1:]
-
 // A bundle is a policy and its context files, read once, so that what is checked is what is loaded.
 type bundle struct {
 	policyPath string // empty while SELinux is off
 	policy     []byte
-	texts      map[string]textfile.File // by the names in contextFiles
+	texts      map[string]textfile.File // by the names in layout.ContextFiles
 
 	// parse fills these in.
 	files *filecon.Rules
@@ -54,7 +52,7 @@ func readBundle(withPolicy, override bool) (*bundle, error) {
 			return nil, err
 		}
 	}
-	for _, name := range contextFiles {
+	for _, name := range layout.ContextFiles {
 		f, err := openFirst(name, override)
 		if errors.Is(err, fs.ErrNotExist) && (name == layout.SeappContexts || name == layout.MacPermissions) {
 			continue
@@ -125,7 +123,7 @@ func (b *bundle) parse() error {
 // paths lists the files that the bundle was read from.
 func (b *bundle) paths() []string {
 	paths := []string{b.policyPath}
-	for _, name := range contextFiles {
+	for _, name := range layout.ContextFiles {
 		paths = append(paths, b.texts[name].Name)
 	}
 	return slices.DeleteFunc(paths, func(path string) bool { return path == "" })
@@ -138,14 +136,13 @@ func (b *bundle) isOverride() bool {
 }
 
 func (b *bundle) equal(other *bundle) bool {
-	return b.policyPath == other.policyPath && bytes.Equal(b.policy, other.policy) &&
-		!slices.ContainsFunc(contextFiles, func(name string) bool { return b.texts[name] != other.texts[name] })
+	return b.policyPath == other.policyPath && bytes.Equal(b.policy, other.policy) && maps.Equal(b.texts, other.texts)
 }
 
 // digest identifies the contents of all the files. It is stored; see attempts.
 func (b *bundle) digest() string {
 	sums := hash(b.policy)
-	for _, name := range contextFiles {
+	for _, name := range layout.ContextFiles {
 		sums += hash([]byte(b.texts[name].Text))
 	}
 	return hash([]byte(sums))

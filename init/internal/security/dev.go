@@ -25,7 +25,7 @@ func allows(db *policydb.Policy, source, target, class, perm string) bool {
 	return err == nil && verdict.Allowed
 }
 
-// loadAndTellUeventd replaces the policy in force. ueventd hears that it will lose a right before the load,
+// loadAndTellUeventd replaces the policy in force. ueventd is told that it will lose a right before the load,
 // and that it has gained one after it, so that it is never denied in between.
 func (p *Policy) loadAndTellUeventd(old, next *bundle) error {
 	p.tellUeventd(old.relabelsNodes || next.relabelsNodes)

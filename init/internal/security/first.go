@@ -64,7 +64,7 @@ func loadFirstOverride(log *klog.Logger) (*bundle, error) {
 	if err != nil || !b.isOverride() {
 		return nil, err
 	}
-	if err := b.admit(log, present{label: func(string) string { return "" }}, true); err != nil {
+	if err := b.admit(log, liveState{label: func(string) string { return "" }}, true); err != nil {
 		return nil, err
 	}
 	if err := load(log, b.policyPath, b.policy); err != nil {
@@ -102,7 +102,7 @@ func (f *First) Prepare(program string, enforce bool) error {
 		// A read-only root has its labels already. Should the label be needed after all, the exec fails and says so.
 		_ = selinux.SetLinkLabel(program, programContext)
 	}
-	if !f.entersInitUnasked(program) {
+	if !f.transitionsToInit(program) {
 		if err := selinux.SetExecLabel(domain.Init); err != nil {
 			return fmt.Errorf("cannot ask for the domain %s: %w", domain.Init, err)
 		}
@@ -123,7 +123,7 @@ func (f *First) checkContext(context string) error {
 	return nil
 }
 
-// verdict answers for the kernel's domain. Where there is no answer, it is a logged denial.
+// verdict says what the kernel's domain may do. If the policy's file cannot tell, it assumes a logged denial.
 func (f *First) verdict(target, class, perm string) policydb.Verdict {
 	if f.db != nil {
 		if verdict, err := f.db.Check(f.initial("kernel"), target, class, perm); err == nil {
@@ -147,8 +147,8 @@ func (f *First) mayEnforceUnlogged() bool {
 	return verdict.Allowed || !verdict.Audited
 }
 
-// entersInitUnasked reports whether a type_transition leads to init's domain.
-func (f *First) entersInitUnasked(program string) bool {
+// transitionsToInit reports whether a type_transition leads to init's domain.
+func (f *First) transitionsToInit(program string) bool {
 	label, err := selinux.FileLabel(program)
 	if err != nil || f.db == nil {
 		return false
@@ -164,7 +164,7 @@ func (f *First) labelRootAndDev() error {
 	}
 	opts := bootOptions(f.log)
 	opts.SkipContextCheck = true
-	_, _ = restorecon.Run(files, opts, rootAndDev()...) // Problem has heard of each failure
+	_, _ = restorecon.Run(files, opts, rootAndDev()...) // opts.Problem has logged each failure
 	f.Labelled = true
 	return nil
 }

@@ -81,7 +81,7 @@ func (p *Policy) labelAtBoot() {
 	}
 	opts := bootOptions(p.cfg.Log)
 	opts.SkipContextCheck = !p.mayCheckContexts()
-	_, _ = restorecon.Run(p.current.Load().files, opts, paths...) // Problem has heard of each failure
+	_, _ = restorecon.Run(p.current.Load().files, opts, paths...) // opts.Problem has logged each failure
 }
 
 // rootAndDev leaves out a root on a disk, which has its labels already.

@@ -15,8 +15,8 @@ import (
 
 const selinuxfs = "/sys/fs/selinux/"
 
-// admit vets a bundle and, for an override, notes on disk that a boot is about to depend on it.
-func (b *bundle) admit(log *klog.Logger, now present, booting bool) error {
+// admit checks a bundle. During a boot it also counts the attempt on disk, if the bundle is an override.
+func (b *bundle) admit(log *klog.Logger, now liveState, booting bool) error {
 	if err := b.vet(now); err != nil || !b.isOverride() {
 		return err
 	}

@@ -68,7 +68,7 @@ func Open(cfg Config) (*Policy, error) {
 }
 
 func firstBundle(cfg Config) (*bundle, error) {
-	// With SELinux off nobody has vetted the override yet; init.rc's reload will.
+	// With SELinux off, the first stage has not checked the override. It is left for init.rc's reload, which does.
 	b, err := readBundle(cfg.SELinux, cfg.SELinux && cfg.Override)
 	if err != nil {
 		return nil, err
@@ -87,7 +87,9 @@ func (p *Policy) Attach(props Properties) {
 
 // BootCompleted clears the count of unfinished boots for the override in force. It does not block.
 func (p *Policy) BootCompleted() {
-	if b := p.current.Load(); !p.booted.Swap(true) && b.isOverride() {
+	// A reload stores its bundle and then reads booted. With the opposite order here, one of the two clears the count.
+	already := p.booted.Swap(true)
+	if b := p.current.Load(); !already && b.isOverride() {
 		p.cfg.Go(func() { p.clearAttempts(b) })
 	}
 }
@@ -121,7 +123,7 @@ func (p *Policy) reload() error {
 	if err != nil || booting && b.equal(old) {
 		return err
 	}
-	now, err := p.present()
+	now, err := p.liveState()
 	if err != nil {
 		return err
 	}
@@ -151,12 +153,12 @@ func (p *Policy) reload() error {
 	return nil
 }
 
-func (p *Policy) present() (present, error) {
+func (p *Policy) liveState() (liveState, error) {
 	if !p.cfg.SELinux {
-		return present{}, nil
+		return liveState{}, nil
 	}
 	labels := map[string]string{}
-	now := present{booleans: map[string]bool{}, label: func(path string) string {
+	now := liveState{booleans: map[string]bool{}, label: func(path string) string {
 		if _, known := labels[path]; !known {
 			labels[path], _ = selinux.LinkLabel(path)
 		}
@@ -172,7 +174,7 @@ func (p *Policy) present() (present, error) {
 // publish puts the context files where other programs read them.
 func (b *bundle) publish() error {
 	var errs []error
-	for _, name := range contextFiles {
+	for _, name := range layout.ContextFiles {
 		path := layout.InForce + "/" + name
 		if text, ok := b.texts[name]; ok {
 			// The folder is in memory, so it does not matter if it cannot be synced.
@@ -186,7 +188,7 @@ func (b *bundle) publish() error {
 	return errors.Join(errs...)
 }
 
-// describe tells of a bundle that has come into force.
+// describe sets the properties that say which files are in force.
 func (p *Policy) describe(b *bundle) {
 	if p.cfg.SELinux {
 		p.set("path", b.policyPath)

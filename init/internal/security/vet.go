@@ -17,15 +17,15 @@ import (
 	"github.com/seinit/seinit/textfile"
 )
 
-// present is what a new policy inherits from the running system.
-type present struct {
+// liveState is what a new policy inherits from the running system.
+type liveState struct {
 	booleans map[string]bool
 	// label returns the label that a file has now, or "" if there is no such file or no policy yet.
 	label func(path string) string
 }
 
 // vet parses a bundle, and returns the reason why it must not be loaded, if there is one.
-func (b *bundle) vet(now present) error {
+func (b *bundle) vet(now liveState) error {
 	var db *policydb.Policy
 	if b.policyPath != "" {
 		var err error

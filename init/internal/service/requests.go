@@ -39,7 +39,7 @@ func (s *Service) StartClass() {
 	}
 }
 
-// Enable lets class_start start the service, and starts it if that has already passed it over.
+// Enable lets class_start start the service, and starts it if class_start has already skipped it.
 func (s *Service) Enable() {
 	s.disabled, s.enabled = false, true
 	if s.classStarted {

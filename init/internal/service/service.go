@@ -29,7 +29,7 @@ const (
 	// fatalFailures is how many failures of a critical service reboot the system.
 	fatalFailures = 5
 	// After maxQuickStarts in a row, each within quickStart of the last, a request to start has to wait.
-	// Those count that have failed, or else those that were reactions.
+	// Two such counts are kept: of the starts that failed, and of those that were reactions (see NoteReaction).
 	maxQuickStarts = 20
 	quickStart     = time.Second
 )
@@ -80,9 +80,9 @@ type Service struct {
 	timedOut  bool
 	killed    bool // SIGKILL has been sent
 
-	disabled     bool // class_start passes it over
+	disabled     bool // class_start skips it
 	enabled      bool // the option disabled no longer counts
-	classStarted bool // class_start has passed it over
+	classStarted bool // class_start has skipped it
 
 	failures      int
 	firstFailure  time.Duration
@@ -103,7 +103,7 @@ func (s *Service) State() State { return s.state }
 // Alive reports whether the service has a process, or one is being made.
 func (s *Service) Alive() bool { return s.state != Stopped && s.state != Restarting }
 
-// Disabled reports whether class_start would pass the service over.
+// Disabled reports whether class_start would skip the service.
 func (s *Service) Disabled() bool { return s.disabled }
 
 // Deadline returns when Tick is due. One appears only together with a call of Entered.

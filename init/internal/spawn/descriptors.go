@@ -89,8 +89,8 @@ func (l *launch) openStdio() error {
 	if err != nil {
 		return err
 	}
-	// Opening /dev/stdout checks the pipe's mode, whichever user the service has become. Only who may trace
-	// the service can reach the pipe in that way.
+	// Opening /dev/stdout checks the pipe's mode, whichever user the service has become. A wide mode is
+	// safe, because only a process that may trace the service can open the pipe through /proc.
 	if own, _ := l.Domain(); l.Permits(own, "fifo_file", "setattr") {
 		if err := unix.Fchmod(pipe[1], 0o666); err != nil {
 			return fmt.Errorf("let it open its own output: %w", err)

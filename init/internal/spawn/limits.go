@@ -44,7 +44,8 @@ func (s *Spawner) restoreFileLimit() {
 	}
 }
 
-// avoidOOMKiller ranks services above init. The kernel spares a machine's PID 1 anyway, but not a container's.
+// avoidOOMKiller has the OOM killer choose a service before init.
+// The kernel spares a machine's PID 1 anyway, but not a container's.
 func (s *Spawner) avoidOOMKiller() {
 	text, _ := os.ReadFile(oomScoreFile) // 0 is the default
 	score, _ := strconv.Atoi(strings.TrimSpace(string(text)))

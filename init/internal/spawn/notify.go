@@ -50,7 +50,7 @@ func (p *Process) followNotify(ready func()) {
 				ready()
 			}
 		}
-		if calm, _ := messages.Allow(time.Now()); !calm {
+		if allowed, _ := messages.Allow(time.Now()); !allowed {
 			time.Sleep(floodPause)
 		}
 	}

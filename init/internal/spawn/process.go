@@ -35,7 +35,7 @@ type Process struct {
 	sessions              map[int]bool // those of its processes at the last search, if it has no cgroup
 }
 
-// Listener hears, beside the loop, what a service says.
+// Listener receives a service's output and its readiness. Its functions may be called from any goroutine.
 type Listener struct {
 	// Output gets what the processes write to stdout and stderr, and must not keep it. End follows the last.
 	Output func([]byte)
@@ -77,7 +77,7 @@ func (p *Process) Start() error {
 // PID returns the pid of the main process, or 0 before Start has made it.
 func (p *Process) PID() int { return int(p.pid.Load()) }
 
-// Cancel hurries Start: no child is made, and one that has been is killed. It must not have been reaped.
+// Cancel keeps Start from making a child, and kills one that it has made. That child must not have been reaped.
 func (p *Process) Cancel() {
 	p.cancelled.Store(true)
 	if p.PID() != 0 {
@@ -88,7 +88,7 @@ func (p *Process) Cancel() {
 // Domain returns the context that the program runs in, or "" without SELinux.
 func (p *Process) Domain() string { return p.domain }
 
-// Follow must follow a Start that has succeeded.
+// Follow begins to pass output and readiness to l. It must be called once Start has succeeded.
 func (p *Process) Follow(l Listener) {
 	p.spawner.table.mains[p.PID()] = true
 	if p.output.File != nil {

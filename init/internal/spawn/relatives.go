@@ -5,22 +5,23 @@ import (
 	"strconv"
 )
 
-// ties are what joins a process to others.
-type ties struct{ parent, session int }
+// ancestry says which process and which session a process comes from.
+type ancestry struct{ parent, session int }
 
-// tiesOf reads the file status, since stat waits for a process whose exec hangs. It returns zeros if that is gone.
-func (t *processTable) tiesOf(pid int) ties {
-	found, ok := t.ties[pid]
+// ancestryOf returns zeros if the process is gone. It reads /proc/PID/status, because a read of /proc/PID/stat
+// would block while the process hangs in exec.
+func (t *processTable) ancestryOf(pid int) ancestry {
+	found, ok := t.ancestries[pid]
 	if ok {
 		return found
 	}
 	status := t.read(pid, "status")
 	found.parent, _ = strconv.Atoi(column(status, "PPid:", 0))
 	found.session, _ = strconv.Atoi(column(status, "NSsid:", 0))
-	if t.ties == nil {
-		t.ties = map[int]ties{}
+	if t.ancestries == nil {
+		t.ancestries = map[int]ancestry{}
 	}
-	t.ties[pid] = found
+	t.ancestries[pid] = found
 	return found
 }
 
@@ -44,7 +45,7 @@ func (p *Process) relatives(known []int) (found []int) {
 	if p.sessions == nil {
 		p.sessions = map[int]bool{p.PID(): true}
 	}
-	inKnownSession := func(pid int) bool { return p.sessions[t.tiesOf(pid).session] }
+	inKnownSession := func(pid int) bool { return p.sessions[t.ancestryOf(pid).session] }
 	if p.reaped && len(known) == 0 && !t.mayRemainUnmarked(inKnownSession) {
 		clear(p.sessions)
 		return nil
@@ -53,7 +54,7 @@ func (p *Process) relatives(known []int) (found []int) {
 	members, inUse := map[int]bool{}, map[int]bool{}
 	add := func(pid int) {
 		members[pid] = true
-		if session := t.tiesOf(pid).session; session > 1 {
+		if session := t.ancestryOf(pid).session; session > 1 {
 			p.sessions[session], inUse[session] = true, true
 		}
 	}
@@ -67,7 +68,7 @@ func (p *Process) relatives(known []int) (found []int) {
 	for before := -1; len(candidates) != before; {
 		before = len(candidates)
 		candidates = slices.DeleteFunc(candidates, func(pid int) bool {
-			related := inKnownSession(pid) || members[t.tiesOf(pid).parent]
+			related := inKnownSession(pid) || members[t.ancestryOf(pid).parent]
 			if related {
 				add(pid)
 				found = append(found, pid)
@@ -79,7 +80,7 @@ func (p *Process) relatives(known []int) (found []int) {
 	return found
 }
 
-// mayRemainUnmarked is mayRemain for processes without a mark, which belongs recognises.
+// mayRemainUnmarked is mayRemain for processes without a mark. belongs says whether one is the service's.
 func (t *processTable) mayRemainUnmarked(belongs func(pid int) bool) bool {
 	return !t.readOrphans() || slices.ContainsFunc(t.unmarked(t.orphans), belongs)
 }

@@ -23,15 +23,15 @@ const (
 // processTable finds processes by their marks.
 type processTable struct {
 	proc  int          // a descriptor, since an rc file may change the root; negative without a /proc of init's own
-	mains map[int]bool // the main processes, which need no looking at
+	mains map[int]bool // the main processes, whose marks need not be read
 
 	// The marks given out are those from lastMark to below markLimit.
 	lastMark, markLimit uint64
 
 	// These hold pids by mark, and are read at most once in a turn of the loop.
 	all, orphans map[uint64][]int
-	// ties holds what has been read in this turn, by pid.
-	ties map[int]ties
+	// ancestries holds what has been read in this turn, by pid.
+	ancestries map[int]ancestry
 }
 
 func openProcessTable() *processTable {
@@ -61,7 +61,7 @@ func (t *processTable) newMark() uint64 {
 	return t.lastMark
 }
 
-func (t *processTable) forget() { t.all, t.orphans, t.ties = nil, nil, nil }
+func (t *processTable) forget() { t.all, t.orphans, t.ancestries = nil, nil, nil }
 
 // marked lists the processes that have a mark, but for the main one. Those that wait to be reaped count.
 func (t *processTable) marked(mark uint64) []int { return t.everyProcess()[mark] }

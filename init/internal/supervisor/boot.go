@@ -53,7 +53,7 @@ func (s *Supervisor) enableProperties() {
 	}
 }
 
-// raise queues an event that nothing caused, which is never refused.
+// raise queues one of init's own events. Trigger cannot fail here, since only an event with a cause can be in a cycle.
 func (s *Supervisor) raise(event string) { _ = s.queue.Trigger(event, nil) }
 
 func (s *Supervisor) report(problems textfile.Problems) {

@@ -16,9 +16,9 @@ import (
 
 const onRestart = "onrestart"
 
-// launchPatience is how long a command that starts a service waits for its launch, so that later commands find
+// launchWait is how long a command that starts a service waits for its launch, so that later commands find
 // its sockets and its state.
-const launchPatience = 2 * time.Second
+const launchWait = 2 * time.Second
 
 var errNoSuchCommand = errors.New("the command is not implemented")
 
@@ -39,7 +39,7 @@ func (s *Supervisor) command(sc *script, name string, args []string) error {
 		if u := s.byName[args[1]]; u != nil && strings.HasPrefix(args[0], "ctl.") {
 			noteCause(sc, u)
 		}
-		s.beside(sc, func() error { return s.setprop(args[0], args[1], sc.cause) })
+		s.inBackground(sc, func() error { return s.setprop(args[0], args[1], sc.cause) })
 	case "wait_for_prop":
 		w := s.watch(args[0], args[1])
 		if !w.seen.Load() {
@@ -48,7 +48,7 @@ func (s *Supervisor) command(sc *script, name string, args []string) error {
 		sc.waitUntil(w.seen.Load, 0)
 		sc.then(func() { s.unwatch(w) })
 	case "load_persist_props":
-		s.beside(sc, func() error {
+		s.inBackground(sc, func() error {
 			s.props.LoadPersist()
 			return nil
 		})
@@ -97,7 +97,7 @@ func (s *Supervisor) serviceCommand(sc *script, name string, u *unit, onlyIfRunn
 	s.awaitLaunch(sc, u)
 }
 
-// noteCause tells a service if the script that acts on it follows from a service's change of state.
+// noteCause marks the service's next start as a reaction if some service's change of state has led to the script.
 func noteCause(sc *script, u *unit) {
 	if sc.trigger == onRestart || sc.cause.FollowsProperty(statePrefix) {
 		u.NoteReaction()
@@ -107,7 +107,7 @@ func noteCause(sc *script, u *unit) {
 // awaitLaunch has the script wait for the unit's launch, if one is under way. One that fails logs why.
 func (s *Supervisor) awaitLaunch(sc *script, u *unit) {
 	if u.State() == service.Launching {
-		sc.waitUntil(func() bool { return u.State() != service.Launching }, u.run.began+launchPatience)
+		sc.waitUntil(func() bool { return u.State() != service.Launching }, u.run.began+launchWait)
 	}
 }
 
@@ -165,7 +165,7 @@ func (s *Supervisor) exec(sc *script) error {
 	return nil
 }
 
-// runTool runs a program for mount_all, which is beside the loop, and returns its exit status.
+// runTool runs a program for mount_all and returns its exit status. It blocks, so the loop must not call it.
 func (s *Supervisor) runTool(argv []string) (int, error) {
 	def := &rc.Service{Pos: textfile.Pos{File: "mount_all"}, Oneshot: true}
 	for _, arg := range argv {
@@ -194,7 +194,7 @@ func (s *Supervisor) runTool(argv []string) (int, error) {
 // loadExports applies a file of "export NAME VALUE" lines, or none of it.
 func (s *Supervisor) loadExports(sc *script, path string) {
 	var exports [][]string
-	s.beside(sc, func() (err error) {
+	s.inBackground(sc, func() (err error) {
 		exports, err = readExports(path)
 		return err
 	})

@@ -19,7 +19,7 @@ const keptEvents = 16
 // forkAdvice follows the exit of a main process that looks like a daemon's first one.
 const forkAdvice = "it seems to fork into the background, but a service must stay in the foreground"
 
-// history is what init keeps and tells of a service's past.
+// history is what init records about a service, for initctl to show.
 type history struct {
 	output    output.Ring
 	events    []initctl.Event
@@ -84,7 +84,7 @@ func (u *unit) started(r *run) {
 	}
 }
 
-// listener returns what hears the output and the readiness of a new process.
+// listener returns the callbacks for the output and the readiness of a new process.
 func (u *unit) listener(r *run) spawn.Listener {
 	l := spawn.Listener{Output: u.output.Add, End: func() {}}
 	l.Ready = func() {
@@ -114,7 +114,7 @@ func (u *unit) tag() string {
 	return path.Base(u.Def.Args[0])
 }
 
-// exited tells of the end of the main process, which leaves a number of others behind.
+// exited records and logs the end of the main process. remaining counts the processes that it has left behind.
 func (u *unit) exited(r *run, remaining int) {
 	log := u.s.log
 	requested := u.State() == service.Stopping && !u.TimedOut()

@@ -17,9 +17,9 @@ import (
 type phase int
 
 const (
-	up       phase = iota
-	leaving        // the shutdown actions run
-	stopping       // nothing starts any more
+	up              phase = iota
+	shutdownActions       // the shutdown actions run
+	stopping              // nothing starts any more
 )
 
 const (
@@ -50,7 +50,7 @@ func (s *Supervisor) shutDown(request shutdown.Request, why string) {
 	if s.phase != up {
 		return
 	}
-	s.phase = leaving
+	s.phase = shutdownActions
 	if request.Failed {
 		s.log.Errorf("shutting down: %s", why)
 	} else {
@@ -131,7 +131,7 @@ func (s *Supervisor) criticalFailure(def *rc.Service) {
 	default:
 		sc := new(script)
 		s.side = append(s.side, sc)
-		s.beside(sc, func() error {
+		s.inBackground(sc, func() error {
 			s.set(lastFatalReboot, strconv.FormatInt(now.Unix(), 10))
 			return nil
 		})

@@ -7,7 +7,7 @@ import (
 	"github.com/seinit/seinit/init/internal/shutdown"
 )
 
-// A watch notices that a property has had a value, however briefly.
+// A watch records that a property has had a value, however briefly.
 type watch struct {
 	name, value string
 	seen        atomic.Bool
@@ -20,7 +20,7 @@ type ownSet struct {
 	err         error
 }
 
-// PropertyChanged tells of a set. It never waits for the loop.
+// PropertyChanged reports that a property has been set. It never waits for the loop.
 func (s *Supervisor) PropertyChanged(name, value string) {
 	if name == "sys.boot_completed" && value == "1" {
 		s.bootCompleted.Store(true)

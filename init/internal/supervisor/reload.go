@@ -40,13 +40,13 @@ func (s *Supervisor) afterLaunches(done func()) {
 	for _, u := range s.units {
 		if u.State() == service.Launching {
 			launched := func() bool { return u.State() != service.Launching }
-			sc.then(func() { sc.waitUntil(launched, s.now()+launchPatience) })
+			sc.then(func() { sc.waitUntil(launched, s.now()+launchWait) })
 		}
 	}
 	sc.then(done)
 }
 
-// newReload has empty lists, which JSON shows as such.
+// newReload returns a result whose lists are not nil, so that JSON shows [] for them and not null.
 func newReload() *initctl.Reload {
 	return &initctl.Reload{Added: []string{}, Changed: []string{}, Removed: []string{}, Problems: []string{}}
 }
@@ -63,7 +63,8 @@ func (s *Supervisor) apply(config *rc.Config) *initctl.Reload {
 	// Removed services go first: a new one may take over a socket or a port.
 	for _, u := range s.units {
 		if !defined[u.Def.Name] {
-			result.Removed, u.removed = append(result.Removed, u.Def.Name), true
+			result.Removed = append(result.Removed, u.Def.Name)
+			u.removed = true
 			u.Stop()
 			if !u.Alive() {
 				delete(s.byName, u.Def.Name)
@@ -73,11 +74,12 @@ func (s *Supervisor) apply(config *rc.Config) *initctl.Reload {
 	s.units = make([]*unit, len(config.Services))
 	for i, def := range config.Services {
 		u := s.byName[def.Name]
+		isNew := u == nil || u.removed
 		if u == nil {
 			u = s.newUnit(def)
-			s.byName[def.Name], u.removed = u, true
+			s.byName[def.Name] = u
 		}
-		isNew, changed := u.removed, !sameService(u.written, def)
+		changed := !sameService(u.written, def)
 		s.units[i], u.written, u.removed = u, def, false
 		u.Redefine(def)
 		classStarted := slices.ContainsFunc(def.Classes, func(class string) bool { return s.classes[class] })
@@ -103,9 +105,9 @@ func (s *Supervisor) apply(config *rc.Config) *initctl.Reload {
 	return result
 }
 
-// sameService takes no account of where the two were written.
+// sameService reports whether two definitions are equal, apart from their files and lines.
 func sameService(a, b *rc.Service) bool {
-	placeless := func(def rc.Service) rc.Service {
+	withoutPositions := func(def rc.Service) rc.Service {
 		def.Pos, def.Lines, def.OnRestart = textfile.Pos{}, nil, slices.Clone(def.OnRestart)
 		def.Sockets = slices.Clone(def.Sockets)
 		for i := range def.Sockets {
@@ -116,5 +118,5 @@ func sameService(a, b *rc.Service) bool {
 		}
 		return def
 	}
-	return a == b || reflect.DeepEqual(placeless(*a), placeless(*b))
+	return a == b || reflect.DeepEqual(withoutPositions(*a), withoutPositions(*b))
 }

@@ -32,13 +32,13 @@ type stage int
 
 const (
 	launching stage = iota // the process is being made
-	living                 // the main process runs
+	active                 // the main process runs
 	draining               // the main process has ended, and others remain
 	cleaning               // its sockets are being removed
-	over                   // the unit has been told of its end
+	ended                  // the unit has been told of its end
 )
 
-// A run is one life of a service, from its launch until its last process is gone.
+// A run is one start of a service. It lasts from its launch until its last process is gone.
 type run struct {
 	unit    *unit
 	process process
@@ -52,7 +52,7 @@ type run struct {
 	reaped    bool
 	status    unix.WaitStatus
 	abandoned bool
-	// waiters hear how the launch went.
+	// waiters are called with the result of the launch.
 	waiters []func(error)
 }
 
@@ -94,14 +94,14 @@ func (r *run) addJob(work func() error, done func(error)) {
 func (r *run) launchReturned(err error) {
 	u := r.unit
 	switch {
-	case r.stage == over && err == nil:
+	case r.stage == ended && err == nil:
 		r.discard()
-	case r.stage == over:
+	case r.stage == ended:
 		delete(u.s.unsettled, r)
 	case err != nil:
 		r.launchFailed(err)
 	default:
-		r.stage = living
+		r.stage = active
 		if u.feedsWatchdog() {
 			u.s.sys.WatchdogFedBy(r.process.PID())
 		}
@@ -156,7 +156,7 @@ func (u *unit) Signal(sig syscall.Signal) {
 	switch r.stage {
 	case launching:
 		r.cancel()
-	case living, draining:
+	case active, draining:
 		u.record("sent " + signalName(sig))
 		r.process.SignalAll(sig)
 		if sig == unix.SIGTERM && u.Def.Console != "" {
@@ -165,7 +165,7 @@ func (u *unit) Signal(sig syscall.Signal) {
 		if sig != unix.SIGKILL {
 			r.process.SignalAll(unix.SIGCONT) // a paused process cannot act on the signal
 		}
-	case cleaning, over:
+	case cleaning, ended:
 	}
 }
 
@@ -177,7 +177,7 @@ func (r *run) cancel() {
 
 // Abandon is called by the state machine. A launch or a cleaning has a deadline of its own.
 func (u *unit) Abandon() {
-	if r := u.run; r.stage == living || r.stage == draining {
+	if r := u.run; r.stage == active || r.stage == draining {
 		r.abandoned = true
 		u.s.unsettled[r] = true
 	}
@@ -208,7 +208,7 @@ func (r *run) mainEnded() {
 	r.unit.s.unsettled[r] = true
 }
 
-// settle moves on the runs that wait for a job or for their last processes.
+// settle advances the runs that wait for a job or for their last processes.
 func (s *Supervisor) settle(childrenEnded bool) {
 	now := s.now()
 	for r := range s.unsettled {
@@ -224,7 +224,7 @@ func (s *Supervisor) settle(childrenEnded bool) {
 		case r.stage == cleaning && due:
 			s.log.Errorf("%s: the removal of its sockets hangs", r.unit)
 			r.finish()
-		case r.stage == living && r.abandoned:
+		case r.stage == active && r.abandoned:
 			delete(s.byPID, r.process.PID())
 			r.unit.lastExit = r.describeExit()
 			r.unit.outlivedKill(1 + r.process.Remaining())
@@ -266,7 +266,7 @@ func (r *run) clean() {
 	}
 	r.stage = cleaning
 	r.addJob(r.removeSockets, func(error) {
-		if r.stage == over {
+		if r.stage == ended {
 			delete(r.unit.s.unsettled, r)
 		} else {
 			r.finish()
@@ -284,9 +284,9 @@ func (r *run) finish() {
 	r.unit.Exited(r.succeeded())
 }
 
-// end parts the run from its unit. If its job hangs, it stays unsettled until that returns.
+// end detaches the run from its unit. If its job hangs, it stays unsettled until that returns.
 func (r *run) end() {
-	r.stage, r.deadline, r.unit.run = over, 0, nil
+	r.stage, r.deadline, r.unit.run = ended, 0, nil
 	delete(r.unit.s.alive, r.unit)
 	if r.busy {
 		r.unit.hung = r

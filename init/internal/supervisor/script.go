@@ -87,7 +87,7 @@ func (s *Supervisor) advance(sc *script) bool {
 				Where:   sc.command.Pos.String(),
 			}, s.now())
 		}
-		s.fail(sc.command, s.run(sc))
+		s.logFailure(sc.command, s.run(sc))
 	}
 	if sc.until == nil && len(sc.steps) == 0 {
 		sc.span.end(s.now())
@@ -107,25 +107,25 @@ func (s *Supervisor) run(sc *script) error {
 	if !builtin.Has(name) {
 		return s.command(sc, name, args)
 	}
-	s.beside(sc, func() error { return s.sys.Builtin(name, args) })
+	s.inBackground(sc, func() error { return s.sys.Builtin(name, args) })
 	if name == "mount_all" && !slices.Contains(args, "--early") {
-		sc.then(func() { s.fail(sc.command, s.queue.Trigger(rc.Mounted, sc.cause)) })
+		sc.then(func() { s.logFailure(sc.command, s.queue.Trigger(rc.Mounted, sc.cause)) })
 	}
 	return nil
 }
 
-// beside runs work in another goroutine, while the script waits and the loop goes on.
-func (s *Supervisor) beside(sc *script, work func() error) {
+// inBackground runs work in another goroutine, while the script waits and the loop goes on.
+func (s *Supervisor) inBackground(sc *script, work func() error) {
 	command, done := sc.command, false
 	sc.waitUntil(func() bool { return done }, 0)
 	s.sys.Go(func() {
-		s.fail(command, work())
+		s.logFailure(command, work())
 		s.post(func() { done = true })
 	})
 }
 
-// fail logs the error of a command, if there is one.
-func (s *Supervisor) fail(c rc.Command, err error) {
+// logFailure logs the error of a command, if there is one.
+func (s *Supervisor) logFailure(c rc.Command, err error) {
 	pathErr, ok := err.(*fs.PathError) //nolint:errorlint // only the outermost error repeats the name
 	if ok && pathErr.Op == c.Name {
 		err = fmt.Errorf("%s: %w", pathErr.Path, pathErr.Err)

@@ -63,7 +63,7 @@ type Supervisor struct {
 
 	// mu guards what other goroutines hand to the loop.
 	mu      sync.Mutex
-	mailbox []func()
+	posted  []func()
 	watches map[*watch]bool
 	ownSets map[*ownSet]bool
 
@@ -113,7 +113,8 @@ func (s *Supervisor) Run(props Properties) {
 	defer shutdown.Recover()
 	exits := make(chan os.Signal, 1)
 	signal.Notify(exits, unix.SIGCHLD)
-	s.props, s.kernelStartToInit = props, SinceKernelStart()
+	s.props = props
+	s.kernelStartToInit = SinceKernelStart()
 	if started, err := strconv.ParseInt(props.Get("ro.boottime.init"), 10, 64); err == nil {
 		s.kernelStartToInit = time.Duration(started)
 	}
@@ -157,7 +158,7 @@ func (s *Supervisor) turn(mayReap bool) (progress, moreToReap bool) {
 	if mayReap {
 		moreToReap = s.reap()
 	}
-	s.readMail()
+	s.runPosted()
 	s.tick()
 	s.settle(mayReap)
 	progress = s.step()
@@ -178,7 +179,7 @@ func (s *Supervisor) wakeUp() {
 // post has the loop run f.
 func (s *Supervisor) post(f func()) {
 	s.mu.Lock()
-	s.mailbox = append(s.mailbox, f)
+	s.posted = append(s.posted, f)
 	s.mu.Unlock()
 	s.wakeUp()
 }
@@ -195,12 +196,12 @@ func await[T any](s *Supervisor, f func(reply func(T))) T {
 	return <-result
 }
 
-func (s *Supervisor) readMail() {
+func (s *Supervisor) runPosted() {
 	s.mu.Lock()
-	mail := s.mailbox
-	s.mailbox = nil
+	posted := s.posted
+	s.posted = nil
 	s.mu.Unlock()
-	for _, f := range mail {
+	for _, f := range posted {
 		f()
 	}
 }

@@ -86,7 +86,7 @@ func (u *unit) afterLaunch(tell func(error)) {
 
 // mainPID returns 0 unless the main process runs.
 func (u *unit) mainPID() int {
-	if u.run == nil || u.run.stage != living {
+	if u.run == nil || u.run.stage != active {
 		return 0
 	}
 	return u.run.process.PID()

@@ -24,7 +24,7 @@ var mountFlags = map[string]uintptr{
 	"unbindable": unix.MS_UNBINDABLE, "runbindable": unix.MS_UNBINDABLE | unix.MS_REC,
 }
 
-// recursiveFlag knows how mount(8) and container runtimes restrict a mount together with those below it.
+// recursiveFlag reads the words with which mount(8) and container runtimes restrict a mount and those below it.
 func recursiveFlag(word string) (uintptr, bool) {
 	if word == "rro" {
 		return unix.MS_RDONLY, true
@@ -40,7 +40,7 @@ func isForMountProgram(word string) bool {
 		strings.HasPrefix(word, "x-") || strings.HasPrefix(word, "comment=")
 }
 
-// copyUp is the word with which container runtimes ask for the same.
+// copyUp asks for a tmpfs that starts with the files of its mount point. Container runtimes use the same word.
 const copyUp = "tmpcopyup"
 
 func isMountFlag(word string) bool {

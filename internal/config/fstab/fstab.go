@@ -56,7 +56,7 @@ const (
 	OtherSlot
 )
 
-// Parse returns the good entries of f. A bad line becomes a problem and costs only itself.
+// Parse returns the good entries of f. A bad line becomes a problem, and the other lines still count.
 func Parse(f textfile.File) ([]Entry, textfile.Problems) {
 	var entries []Entry
 	var problems textfile.Problems

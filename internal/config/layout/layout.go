@@ -34,6 +34,9 @@ const (
 // PolicyFiles lists them, the policy first. A system without apps lacks the last two.
 var PolicyFiles = []string{Policy, FileContexts, PropertyContexts, SeappContexts, MacPermissions}
 
+// ContextFiles lists the text files among them.
+var ContextFiles = PolicyFiles[1:]
+
 // PolicyGeneration is the property that counts up once new files are in InForce.
 const PolicyGeneration = "selinux.policy.generation"
 

@@ -154,11 +154,7 @@ func (p *parser) command(list *[]Command, pos textfile.Pos, name string, args []
 		return nil
 	}
 	if name == "mkdir" {
-		args = slices.Concat(args[:1], slices.DeleteFunc(args[1:], func(arg string) bool {
-			key, _, _ := strings.Cut(arg, "=")
-			isEncryption := key == "encryption" || key == "key"
-			return isEncryption && p.skipped(pos, Keyword{Name: "mkdir's " + arg, Skipped: "file encryption"})
-		}))
+		args = p.skipEncryption(pos, args)
 	}
 	if name == "mount_all" {
 		args = p.takeImports(pos, args)
@@ -168,6 +164,19 @@ func (p *parser) command(list *[]Command, pos textfile.Pos, name string, args []
 	}
 	*list = append(*list, Command{pos, name, args})
 	return nil
+}
+
+// skipEncryption returns the arguments of mkdir without those that ask for file encryption, and notes each of those.
+func (p *parser) skipEncryption(pos textfile.Pos, args []string) []string {
+	kept := []string{args[0]}
+	for _, arg := range args[1:] {
+		if key, _, _ := strings.Cut(arg, "="); key == "encryption" || key == "key" {
+			p.skipped(pos, Keyword{Name: "mkdir's " + arg, Skipped: "file encryption"})
+		} else {
+			kept = append(kept, arg)
+		}
+	}
+	return kept
 }
 
 // takeImports turns the rc files that Android 7 to 10 let follow mount_all's fstab into imports.

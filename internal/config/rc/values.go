@@ -33,6 +33,9 @@ var (
 		BPF CHECKPOINT_RESTORE`)
 )
 
+// CapabilityNames lists the capabilities by their numbers, without the prefix CAP_.
+func CapabilityNames() []string { return slices.Clone(capabilities) }
+
 // ParseRlimit reads the arguments of setrlimit and rlimit. A resource is a number, or a name such as
 // nofile or RLIMIT_NOFILE; a limit is a number, -1 or unlimited.
 func ParseRlimit(resource, soft, hard string) (Rlimit, error) {

@@ -28,6 +28,27 @@ func ReadAll(r io.Reader, limit int64, what string) ([]byte, error) {
 	return data.Bytes(), nil
 }
 
+// Buffer collects what a program prints. A write that would take it past Limit fails.
+type Buffer struct {
+	Limit int
+	// Overflowed says that a write has failed. The program may report that in any way, or not at all.
+	Overflowed bool
+
+	data []byte
+}
+
+func (b *Buffer) Write(p []byte) (int, error) {
+	if len(b.data)+len(p) > b.Limit {
+		b.Overflowed = true
+		return 0, io.ErrShortWrite
+	}
+	b.data = append(b.data, p...)
+	return len(p), nil
+}
+
+// Bytes returns what has been written.
+func (b *Buffer) Bytes() []byte { return b.data }
+
 // fileSize returns 0 unless r is a regular file.
 func fileSize(r io.Reader) int64 {
 	if f, ok := r.(fs.File); ok {

@@ -25,7 +25,7 @@ const (
 
 var errTooIntricate = errors.New("its assertions are more intricate than the limit allows")
 
-// emitAssertion parses the body of a look-ahead or look-behind, up to and with its ), and emits the test.
+// emitAssertion parses the body of a look-ahead or look-behind, including its ), and emits the test.
 func (p *parser) emitAssertion(behind bool, op opcode, depth int) error {
 	start, text := len(p.steps), p.text
 	if err := p.groupBody(depth); err != nil {
@@ -54,10 +54,10 @@ func (p *parser) newAssertion(body []step, behind bool) (assertion, error) {
 	}
 	for _, st := range body {
 		if behind && st.op != opByte && st.op != opSet && st.op != opAny {
-			return assertion{}, unsupported("a look-behind with more than", "plain text and sets")
+			return assertion{}, errors.New("a look-behind with more than plain text and sets is not supported")
 		}
 		if st.op == opBegin || st.op == opAssert || st.op == opAssertNot {
-			return assertion{}, unsupported("an assertion inside", "a look-ahead")
+			return assertion{}, errors.New("an assertion inside a look-ahead is not supported")
 		}
 	}
 	inner := parser{Builder: &Builder{program: program{sets: p.sets}}}
@@ -69,7 +69,7 @@ func (p *parser) newAssertion(body []step, behind bool) (assertion, error) {
 		inner.finish()
 	}
 	if inner.innerDollar {
-		return assertion{}, unsupported("a $ with more to match after it inside", "a look-ahead")
+		return assertion{}, errors.New("a $ with more to match after it inside a look-ahead is not supported")
 	}
 	inner.patterns = []pattern{{}}
 	return assertion{behind, inner.Machine()}, nil
@@ -155,7 +155,7 @@ func (e *expander) link(op opcode, s situation, steps int32) {
 	e.emit(op, e.number(s))
 }
 
-// expand emits each way on from a situation as one side of a split. What is left at the end leads nowhere.
+// expand emits one split for each way to continue from a situation. The thread that takes none of them ends.
 func (e *expander) expand(s situation) {
 	switch st := e.source[s.pc]; st.op {
 	case opSplit:

@@ -291,7 +291,7 @@ func (p *parser) group(depth int) error {
 	return unsupported(refusedGroups[i].name, "("+refusedGroups[i].spelling)
 }
 
-// groupBody reads up to and with the ). An option that is set inside ends there.
+// groupBody reads the rest of a group, including its ). An option that is set inside ends there.
 func (p *parser) groupBody(depth int) error {
 	outside := p.ignoreCase
 	if err := p.alternatives(depth); err != nil {
