@@ -101,7 +101,6 @@ func TestAPolicyForDevtmpfsKeepsIt(t *testing.T) {
 	t.Parallel()
 	system := rig.System(t, nil)
 	rig.Replace(t, system+"/sepolicy/ueventd.te", "allow ueventd self:process setfscreate;", "")
-	rig.Replace(t, system+"/sepolicy/ueventd.te", "allow ueventd device:file create_file_perms;", "")
 	rig.Replace(t, system+"/sepolicy/kernel.te", "{ device tmpfs rootfs }", "{ device rootfs }")
 	rig.Guest(t, prelude+settle+`
 awk '$2 == "/dev" { print $3 }' /proc/mounts
