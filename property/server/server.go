@@ -38,7 +38,7 @@ type Config struct {
 	// Root is put before every path that the service opens. It is empty in init.
 	Root string
 
-	// Changed hears of each stored value, in order. It must not block or call Set.
+	// Changed is called with each stored value, in order. It must not block or call Set.
 	Changed func(name, value string)
 	// Control carries out ctl.VERB, and may block.
 	Control func(verb, service string) error

@@ -125,15 +125,15 @@ func (l *listener) accept() {
 	}
 	if l.slow.oldest() == nil {
 		// A client is often accepted before it has written. Wait for it while nobody else wants anything.
-		const patienceMillis = 10
+		const waitMillis = 10
 		either := []unix.PollFd{{Fd: int32(fd), Events: unix.POLLIN}, {Fd: int32(l.socket), Events: unix.POLLIN}}
-		_, _ = unix.Poll(either, patienceMillis) // whatever ended the wait, read finds out
+		_, _ = unix.Poll(either, waitMillis) // whatever ended the wait, read finds out
 	}
 	l.read(c, false)
 }
 
 // read takes in what a client has sent, and serves the request if it is whole.
-// If it is not, the client may send more, unless this is its last chance.
+// If it is not, the client may send more, unless last is set.
 func (l *listener) read(c *connection, last bool) {
 	n, err := unix.Read(c.fd, l.buf[:wire.MaxRequest-len(c.partial)])
 	n = max(n, 0)

@@ -89,7 +89,7 @@ func (s *Server) loadKernel(args cmdline.Args, source string) {
 	}
 }
 
-// apply sets a value that has no client to hear of a refusal.
+// apply sets a value that no client has asked for, so a refusal goes to the log.
 func (s *Server) apply(name, value string, from origin) {
 	refusal := s.validate(name, value)
 	if refusal == nil {

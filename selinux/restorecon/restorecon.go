@@ -27,9 +27,9 @@ type Options struct {
 	// that the policy does not let ask, as the question would be logged as a denial.
 	SkipContextCheck bool
 
-	// Changed hears of each label that was, or in a dry run would be, written.
+	// Changed is called for each label that was, or in a dry run would be, written.
 	Changed func(path, from, to string)
-	// Problem hears of failures and warnings. A cause that hits a whole filesystem, or every
+	// Problem is called for failures and warnings. A cause that hits a whole filesystem, or every
 	// file of one context, is reported once.
 	Problem func(error)
 	// Progress is called about every thousand files.

@@ -95,8 +95,8 @@ func (r *run) work() {
 		(&worker{run: r}).serve()
 		return
 	}
-	// The thread is never unlocked, so it ends with the goroutine. The main thread cannot end:
-	// it is held out of reach while another is found.
+	// The thread is never unlocked, so it ends with the goroutine. The main thread cannot end, so a goroutine
+	// that lands on it keeps it locked and starts another, which must then get a different thread.
 	runtime.LockOSThread()
 	if unix.Gettid() == unix.Getpid() {
 		defer runtime.UnlockOSThread()

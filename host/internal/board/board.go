@@ -208,7 +208,7 @@ func productName(makefile string) string {
 }
 
 // explainMissing judges the makefiles that are absent. A checkout that is made for the policy alone lacks many,
-// so only one whose name speaks of policy is an error.
+// so only one with "sepolicy" in its name is an error.
 func (t *tree) explainMissing(missing []missingFile) textfile.Problems {
 	var problems textfile.Problems
 	var others []string

@@ -1,7 +1,6 @@
 package board
 
 import (
-	"bytes"
 	"context"
 	_ "embed"
 	"errors"
@@ -18,6 +17,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/seinit/seinit/host/internal/tools"
+	"github.com/seinit/seinit/internal/sys/bounded"
 	"github.com/seinit/seinit/textfile"
 )
 
@@ -45,16 +45,6 @@ type missingFile struct {
 	pos  textfile.Pos // of the include statement, if it is known
 }
 
-// limitedBuffer fails the command that writes too much to it.
-type limitedBuffer struct{ data bytes.Buffer }
-
-func (b *limitedBuffer) Write(p []byte) (int, error) {
-	if b.data.Len()+len(p) > outputLimit {
-		return 0, errors.New("too much output")
-	}
-	return b.data.Write(p)
-}
-
 // evaluate has make read the makefiles with the given variables set. It builds nothing.
 func (t *tree) evaluate(ctx context.Context, settings ...string) (*evaluation, error) {
 	program, err := tools.Find("make")
@@ -66,7 +56,7 @@ func (t *tree) evaluate(ctx context.Context, settings ...string) (*evaluation, e
 	// With --keep-going, make names every makefile that is missing, and not just the last.
 	args := []string{"--no-builtin-rules", "--no-builtin-variables", "--keep-going", "--dry-run", "--file=-"}
 	cmd := exec.CommandContext(limited, program, append(append(args, settings...), "seinit.nothing")...)
-	var stdout, stderr limitedBuffer
+	stdout, stderr := bounded.Buffer{Limit: outputLimit}, bounded.Buffer{Limit: outputLimit}
 	cmd.Dir, cmd.Stdin, cmd.Stdout, cmd.Stderr = t.top, strings.NewReader(driver), &stdout, &stderr
 	// Every variable of the environment is one of make's, so only these are passed on.
 	cmd.Env = []string{"LC_ALL=C", "PATH=" + os.Getenv("PATH")}
@@ -82,7 +72,7 @@ func (t *tree) evaluate(ctx context.Context, settings ...string) (*evaluation, e
 	_ = unix.Prlimit(cmd.Process.Pid, unix.RLIMIT_DATA, &unix.Rlimit{Cur: memoryLimit, Max: memoryLimit}, nil)
 	err = <-ended
 
-	e, problems := t.parse(stdout.data.String(), stderr.data.String())
+	e, problems := t.parse(string(stdout.Bytes()), string(stderr.Bytes()))
 	whole := textfile.Pos{File: t.path(t.board)}
 	switch {
 	case ctx.Err() != nil:
@@ -94,7 +84,7 @@ func (t *tree) evaluate(ctx context.Context, settings ...string) (*evaluation, e
 	case len(problems) > 0:
 		return nil, append(t.explainMissing(e.missing), problems...)
 	}
-	return nil, whole.Errorf("make cannot read it: %v", errors.Join(err, fmt.Errorf("%.2000s", stderr.data.String())))
+	return nil, whole.Errorf("make cannot read it: %v", errors.Join(err, fmt.Errorf("%.2000s", stderr.Bytes())))
 }
 
 var (

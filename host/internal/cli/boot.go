@@ -72,7 +72,7 @@ func init() {
 	f.StringArrayVar(&b.forwards, "forward", nil,
 		"open a TCP port of the system on localhost, as `HOST:GUEST`; implies --network")
 	f.StringArrayVar(&b.QEMUArgs, "qemu-arg", nil, "pass `ARG` on to QEMU (repeatable)")
-	offer(bootCmd, "accel", "kvm", "tcg")
+	completeWith(bootCmd, "accel", "kvm", "tcg")
 	bootCmd.RunE = b.run
 
 	rootCmd.AddCommand(bootCmd, &cobra.Command{

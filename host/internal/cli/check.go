@@ -49,7 +49,7 @@ what would stop the device from booting is an error.
 	for _, flag := range []string{"no-check", "module", "extra-module"} {
 		cobra.CheckErr(f.MarkHidden(flag))
 	}
-	offer(cmd, "variant", string(image.User), string(image.Debug))
+	completeWith(cmd, "variant", string(image.User), string(image.Debug))
 	rootCmd.AddCommand(cmd)
 }
 

@@ -57,8 +57,8 @@ With --kernel or --modules they hold those of your kernel.`,
 	f.StringVar(&i.tag, "tag", "localhost/seinit:latest", "the `NAME:TAG` of an OCI image")
 	f.StringVar(&i.kernel, "kernel", "", "build for the kernel in `FILE` instead of Debian's")
 	f.StringVar(&i.moduleDir, "modules", "", "take modules from the lib/modules/VERSION folder `DIR`")
-	offer(cmd, "format", imageFormats...)
-	offer(cmd, "variant", string(image.User), string(image.Debug))
+	completeWith(cmd, "format", imageFormats...)
+	completeWith(cmd, "variant", string(image.User), string(image.Debug))
 	cobra.CheckErr(errors.Join(cmd.MarkFlagRequired("format"), cmd.MarkFlagRequired("output")))
 	rootCmd.AddCommand(cmd)
 }

@@ -92,7 +92,7 @@ FILE.homedirs, FILE.local, FILE.subs and FILE.subs_dist are read too, if they ex
 	labelCmd.AddCommand(cmd)
 }
 
-// A flushingReader lets the answers out before it waits for more questions.
+// A flushingReader flushes the output before each read, so that a caller who waits for an answer gets it.
 type flushingReader struct {
 	io.Reader
 	answers *bufio.Writer

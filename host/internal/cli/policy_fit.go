@@ -36,7 +36,7 @@ Android's. With -o, this command writes such a policy, for copying by other mean
 	definePolicyInput(cmd, &f.input)
 	cmd.Flags().StringVar(&f.variant, "variant", string(image.Debug), "the image's `VARIANT`: debug, or user for no su")
 	cmd.Flags().StringVarP(&f.output, "output", "o", "", "write the binary policy, with the module, to `FILE`")
-	offer(cmd, "variant", string(image.User), string(image.Debug))
+	completeWith(cmd, "variant", string(image.User), string(image.Debug))
 	policyCmd.AddCommand(cmd)
 }
 

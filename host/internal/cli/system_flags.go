@@ -33,11 +33,11 @@ func (s *systemFlags) define(cmd *cobra.Command) {
 
 func defineArch(cmd *cobra.Command, name *string) {
 	cmd.Flags().StringVar(name, "arch", runtime.GOARCH, "the target `ARCH`: "+strings.Join(arch.Names(), ", "))
-	offer(cmd, "arch", arch.Names()...)
+	completeWith(cmd, "arch", arch.Names()...)
 }
 
-// offer gives the shell the values of a flag to complete.
-func offer(cmd *cobra.Command, flag string, values ...string) {
+// completeWith gives the shell the values of a flag to complete.
+func completeWith(cmd *cobra.Command, flag string, values ...string) {
 	cobra.CheckErr(cmd.RegisterFlagCompletionFunc(flag,
 		cobra.FixedCompletions(values, cobra.ShellCompDirectiveNoFileComp)))
 }

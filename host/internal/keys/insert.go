@@ -37,28 +37,7 @@ func Insert(o Options) ([]byte, textfile.Problems) {
 	}
 	problems = append(problems, signers.Warnings()...)
 
-	resolved, noted := map[string]string{}, map[string]bool{}
-	resolve := func(pos textfile.Pos, signature string) string {
-		if _, done := resolved[signature]; !done {
-			resolved[signature] = signature
-			if e, ok := entries[signature]; ok {
-				der, err := o.certificate(os.Expand(e.path, func(name string) string {
-					value := os.Getenv(name)
-					if value == "" && !noted[name] {
-						noted[name] = true
-						problems.Notef(e.pos, "$%s is not set, so the keys are those of the key folder", name)
-					}
-					return cmp.Or(value, ".")
-				}))
-				problems.Add(e.pos, err)
-				resolved[signature] = hex.EncodeToString(der)
-			} else if signature[0] == '@' {
-				problems.Warnf(pos, "keys.conf gives %s no certificate in this variant, so no app matches it",
-					signature)
-			}
-		}
-		return resolved[signature]
-	}
+	tags := resolver{Options: o, entries: entries, problems: &problems, resolved: map[string]string{}}
 	var out strings.Builder
 	out.WriteString("<?xml version=\"1.0\" encoding=\"utf-8\"?>\n<policy>\n")
 	first := map[string]seapp.Grant{}
@@ -66,7 +45,7 @@ func Insert(o Options) ([]byte, textfile.Problems) {
 		pos := textfile.Pos{File: g.File, Line: g.Line}
 		var certificates []string
 		for _, signature := range g.Certificates {
-			certificates = append(certificates, resolve(pos, signature))
+			certificates = append(certificates, tags.resolve(pos, signature))
 		}
 		if problems.Err() != nil {
 			continue
@@ -92,6 +71,44 @@ func Insert(o Options) ([]byte, textfile.Problems) {
 		return nil, problems
 	}
 	return []byte(out.String() + "</policy>\n"), problems
+}
+
+// A resolver turns the tags of keys.conf into certificates, and reports each problem once.
+type resolver struct {
+	Options
+	entries  map[string]entry
+	problems *textfile.Problems
+	resolved map[string]string
+	unset    []string // the variables that have been noted as not set
+}
+
+// resolve returns the certificate of a tag in hex. Any other signature is returned as it is.
+func (r *resolver) resolve(pos textfile.Pos, signature string) string {
+	if certificate, done := r.resolved[signature]; done {
+		return certificate
+	}
+	certificate := signature
+	if e, ok := r.entries[signature]; ok {
+		der, err := r.certificate(r.expandPath(e))
+		r.problems.Add(e.pos, err)
+		certificate = hex.EncodeToString(der)
+	} else if signature[0] == '@' {
+		r.problems.Warnf(pos, "keys.conf gives %s no certificate in this variant, so no app matches it", signature)
+	}
+	r.resolved[signature] = certificate
+	return certificate
+}
+
+// expandPath replaces the environment variables in an entry's path. One that is not set stands for the key folder.
+func (r *resolver) expandPath(e entry) string {
+	return os.Expand(e.path, func(name string) string {
+		value := os.Getenv(name)
+		if value == "" && !slices.Contains(r.unset, name) {
+			r.unset = append(r.unset, name)
+			r.problems.Notef(e.pos, "$%s is not set, so the keys are those of the key folder", name)
+		}
+		return cmp.Or(value, ".")
+	})
 }
 
 func stanza(certificates []string, g seapp.Grant) string {

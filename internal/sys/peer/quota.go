@@ -6,7 +6,7 @@ import "sync"
 type Quota struct {
 	// PerUser is the limit for one uid, and Total for all together.
 	PerUser, Total int
-	// Root, if it is set, is an allowance for root that stands apart from both.
+	// Root, if it is set, is the limit for root, whom neither of the others then counts.
 	Root int
 
 	mu     sync.Mutex
@@ -18,7 +18,7 @@ type Quota struct {
 func (q *Quota) Take(uid uint32) bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	if q.standsApart(uid) {
+	if q.hasOwnLimit(uid) {
 		if q.byUser[uid] == q.Root {
 			return false
 		}
@@ -39,7 +39,7 @@ func (q *Quota) Take(uid uint32) bool {
 func (q *Quota) Release(uid uint32) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	if !q.standsApart(uid) {
+	if !q.hasOwnLimit(uid) {
 		q.shared--
 	}
 	q.byUser[uid]--
@@ -48,4 +48,4 @@ func (q *Quota) Release(uid uint32) {
 	}
 }
 
-func (q *Quota) standsApart(uid uint32) bool { return uid == 0 && q.Root > 0 }
+func (q *Quota) hasOwnLimit(uid uint32) bool { return uid == 0 && q.Root > 0 }
