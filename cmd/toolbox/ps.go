@@ -77,5 +77,6 @@ func processRow(pid int, labelled bool) (row []string, ok bool) {
 	if args, _ := os.ReadFile(folder + "/cmdline"); len(args) > 0 {
 		title = strings.ReplaceAll(strings.TrimRight(string(args), "\x00"), "\x00", " ")
 	}
-	return []string{orUnknown(label), orUnknown(user), strconv.Itoa(pid), status["PPid"], state, quote.Line(title)}, true
+	row = []string{orUnknown(label), orUnknown(user), strconv.Itoa(pid), status["PPid"], state, quote.Line(title)}
+	return row, true
 }
