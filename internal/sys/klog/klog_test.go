@@ -22,7 +22,7 @@ func TestAnArgumentCannotForgeALine(t *testing.T) {
 
 func TestAStalledReaderStallsNobody(t *testing.T) {
 	r, w := io.Pipe()
-	defer time.AfterFunc(wait.Limit, func() { r.Close() }).Stop()
+	defer time.AfterFunc(wait.Limit, func() { _ = r.Close() }).Stop()
 	log := queued("init", w)
 	for range 10000 {
 		log.Infof("line")
