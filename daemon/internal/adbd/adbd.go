@@ -137,16 +137,17 @@ func answer(stream *link.Stream, body []byte) (int, error) {
 		}
 	}
 	status, err := run(ctx, request, stream, input)
-	if errors.Is(err, errStopping) || status == 128+int(syscall.SIGTERM) && shuttingDown() {
-		// A shutdown signals adbd and its commands together. Whichever dies first, the host sees the link end.
+	if errors.Is(err, errStopping) || status == 128+int(syscall.SIGTERM) && beingStopped() {
+		// A stop signals adbd and its commands together. Whichever dies first, the host sees the link end.
 		<-ctx.Done()
 	}
 	return status, err
 }
 
-func shuttingDown() bool {
-	request, _ := property.Get("sys.powerctl")
-	return request != ""
+// beingStopped reports whether init is stopping adbd, which it announces before it sends any signal.
+func beingStopped() bool {
+	state, _ := property.Get("init.svc.adbd")
+	return state == "stopping"
 }
 
 type message struct {

@@ -172,8 +172,9 @@ func (s *Service) end(then next, how rc.Stop) {
 		if how.Timeout == 0 {
 			s.kill()
 		} else {
-			s.sys.Signal(how.Signal)
+			// The state comes first, so that a process of the service can tell why another has been signalled.
 			s.enter(Stopping, s.sys.Now()+how.Timeout)
+			s.sys.Signal(how.Signal)
 		}
 	case Stopped, Stopping:
 	}

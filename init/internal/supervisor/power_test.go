@@ -21,24 +21,24 @@ func shuttingDown(t *testing.T, name, text string, steps func(f *fake)) {
 func TestShutdown(t *testing.T) {
 	const three = "service last /a; shutdown critical; service a /a; on shutdown; rm /x"
 	shuttingDown(t, "actions, then services, then critical ones", three, func(f *fake) {
-		f.want("(rm /x) a:TERM a:CONT a=stopping a=stopped " +
-			"last:TERM last:CONT last=stopping last=stopped (powering off)")
+		f.want("(rm /x) a=stopping a:TERM a:CONT a=stopped " +
+			"last=stopping last:TERM last:CONT last=stopped (powering off)")
 	})
 	shuttingDown(t, "a service has five seconds", "service a /deaf", func(f *fake) {
 		f.wait(5*time.Second - 1)
-		f.want("a:TERM a:CONT a=stopping")
+		f.want("a=stopping a:TERM a:CONT")
 		f.wait(1)
 		f.want("a:KILL a=stopped (powering off)")
 	})
 	shuttingDown(t, "or its stop_timeout", "service a /deaf; stop_timeout 90 INT", func(f *fake) {
 		f.wait(90*time.Second - 1)
-		f.want("a:INT a:CONT a=stopping")
+		f.want("a=stopping a:INT a:CONT")
 		f.wait(1)
 		f.want("a:KILL a=stopped (powering off)")
 	})
 	shuttingDown(t, "a process that outlives SIGKILL costs a second", "service a /stuck", func(f *fake) {
 		f.wait(6 * time.Second)
-		f.want("a:TERM a:CONT a=stopping a:KILL (powering off)")
+		f.want("a=stopping a:TERM a:CONT a:KILL (powering off)")
 	})
 	shuttingDown(t, "an action that hangs costs ten", "on shutdown; rm /frozen", func(f *fake) {
 		f.wait(10*time.Second - 1)

@@ -24,7 +24,7 @@ func TestStop(t *testing.T) {
 	running(t, "follows stop_timeout", "/deaf; stop_timeout 30 QUIT", func(f *fake, _ *fakeProcess) {
 		f.ctl("stop", "a")
 		f.wait(30*time.Second - 1)
-		f.want("a:QUIT a:CONT a=stopping")
+		f.want("a=stopping a:QUIT a:CONT")
 		f.wait(1)
 		f.want("a:KILL a=stopped")
 	})
@@ -32,7 +32,7 @@ func TestStop(t *testing.T) {
 		a.children = 2
 		f.ctl("restart", "a")
 		f.wait(29 * time.Second)
-		f.want("a:TERM a:CONT a=stopping")
+		f.want("a=stopping a:TERM a:CONT")
 		a.childrenEnd()
 		f.want("a=restarting a=running")
 	})
@@ -41,7 +41,7 @@ func TestStop(t *testing.T) {
 		f.ctl("stop", "a")
 		a.children = 0
 		f.wait(recountWait)
-		f.want("a:TERM a:CONT a=stopping a=stopped")
+		f.want("a=stopping a:TERM a:CONT a=stopped")
 	})
 	running(t, "gives up on children that outlive SIGKILL", "/a", func(f *fake, a *fakeProcess) {
 		a.children = 3
@@ -89,7 +89,7 @@ func TestExit(t *testing.T) {
 		a.children = 1
 		a.exit(1)
 		f.wait(30 * time.Second)
-		f.want("a:TERM a:CONT a=stopping")
+		f.want("a=stopping a:TERM a:CONT")
 		a.childrenEnd()
 		f.want("a=restarting a=running")
 		f.wantLogged("foreground", 0)
