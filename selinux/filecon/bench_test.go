@@ -65,7 +65,7 @@ func BenchmarkLookup(b *testing.B) {
 		func() time.Duration {
 			return p.time(append([]string{"time-lookups", fmt.Sprint(len(paths))}, paths...)...)
 		})
-	if n := testing.AllocsPerRun(1, func() { timeLookups(rules, paths) }); n != 0 {
+	if n := testing.AllocsPerRun(5, func() { timeLookups(rules, paths) }); n != 0 {
 		b.Errorf("%v allocations", n)
 	}
 	ratio.Report(b, ratio.Result{

@@ -34,7 +34,7 @@ func qemuCommand(b *testing.B) []string {
 	rig.Run(b, cmd)
 	args := strings.Split(strings.TrimSpace(rig.Read(b, filepath.Join(dir, "qemu-system-x86_64.args"))), "\n")
 	for i := len(args) - 2; i >= 0; i-- {
-		if slices.Contains([]string{"-device", "-drive", "-initrd"}, args[i]) ||
+		if slices.Contains([]string{"-device", "-drive", "-initrd", "-mon"}, args[i]) ||
 			strings.HasPrefix(args[i+1], "socket,") {
 			args = slices.Delete(args, i, i+2)
 			i--
