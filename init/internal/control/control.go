@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/seinit/seinit/init/internal/shutdown"
+	"github.com/seinit/seinit/internal/config/domain"
 	"github.com/seinit/seinit/internal/proto/initctl"
 	"github.com/seinit/seinit/internal/sys/klog"
 	"github.com/seinit/seinit/internal/sys/peer"
@@ -48,9 +49,8 @@ var permissions = map[string]string{
 // Server answers requests, each in a goroutine of its own.
 type Server struct {
 	Log *klog.Logger
-	// Access is nil without SELinux. Domain is init's context, the target of each check.
+	// Access is nil without SELinux.
 	Access      *avc.Cache
-	Domain      string
 	FileContext func(path string, mode fs.FileMode) string
 	Answer      func(initctl.Request) initctl.Reply
 
@@ -154,9 +154,9 @@ func (s *Server) policyKnows(perm string) bool {
 }
 
 func (s *Server) askPolicy(who peer.Identity, perm string) error {
-	request := avc.Request{Source: who.Label, Target: s.Domain, Class: class, Perm: perm, Detail: who.Audit()}
+	request := avc.Request{Source: who.Label, Target: domain.Init, Class: class, Perm: perm, Detail: who.Audit()}
 	if s.Access.Check(request) != nil {
-		return fmt.Errorf("permission denied: %s lacks %s { %s } on %s", who.Label, class, perm, s.Domain)
+		return fmt.Errorf("permission denied: %s lacks %s { %s } on %s", who.Label, class, perm, domain.Init)
 	}
 	return nil
 }

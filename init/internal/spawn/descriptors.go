@@ -12,6 +12,7 @@ import (
 
 	"github.com/seinit/seinit/init/internal/bare"
 	"github.com/seinit/seinit/init/internal/confine"
+	"github.com/seinit/seinit/internal/config/domain"
 	"github.com/seinit/seinit/internal/config/rc"
 	"github.com/seinit/seinit/selinux"
 )
@@ -91,7 +92,7 @@ func (l *launch) openStdio() error {
 	}
 	// Opening /dev/stdout checks the pipe's mode, whichever user the service has become. A wide mode is
 	// safe, because only a process that may trace the service can open the pipe through /proc.
-	if own, _ := l.Domain(); l.Permits(own, "fifo_file", "setattr") {
+	if l.Permits(domain.Init, "fifo_file", "setattr") {
 		if err := unix.Fchmod(pipe[1], 0o666); err != nil {
 			return fmt.Errorf("let it open its own output: %w", err)
 		}

@@ -9,26 +9,18 @@ import (
 	"github.com/seinit/seinit/selinux/avc"
 )
 
-// Domain returns init's own context.
-func (s *Spawner) Domain() (string, error) { return s.ownDomain() }
-
 // Permits asks the policy whether init has a permission on a context, so that it need not try and be denied.
 func (s *Spawner) Permits(target, class, perm string) bool {
 	if !s.SELinux {
 		return true
 	}
-	own, err := s.Domain()
-	return err == nil && s.Access.Permits(avc.Request{Source: own, Target: target, Class: class, Perm: perm})
+	return s.Access.Permits(avc.Request{Source: domain.Init, Target: target, Class: class, Perm: perm})
 }
 
 // chooseDomain finds the domain that the service will run in, and refuses init's own.
 func (l *launch) chooseDomain() error {
 	if !l.SELinux {
 		return nil
-	}
-	own, err := l.Domain()
-	if err != nil {
-		return err
 	}
 	if label := l.def.Seclabel; label != "" {
 		if err := domain.CheckSeclabel(label); err != nil {
@@ -49,7 +41,7 @@ func (l *launch) chooseDomain() error {
 	if err != nil {
 		return err
 	}
-	l.process.domain, err = selinux.ComputeCreate(own, label, class)
+	l.process.domain, err = selinux.ComputeCreate(domain.Init, label, class)
 	if err != nil {
 		return err
 	}

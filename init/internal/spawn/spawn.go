@@ -16,7 +16,6 @@ import (
 	"github.com/seinit/seinit/internal/config/rc"
 	"github.com/seinit/seinit/internal/sys/klog"
 	"github.com/seinit/seinit/internal/sys/ratelimit"
-	"github.com/seinit/seinit/selinux"
 	"github.com/seinit/seinit/selinux/avc"
 )
 
@@ -31,7 +30,7 @@ type Config struct {
 	Property    rc.Properties
 }
 
-// Spawner holds what all services inherit. Its methods, but Domain and Permits, are for init's loop alone.
+// Spawner holds what all services inherit. Its methods, but Permits, are for init's loop alone.
 type Spawner struct {
 	Config
 
@@ -44,7 +43,6 @@ type Spawner struct {
 	oomScore         int // for services that set none
 	ignored, handled []syscall.Signal
 	cgroups          *cgroups // nil where there are none
-	ownDomain        func() (string, error)
 	shareMounts      func()
 	pidFiles         pidFileWriter
 	noClone3         atomic.Bool
@@ -55,10 +53,9 @@ type Spawner struct {
 // New prepares the calling process, which is PID 1, to start services.
 func New(config Config) *Spawner {
 	s := &Spawner{
-		Config:    config,
-		env:       []string{"PATH=" + layout.Bin},
-		table:     openProcessTable(),
-		ownDomain: sync.OnceValues(selinux.CurrentLabel),
+		Config: config,
+		env:    []string{"PATH=" + layout.Bin},
+		table:  openProcessTable(),
 	}
 	s.shareMounts = sync.OnceFunc(s.makeMountsShared)
 	for _, variable := range os.Environ() {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/seinit/seinit/init/internal/control"
 	"github.com/seinit/seinit/init/internal/service"
+	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/internal/config/rc"
 	"github.com/seinit/seinit/internal/proto/initctl"
 	"github.com/seinit/seinit/internal/sys/klog"
@@ -69,15 +70,10 @@ func (s *Supervisor) report(problems textfile.Problems) {
 
 func (s *Supervisor) serve() {
 	server := &control.Server{Log: s.log, FileContext: s.config.fileContext, Answer: s.answer}
-	var err error
 	if s.config.SELinux {
 		server.Access = s.config.Access
-		server.Domain, err = s.sys.Domain()
 	}
-	if err == nil {
-		err = server.Serve()
-	}
-	if err != nil {
+	if err := server.Serve(); err != nil {
 		s.log.Errorf("initctl will not work: %v", err)
 	}
 }
@@ -92,7 +88,7 @@ func (s *Supervisor) waitForColdboot() {
 	}
 	sc, start := s.main, s.now()
 	sc.span = s.beginStage("waiting for ueventd's coldboot", start)
-	done := s.watch("ro.cold_boot_done", "true")
+	done := s.watch(layout.ColdbootDone, "true")
 	sc.waitUntil(func() bool { return done.seen.Load() || !working() }, start+coldbootWait)
 	sc.then(func() {
 		s.unwatch(done)

@@ -10,6 +10,7 @@ import (
 
 	"github.com/seinit/seinit/init/internal/service"
 	"github.com/seinit/seinit/init/internal/shutdown"
+	"github.com/seinit/seinit/internal/config/domain"
 	"github.com/seinit/seinit/internal/config/rc"
 	"github.com/seinit/seinit/textfile"
 )
@@ -226,12 +227,8 @@ func readExports(path string) ([][]string, error) {
 
 // setcon can only confirm: the kernel does not let a process with several threads change its domain.
 func (s *Supervisor) setcon(context string) error {
-	if !s.config.SELinux {
-		return nil
+	if s.config.SELinux && context != domain.Init {
+		return fmt.Errorf("init runs in %s and cannot change to %s", domain.Init, context)
 	}
-	own, err := s.sys.Domain()
-	if err == nil && own != context {
-		return fmt.Errorf("init runs in %s and cannot change to %s", own, context)
-	}
-	return err
+	return nil
 }

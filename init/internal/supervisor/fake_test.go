@@ -184,7 +184,6 @@ func (f *fake) Go(work func())            { f.work = append(f.work, work) }
 func (f *fake) EndTurn()                  {}
 func (f *fake) Export(string, string)     {}
 func (f *fake) SetRlimit(rc.Rlimit) error { return nil }
-func (f *fake) Domain() (string, error)   { return "", nil }
 func (f *fake) WatchdogFedBy(pid int)     { f.feeder = pid }
 func (f *fake) Finish(r shutdown.Request) { f.note("(%s)", r) }
 

@@ -32,8 +32,6 @@ type system interface {
 	// Export and SetRlimit change what services start with.
 	Export(name, value string)
 	SetRlimit(rc.Rlimit) error
-	// Domain is init's own context.
-	Domain() (string, error)
 
 	// Builtin runs an rc command that acts on the system. It may block.
 	Builtin(name string, args []string) error
