@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/seinit/seinit/internal/testenv/wait"
 	"github.com/seinit/seinit/test/internal/rig"
 )
 
@@ -62,7 +63,7 @@ func (m *machine) await(text string) {
 
 func (m *machine) awaitWhile(text string, meanwhile func()) {
 	m.t.Helper()
-	deadline := time.Now().Add(rig.Patience)
+	deadline := time.Now().Add(wait.Limit)
 	for {
 		hasEnded := len(m.ended) > 0
 		if strings.Contains(m.console(), text) {

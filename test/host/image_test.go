@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/seinit/seinit/internal/testenv/must"
+	"github.com/seinit/seinit/internal/testenv/wait"
 	"github.com/seinit/seinit/test/internal/rig"
 )
 
@@ -176,7 +177,7 @@ func TestOCIRuns(t *testing.T) {
 	must.Do(t, runc.Start())
 	remove := func() { _ = exec.Command(runc.Path, "--root", state, "delete", "--force", id).Run() }
 	defer remove()
-	defer time.AfterFunc(rig.Patience, remove).Stop()
+	defer time.AfterFunc(wait.Limit, remove).Stop()
 	rig.Expect(t, log, "started service hello")
 	must.Do(t, runc.Process.Signal(syscall.SIGTERM))
 	rig.Expect(t, log, "the container exits")

@@ -13,6 +13,7 @@ import (
 	"github.com/creack/pty"
 
 	"github.com/seinit/seinit/internal/testenv/must"
+	"github.com/seinit/seinit/internal/testenv/wait"
 	"github.com/seinit/seinit/test/internal/rig"
 )
 
@@ -85,10 +86,10 @@ func TestShell(t *testing.T) {
 		must.Do(t, err)
 		must.Do(t, client.Start())
 		rig.Expect(t, out, "ready")
-		rig.Eventually(t, "the command", func() bool { return u.seinit(t, "shell", "pidof tail").Status == 0 })
+		wait.Until(t, "the command", func() bool { return u.seinit(t, "shell", "pidof tail").Status == 0 })
 		must.Do(t, client.Process.Kill())
 		_ = client.Wait()
-		rig.Eventually(t, "the hang-up", func() bool { return u.seinit(t, "shell", "! pidof tail").Status == 0 })
+		wait.Until(t, "the hang-up", func() bool { return u.seinit(t, "shell", "! pidof tail").Status == 0 })
 	})
 }
 
@@ -124,10 +125,10 @@ func TestPush(t *testing.T) {
 		receiving := func() bool {
 			return u.seinit(t, "shell", "ls -l /proc/[0-9]*/fd 2>&1 | grep -q /data/new/").Status == 0
 		}
-		rig.Eventually(t, "the push to begin", receiving)
+		wait.Until(t, "the push to begin", receiving)
 		must.Do(t, push.Process.Kill())
 		_ = push.Wait()
-		rig.Eventually(t, "the push to be dropped", func() bool { return !receiving() })
+		wait.Until(t, "the push to be dropped", func() bool { return !receiving() })
 		u.seinit(t, "shell", "ls -A /data/new; cat /data/new/plain").Want(t, "it's\nplain\nold")
 	})
 }

@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/seinit/seinit/internal/testenv/must"
+	"github.com/seinit/seinit/internal/testenv/wait"
 	"github.com/seinit/seinit/test/internal/rig"
 )
 
@@ -60,7 +61,7 @@ func (u user) boot(t testing.TB, name string, args ...string) running {
 		_ = r.Wait()
 		awaitEnd(t, family)
 	})
-	rig.Eventually(t, "the boot", func() bool {
+	wait.Until(t, "the boot", func() bool {
 		if !alive(r.Process.Pid) {
 			t.Fatalf("seinit boot has ended:\n%s", rig.Read(t, r.stderr))
 		}
@@ -103,7 +104,7 @@ func alive(pid int) bool {
 func awaitEnd(t testing.TB, pids []int) {
 	t.Helper()
 	for _, pid := range pids {
-		rig.Eventually(t, "the end of process "+strconv.Itoa(pid), func() bool { return !alive(pid) })
+		wait.Until(t, "the end of process "+strconv.Itoa(pid), func() bool { return !alive(pid) })
 	}
 }
 

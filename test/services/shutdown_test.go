@@ -9,6 +9,7 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/seinit/seinit/internal/testenv/wait"
 	"github.com/seinit/seinit/test/internal/rig"
 )
 
@@ -102,7 +103,7 @@ func TestSIGTERMToTheHostShutsAUserImageDown(t *testing.T) {
 	if err := boot.Start(); err != nil {
 		t.Fatal(err)
 	}
-	rig.Eventually(t, "the boot", func() bool {
+	wait.Until(t, "the boot", func() bool {
 		console, _ := os.ReadFile(log) // absent at first
 		return strings.Contains(string(console), "] booted")
 	})
@@ -128,7 +129,7 @@ service slow /bin/sh -c "trap 'sleep 16; echo saved >/data/note; exit' TERM; sle
 	if err := boot.Start(); err != nil {
 		t.Fatal(err)
 	}
-	rig.Eventually(t, "the service's start", func() bool {
+	wait.Until(t, "the service's start", func() bool {
 		_, err := os.Stat(filepath.Join(data, "armed"))
 		return err == nil
 	})

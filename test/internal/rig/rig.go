@@ -18,6 +18,7 @@ import (
 	gocmp "github.com/google/go-cmp/cmp"
 
 	"github.com/seinit/seinit/internal/testenv/corpus"
+	"github.com/seinit/seinit/internal/testenv/wait"
 )
 
 // racePass is set by 'make race' and 'make repeat', to the folder of the target's programs.
@@ -55,7 +56,7 @@ func Run(t testing.TB, cmd *exec.Cmd) Result {
 	var stdout, stderr bytes.Buffer
 	cmd.Stdout, cmd.Stderr = &stdout, &stderr
 	// A process left in the background must not keep the test waiting on the pipes.
-	cmd.WaitDelay = cmp.Or(cmd.WaitDelay, Patience)
+	cmd.WaitDelay = cmp.Or(cmd.WaitDelay, wait.Limit)
 	if err := cmd.Start(); err != nil {
 		t.Fatalf("%s: %v", cmd, err)
 	}

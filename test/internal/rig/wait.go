@@ -11,21 +11,12 @@ import (
 	"github.com/seinit/seinit/internal/testenv/wait"
 )
 
-// Patience is the deadline of a wait.
-const Patience = wait.Limit
-
 // commandLimit is the deadline of a whole command.
 func commandLimit(t testing.TB) time.Duration {
 	if _, isBenchmark := t.(*testing.B); isBenchmark || os.Getenv("SEINIT_SOAK") != "" {
 		return 2 * time.Hour
 	}
-	return 2 * Patience
-}
-
-// Eventually waits until done returns true.
-func Eventually(t testing.TB, what string, done func() bool) {
-	t.Helper()
-	wait.Until(t, what, done)
+	return 2 * wait.Limit
 }
 
 // Expect reads from a terminal or a pipe until text has appeared, and no further.
@@ -50,7 +41,7 @@ func Expect(t testing.TB, r io.Reader, text string) {
 	err := os.ErrDeadlineExceeded
 	select {
 	case err = <-result:
-	case <-time.After(Patience):
+	case <-time.After(wait.Limit):
 	}
 	if err != nil {
 		mu.Lock()
