@@ -2,7 +2,6 @@ package check
 
 import (
 	"maps"
-	"os"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -41,13 +40,7 @@ func firmware(t *testing.T, changes map[string]string) string {
 	built := rig.Policy(t, rig.System(t, map[string]string{
 		"sepolicy/led.te": "type led, domain;\ntype led_exec, file_type, exec_type;\ninit_daemon_domain(led)\n",
 	}))
-	read := func(name string) string {
-		data, err := os.ReadFile(filepath.Join(built, name))
-		if err != nil {
-			t.Fatal(err)
-		}
-		return string(data)
-	}
+	read := func(name string) string { return rig.Read(t, filepath.Join(built, name)) }
 	const platform, vendor = "system/system/etc/selinux/", "vendor/etc/selinux/"
 	const hash = "plat_sepolicy_and_mapping.sha256"
 	files := map[string]string{

@@ -3,7 +3,6 @@ package foreign_test
 import (
 	"crypto/sha256"
 	"fmt"
-	"os"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -31,8 +30,7 @@ func TestAUserBuildBootsEnforcing(t *testing.T) {
 	built, second := build(t, userBuild), build(t, userBuild, "shell_sets_nothing")
 	_, binary := fitted(t, built)
 	// An extra first byte keeps this copy from getting the module on its way into the image.
-	raw := filepath.Join(t.TempDir(), "raw")
-	rig.Write(t, raw, "x"+rig.Read(t, filepath.Join(second, "sepolicy")))
+	raw := rig.File(t, "raw", "x"+rig.Read(t, filepath.Join(second, "sepolicy")))
 	const (
 		override  = "/data/security/current/sepolicy"
 		shellSets = `runcon u:r:shell:s0 sh -c 'setprop debug.a 1 2>/dev/null && echo set || echo refused'`
@@ -121,10 +119,7 @@ func TestAPolicyNewerThanTheKernel(t *testing.T) {
 	policy := []byte(rig.Read(t, filepath.Join(built, "sepolicy")))
 	const versionAt = len("....####SE Linux")
 	policy[versionAt] = 99
-	newer := filepath.Join(t.TempDir(), "sepolicy")
-	if err := os.WriteFile(newer, policy, 0o644); err != nil {
-		t.Fatal(err)
-	}
+	newer := rig.File(t, "sepolicy", string(policy))
 	r := rig.Guest(t, ":", "--add", newer+":/sepolicy", "--no-check")
 	rig.Contains(t, r.Stderr,
 		"init cannot boot: /sepolicy: the policy has version 99, and this kernel reads only up to ")
