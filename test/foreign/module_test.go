@@ -14,7 +14,7 @@ import (
 )
 
 // ours are the domains of which each of the module's rules must name one.
-var ours = []string{"kernel", "init", "ueventd", "adbd", "su"}
+var ours = []string{"kernel", "init", "ueventd", "su"}
 
 // statements returns a binary policy as lines of CIL.
 func statements(t *testing.T, binary string) []string {
