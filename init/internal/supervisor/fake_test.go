@@ -153,6 +153,15 @@ func (f *fake) want(trace string) {
 	f.trace = nil
 }
 
+// wantDeadline waits for d. It checks what happens before the last nanosecond of that time, and what happens in it.
+func (f *fake) wantDeadline(d time.Duration, before, at string) {
+	f.t.Helper()
+	f.wait(d - 1)
+	f.want(before)
+	f.wait(1)
+	f.want(at)
+}
+
 func (f *fake) wantLogged(text string, times int) {
 	f.t.Helper()
 	if got := strings.Count(f.logged.String(), text); got != times {

@@ -110,10 +110,7 @@ func TestLaunchThatHangs(t *testing.T) {
 		}
 	})
 	test(t, "holds up its action for two seconds", services+"; on init; start a; start b", func(f *fake) {
-		f.wait(2*time.Second - 1)
-		f.want("")
-		f.wait(1)
-		f.want("b=running")
+		f.wantDeadline(2*time.Second, "", "b=running")
 	})
 	test(t, "goes on if the disk answers in time", services, func(f *fake) {
 		f.ctl("start", "a")

@@ -25,26 +25,17 @@ func TestShutdown(t *testing.T) {
 			"last=stopping last:TERM last:CONT last=stopped (powering off)")
 	})
 	shuttingDown(t, "a service has five seconds", "service a /deaf", func(f *fake) {
-		f.wait(5*time.Second - 1)
-		f.want("a=stopping a:TERM a:CONT")
-		f.wait(1)
-		f.want("a:KILL a=stopped (powering off)")
+		f.wantDeadline(5*time.Second, "a=stopping a:TERM a:CONT", "a:KILL a=stopped (powering off)")
 	})
 	shuttingDown(t, "or its stop_timeout", "service a /deaf; stop_timeout 90 INT", func(f *fake) {
-		f.wait(90*time.Second - 1)
-		f.want("a=stopping a:INT a:CONT")
-		f.wait(1)
-		f.want("a:KILL a=stopped (powering off)")
+		f.wantDeadline(90*time.Second, "a=stopping a:INT a:CONT", "a:KILL a=stopped (powering off)")
 	})
 	shuttingDown(t, "a process that outlives SIGKILL costs a second", "service a /stuck", func(f *fake) {
 		f.wait(6 * time.Second)
 		f.want("a=stopping a:TERM a:CONT a:KILL (powering off)")
 	})
 	shuttingDown(t, "an action that hangs costs ten", "on shutdown; rm /frozen", func(f *fake) {
-		f.wait(10*time.Second - 1)
-		f.want("")
-		f.wait(1)
-		f.want("(powering off)")
+		f.wantDeadline(10*time.Second, "", "(powering off)")
 	})
 	shuttingDown(t, "nothing starts any more", "service a /deaf; service b /b; disabled", func(f *fake) {
 		f.trace = nil

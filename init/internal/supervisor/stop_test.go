@@ -23,10 +23,7 @@ func TestStop(t *testing.T) {
 	})
 	running(t, "follows stop_timeout", "/deaf; stop_timeout 30 QUIT", func(f *fake, _ *fakeProcess) {
 		f.ctl("stop", "a")
-		f.wait(30*time.Second - 1)
-		f.want("a=stopping a:QUIT a:CONT")
-		f.wait(1)
-		f.want("a:KILL a=stopped")
+		f.wantDeadline(30*time.Second, "a=stopping a:QUIT a:CONT", "a:KILL a=stopped")
 	})
 	running(t, "gives that time to the children too", "/a; stop_timeout 30", func(f *fake, a *fakeProcess) {
 		a.children = 2
@@ -80,10 +77,7 @@ func TestExit(t *testing.T) {
 	})
 	running(t, "a failure waits five seconds", "/a; restart_period 1", func(f *fake, a *fakeProcess) {
 		a.exit(1)
-		f.wait(5*time.Second - 1)
-		f.want("a=restarting")
-		f.wait(1)
-		f.want("a=running")
+		f.wantDeadline(5*time.Second, "a=restarting", "a=running")
 	})
 	running(t, "a restart waits for the children", "/a; stop_timeout 60", func(f *fake, a *fakeProcess) {
 		a.children = 1
@@ -118,10 +112,7 @@ func TestExit(t *testing.T) {
 	})
 	running(t, "a restart waits a second for onrestart", "/a; onrestart rm /frozen", func(f *fake, _ *fakeProcess) {
 		f.ctl("restart", "a")
-		f.wait(time.Second - 1)
-		f.want("a:KILL a=stopping a=restarting")
-		f.wait(1)
-		f.want("a=running")
+		f.wantDeadline(time.Second, "a:KILL a=stopping a=restarting", "a=running")
 	})
 }
 
