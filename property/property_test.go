@@ -96,7 +96,7 @@ func TestGetAndSet(t *testing.T) {
 		isolate(t)
 		_, err := Get("a")
 		is(t, err, ErrNoService)
-		is(t, Set(t.Context(), "a", "1"), ErrNoService)
+		is(t, Set(wait.Context(t), "a", "1"), ErrNoService)
 		serve(t, server.Config{SingleArea: single})
 		_, err = Get("a")
 		is(t, err, ErrUnset)
@@ -106,7 +106,7 @@ func TestGetAndSet(t *testing.T) {
 			{"ro.long", strings.Repeat("v", 200)}, {"secret.a", "1"}, {"persist.a", "1"},
 		}
 		for _, p := range want {
-			must.Do(t, Set(t.Context(), p.Name, p.Value))
+			must.Do(t, Set(wait.Context(t), p.Name, p.Value))
 			if got, err := Get(p.Name); got != p.Value || err != nil {
 				t.Errorf("%s is %q, %v", p.Name, got, err)
 			}
@@ -116,7 +116,7 @@ func TestGetAndSet(t *testing.T) {
 		if all[0] != want[2] || !slices.Contains(all, want[3]) || all[len(all)-1] != want[4] {
 			t.Errorf("listed %q", all)
 		}
-		must.Do(t, Unset(t.Context(), "persist.a"))
+		must.Do(t, Unset(wait.Context(t), "persist.a"))
 		_, err = Get("persist.a")
 		is(t, err, ErrUnset)
 		if info, err := Describe("typed"); single {
@@ -138,12 +138,13 @@ func TestErrors(t *testing.T) {
 		{"a", strings.Repeat("v", 92), ErrInvalidValue}, {"ctl.start", "x", ErrControl},
 		{"selinux.reload_policy", "1", ErrFailed},
 	} {
-		is(t, Set(t.Context(), c.name, c.value), c.want)
+		is(t, Set(wait.Context(t), c.name, c.value), c.want)
 	}
-	if err := Set(t.Context(), "typed", "c"); !strings.HasPrefix(err.Error(), "typed: the value must be one of: a b") {
+	err := Set(wait.Context(t), "typed", "c")
+	if !strings.HasPrefix(err.Error(), "typed: the value must be one of: a b") {
 		t.Error(err)
 	}
-	_, err := Get("a..b")
+	_, err = Get("a..b")
 	is(t, err, ErrInvalidName)
 }
 
@@ -160,8 +161,8 @@ func TestAndroidsBareReply(t *testing.T) {
 			conn.Close()
 		}
 	}()
-	is(t, Set(t.Context(), "a", "1"), ErrDenied)
-	is(t, Set(t.Context(), "a", "1"), ErrFailed)
+	is(t, Set(wait.Context(t), "a", "1"), ErrDenied)
+	is(t, Set(wait.Context(t), "a", "1"), ErrFailed)
 	ctx, cancel := context.WithTimeout(t.Context(), 10*time.Millisecond)
 	defer cancel()
 	is(t, Set(ctx, "a", "1"), context.DeadlineExceeded)
@@ -236,7 +237,7 @@ func TestWait(t *testing.T) {
 	must.Do(t, Wait(ended, "turn", "0"))
 	must.Do(t, Wait(ended, "unset", ""))
 	is(t, Wait(ended, "turn", "1"), context.Canceled)
-	is(t, Wait(t.Context(), "bad name", "1"), ErrInvalidName)
+	is(t, Wait(wait.Context(t), "bad name", "1"), ErrInvalidName)
 
 	// The goroutines take turns, so one lost wake-up would stop them all.
 	const waiters, turns = 4, 2000

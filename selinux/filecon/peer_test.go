@@ -32,7 +32,9 @@ func startPeer(t testing.TB) *peer {
 	if _, timed := t.(*testing.B); !timed {
 		args = append(args, "-DWATCH_PCRE")
 	}
-	if out, err := exec.Command("gcc", args...).CombinedOutput(); err != nil {
+	gcc := exec.CommandContext(wait.Context(t), "gcc", args...)
+	gcc.WaitDelay = wait.Limit // a child of gcc may still hold the pipe
+	if out, err := gcc.CombinedOutput(); err != nil {
 		t.Fatalf("gcc and libselinux1-dev are needed: %v\n%s", err, out)
 	}
 	// The deadline ends a peer that hangs, and with it every wait for a reply.

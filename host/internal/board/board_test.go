@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/seinit/seinit/host/internal/treble"
+	"github.com/seinit/seinit/internal/testenv/wait"
 )
 
 type files = map[string]string
@@ -37,7 +38,7 @@ func checkout(t *testing.T, content files, folders ...string) {
 
 func read(t *testing.T, variant string) *Config {
 	t.Helper()
-	c, err := Read(t.Context(), boardFile, ".", variant, false)
+	c, err := Read(wait.Context(t), boardFile, ".", variant, false)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -125,7 +126,7 @@ include hardware/other/sepolicy.mk
 include vendor/blobs.mk`,
 		"soc/acme/policy/shared.mk": "BOARD_SEPOLICY_DIRS += soc/acme/policy/common soc/acme/policy/optional",
 	}, "soc/acme/policy/common")
-	_, err := Read(t.Context(), boardFile, ".", "user", false)
+	_, err := Read(wait.Context(t), boardFile, ".", "user", false)
 	for _, want := range []string{
 		boardFile + ":2: error: the policy folder device/acme/box/own is missing",
 		boardFile + ":3: error: the policy folder hardware/other/policy/a is missing",
@@ -155,7 +156,7 @@ func TestMakefilesThatFail(t *testing.T) {
 		"include " + boardFile:        "Too many open files",
 	} {
 		checkout(t, files{boardFile: text})
-		_, err := Read(t.Context(), boardFile, ".", "user", false)
+		_, err := Read(wait.Context(t), boardFile, ".", "user", false)
 		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v", text, err)
 		}
@@ -175,7 +176,7 @@ func TestTheTopIsFound(t *testing.T) {
 	checkout(t, files{boardFile: "BOARD_SEPOLICY_DIRS := $(TARGET_DEVICE)"}, "box")
 	t.Chdir(filepath.Dir(boardFile))
 	for file, top := range map[string]string{"BoardConfig.mk": "", boardFile: "../../.."} {
-		if c, err := Read(t.Context(), file, top, "user", false); err != nil || len(c.Folders) != 2 {
+		if c, err := Read(wait.Context(t), file, top, "user", false); err != nil || len(c.Folders) != 2 {
 			t.Errorf("%s from %q: got %v, %v", file, top, c, err)
 		}
 	}

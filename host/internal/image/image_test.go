@@ -17,6 +17,7 @@ import (
 
 	"github.com/seinit/seinit/host/internal/tools"
 	"github.com/seinit/seinit/internal/testenv/must"
+	"github.com/seinit/seinit/internal/testenv/wait"
 )
 
 func hostFile(t *testing.T, path string, mode fs.FileMode) string {
@@ -130,9 +131,9 @@ func TestExt4HoldsOddNamesAndManyFiles(t *testing.T) {
 	}
 	dir := t.TempDir()
 	disk := filepath.Join(dir, "disk")
-	must.Do(t, Save(disk, func(w io.Writer) error { return im.WriteExt4(t.Context(), w) }))
+	must.Do(t, Save(disk, func(w io.Writer) error { return im.WriteExt4(wait.Context(t), w) }))
 	run := func(program string, args ...string) string {
-		out, err := tools.Output(t.Context(), nil, program, append(args, disk)...)
+		out, err := tools.Output(wait.Context(t), nil, program, append(args, disk)...)
 		must.Do(t, err)
 		return string(out)
 	}
@@ -151,7 +152,7 @@ func TestExt4HoldsOddNamesAndManyFiles(t *testing.T) {
 
 	must.Do(t, im.WriteFile("/line\nrm /file_contexts", nil, false))
 	before, _ := os.ReadFile(disk)
-	err := Save(disk, func(w io.Writer) error { return im.WriteExt4(t.Context(), w) })
+	err := Save(disk, func(w io.Writer) error { return im.WriteExt4(wait.Context(t), w) })
 	after, _ := os.ReadFile(disk)
 	if err == nil || !strings.Contains(err.Error(), "line break") || !bytes.Equal(before, after) {
 		t.Errorf("got %v, or the old image was changed", err)

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/seinit/seinit/host/internal/tools"
+	"github.com/seinit/seinit/internal/testenv/wait"
 )
 
 // A sparse file can be far larger than the image that holds it.
@@ -20,13 +21,14 @@ func TestAFileInAnExt4ImageHasALimitToo(t *testing.T) {
 	if err := os.Truncate(filepath.Join(root, "huge"), maxFile+1); err != nil {
 		t.Fatal(err)
 	}
-	if _, err := tools.Output(t.Context(), nil, "mke2fs", "-q", "-t", "ext4", "-d", root, image, "2M"); err != nil {
+	ctx := wait.Context(t)
+	if _, err := tools.Output(ctx, nil, "mke2fs", "-q", "-t", "ext4", "-d", root, image, "2M"); err != nil {
 		t.Fatal(err)
 	}
-	if files, err := Read(t.Context(), image, []string{"small"}); err != nil || string(files["small"]) != "text" {
+	if files, err := Read(ctx, image, []string{"small"}); err != nil || string(files["small"]) != "text" {
 		t.Errorf("the small file: got %q, %v", files, err)
 	}
-	_, err := Read(t.Context(), image, []string{"huge"})
+	_, err := Read(ctx, image, []string{"huge"})
 	if err == nil || !strings.HasSuffix(err.Error(), "its huge is larger than the limit of 64 MiB") {
 		t.Errorf("the huge file: got %v", err)
 	}

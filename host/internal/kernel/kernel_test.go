@@ -17,11 +17,12 @@ import (
 	"github.com/seinit/seinit/host/internal/arch"
 	"github.com/seinit/seinit/host/internal/debian"
 	"github.com/seinit/seinit/internal/testenv/must"
+	"github.com/seinit/seinit/internal/testenv/wait"
 )
 
 func debianKernel(t testing.TB, name string) *Kernel {
 	t.Helper()
-	k, err := FromDebian(t.Context(), debian.Cache{Arch: must.Get(arch.Lookup(name)), Progress: t.Output()})
+	k, err := FromDebian(wait.Context(t), debian.Cache{Arch: must.Get(arch.Lookup(name)), Progress: t.Output()})
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -4,12 +4,14 @@ import (
 	"os/exec"
 	"strings"
 	"testing"
+
+	"github.com/seinit/seinit/internal/testenv/wait"
 )
 
 // hasNewCompiler reports whether checkpolicy is 3.8 or later, which writes version 34.
 func hasNewCompiler(t *testing.T) bool {
 	t.Helper()
-	out, err := exec.Command("checkpolicy", "-V").Output()
+	out, err := exec.CommandContext(wait.Context(t), "checkpolicy", "-V").Output()
 	if err != nil {
 		t.Fatal(err)
 	}

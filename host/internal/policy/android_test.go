@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/seinit/seinit/host/internal/treble"
+	"github.com/seinit/seinit/internal/testenv/wait"
 	"github.com/seinit/seinit/selinux/filecon"
 	"github.com/seinit/seinit/textfile"
 )
@@ -60,14 +61,14 @@ func findings(t *testing.T, o Options) string {
 	t.Helper()
 	var problems textfile.Problems
 	o.Warn = func(p textfile.Problem) { problems = append(problems, p) }
-	_, err := Load(t.Context(), o)
+	_, err := Load(wait.Context(t), o)
 	problems.Add(textfile.Pos{}, err)
 	return strings.ReplaceAll(problems.Error(), "system/sepolicy/", "")
 }
 
 func load(t *testing.T, o Options) *Built {
 	t.Helper()
-	built, err := Load(t.Context(), o)
+	built, err := Load(wait.Context(t), o)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -254,7 +255,7 @@ BOARD_SEPOLICY_M4DEFS += TARGET=extra
 		}
 	})
 	t.Run("folders to watch", func(t *testing.T) {
-		dirs, err := o.SourceFolders(t.Context())
+		dirs, err := o.SourceFolders(wait.Context(t))
 		if err != nil || len(dirs) != 7 {
 			t.Errorf("got %q, %v", dirs, err)
 		}

@@ -14,6 +14,7 @@ import (
 	"testing"
 	"unicode/utf16"
 
+	"github.com/seinit/seinit/internal/testenv/wait"
 	"github.com/seinit/seinit/selinux/policydb"
 	"github.com/seinit/seinit/textfile"
 )
@@ -98,7 +99,7 @@ func loadAndWrite(ctx context.Context, o Options) error {
 
 func build(t *testing.T, o Options) files {
 	t.Helper()
-	if err := loadAndWrite(t.Context(), o); err != nil {
+	if err := loadAndWrite(wait.Context(t), o); err != nil {
 		t.Fatal(err)
 	}
 	return outputs(t, o.Out)

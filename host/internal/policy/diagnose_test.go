@@ -11,6 +11,7 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/seinit/seinit/internal/testenv/wait"
 	"github.com/seinit/seinit/textfile"
 )
 
@@ -93,7 +94,7 @@ func TestMistakesPointAtTheirLine(t *testing.T) {
 		o := options(t, files{c.file: c.text})
 		o.Out = good.Out
 		var problems textfile.Problems
-		problems.Add(textfile.Pos{}, loadAndWrite(t.Context(), o))
+		problems.Add(textfile.Pos{}, loadAndWrite(wait.Context(t), o))
 		if got := strings.ReplaceAll(problems.Error(), filepath.Dir(o.Sources[0])+"/", ""); got != "device/"+c.want {
 			t.Errorf("%.100q:\n got %s\nwant device/%s", c.text, got, c.want)
 		}
@@ -105,7 +106,7 @@ func TestMistakesPointAtTheirLine(t *testing.T) {
 
 func TestBothLinesOfAClashAreTheUsers(t *testing.T) {
 	o := options(t, files{"property_contexts": "\n\n* u:object_r:other:s0\n"})
-	err := loadAndWrite(t.Context(), o)
+	err := loadAndWrite(wait.Context(t), o)
 	if err == nil || !strings.Contains(err.Error(), "device/property_contexts:3: ") ||
 		!strings.Contains(err.Error(), "base/property_contexts:1") {
 		t.Errorf("got %v", err)
@@ -167,7 +168,7 @@ func TestBuildsThatCannotStart(t *testing.T) {
 		t.Run(want, func(t *testing.T) {
 			o := options(t, nil)
 			change(t, &o)
-			if err := loadAndWrite(t.Context(), o); err == nil || !strings.Contains(err.Error(), want) {
+			if err := loadAndWrite(wait.Context(t), o); err == nil || !strings.Contains(err.Error(), want) {
 				t.Errorf("got %v", err)
 			}
 		})
@@ -177,7 +178,7 @@ func TestBuildsThatCannotStart(t *testing.T) {
 func TestAMacroThatSpinsIsStopped(t *testing.T) {
 	defer func(limits tool) { m4 = limits }(m4)
 	m4.cpuSeconds = 1
-	err := loadAndWrite(t.Context(), options(t, files{"z.te": "define(`f', `f')f"}))
+	err := loadAndWrite(wait.Context(t), options(t, files{"z.te": "define(`f', `f')f"}))
 	if err == nil || !strings.Contains(err.Error(), "z.te: error: m4 reached its limit of 1 s of processor time") {
 		t.Errorf("got %v", err)
 	}

@@ -7,6 +7,8 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/seinit/seinit/internal/testenv/wait"
 )
 
 const (
@@ -37,7 +39,7 @@ func dump(t *testing.T, changes files) Options {
 		vendorDir + "vendor_file_contexts":             "/a(/.*)? u:object_r:odd:s0\n",
 		vendorDir + "vendor_property_contexts":         "vendor. u:object_r:b_prop:s0\n",
 	})
-	toCIL := exec.Command("checkpolicy", "-M", "-C", "-o", systemDir+"plat_sepolicy.cil",
+	toCIL := exec.CommandContext(wait.Context(t), "checkpolicy", "-M", "-C", "-o", systemDir+"plat_sepolicy.cil",
 		filepath.Join(o.Out, confName))
 	if out, err := toCIL.CombinedOutput(); err != nil {
 		t.Fatalf("%v: %s", err, out)
@@ -188,7 +190,7 @@ func TestFormsThatDoNotCombine(t *testing.T) {
 		"on which -D can have no effect":                    {Paths: []string{o.Out}, Macros: files{"a": "b"}},
 		"one: no such file or directory\nstat two: no such": {Paths: []string{"one"}, Vendor: []string{"two"}},
 	} {
-		if _, err := Load(t.Context(), Options{Input: in}); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := Load(wait.Context(t), Options{Input: in}); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %s", err, want)
 		}
 	}

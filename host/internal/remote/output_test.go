@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/seinit/seinit/internal/proto/link"
+	"github.com/seinit/seinit/internal/testenv/wait"
 )
 
 // answering returns a Dial to an adbd that reads the request and then calls answer.
@@ -26,13 +27,13 @@ func answering(answer func(*link.Stream)) Dial {
 
 func TestASilentFailureNamesItsStatus(t *testing.T) {
 	dial := answering(func(stream *link.Stream) { _ = stream.SendJSON(link.Exit, 3) })
-	if _, err := dial.Output(t.Context(), "false"); err == nil || err.Error() != "it ended with status 3" {
+	if _, err := dial.Output(wait.Context(t), "false"); err == nil || err.Error() != "it ended with status 3" {
 		t.Errorf("got %v", err)
 	}
 }
 
 func TestTheOutputOfACancelledCommandIsNotRead(t *testing.T) {
-	ctx, cancel := context.WithCancel(t.Context())
+	ctx, cancel := context.WithCancel(wait.Context(t))
 	defer cancel()
 	dial := answering(func(stream *link.Stream) {
 		for sent := 0; stream.Send(link.Stdout, []byte("y\n")) == nil; sent++ {

@@ -13,13 +13,16 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/seinit/seinit/internal/proto/link"
+	"github.com/seinit/seinit/internal/testenv/wait"
 )
 
 func TestWordsReachTheCommandAsTheyAre(t *testing.T) {
 	word := rapid.StringOf(rapid.RuneFrom([]rune("a1 \t\n'\"\\$`*;,é=~#!-")))
+	ctx := wait.Context(t)
 	rapid.Check(t, func(t *rapid.T) {
 		words := rapid.SliceOfN(word, 1, 4).Draw(t, "words")
-		got, err := exec.Command("sh", ShellArgs(append([]string{"printf", "%s|"}, words...)...)...).Output()
+		args := ShellArgs(append([]string{"printf", "%s|"}, words...)...)
+		got, err := exec.CommandContext(ctx, "sh", args...).Output()
 		if want := strings.Join(words, "|") + "|"; err != nil || string(got) != want {
 			t.Fatalf("got %q (%v), want %q", got, err, want)
 		}
@@ -39,7 +42,7 @@ func TestRepliesCountThoughTheLinkEndedFirst(t *testing.T) {
 	}
 	started := false
 	command := Command{Stdout: &output, Started: func() { started = true }}
-	_, err := command.converse(t.Context(), link.NewStream(endedConn{&replies}))
+	_, err := command.converse(wait.Context(t), link.NewStream(endedConn{&replies}))
 	if !started || output.String() != "last words" || !errors.Is(err, ErrLost) {
 		t.Errorf("started %t, output %q, error %v", started, &output, err)
 	}

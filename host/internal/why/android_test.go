@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/seinit/seinit/internal/testenv/wait"
 	"github.com/seinit/seinit/selinux/policydb"
 )
 
@@ -44,7 +45,8 @@ func TestAdviceUnderASplitPolicy(t *testing.T) {
 	if err := os.WriteFile(conf, []byte(splitSource), 0o644); err != nil {
 		t.Fatal(err)
 	}
-	if output, err := exec.CommandContext(t.Context(), "checkpolicy", "-o", binary, conf).CombinedOutput(); err != nil {
+	compile := exec.CommandContext(wait.Context(t), "checkpolicy", "-o", binary, conf)
+	if output, err := compile.CombinedOutput(); err != nil {
 		t.Fatalf("%v\n%s", err, output)
 	}
 	p, err := policydb.Load(binary)

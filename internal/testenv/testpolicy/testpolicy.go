@@ -9,6 +9,8 @@ import (
 	"path/filepath"
 	"strconv"
 	"testing"
+
+	"github.com/seinit/seinit/internal/testenv/wait"
 )
 
 //go:embed constructs.conf
@@ -19,7 +21,7 @@ func Compile(t testing.TB, version int, mls bool) string {
 	t.Helper()
 	run := func(input []byte, name string, args ...string) []byte {
 		var messages bytes.Buffer
-		cmd := exec.Command(name, args...)
+		cmd := exec.CommandContext(wait.Context(t), name, args...)
 		cmd.Stdin, cmd.Stderr = bytes.NewReader(input), &messages
 		output, err := cmd.Output()
 		if err != nil {

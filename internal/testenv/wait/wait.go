@@ -2,6 +2,7 @@
 package wait
 
 import (
+	"context"
 	"sync"
 	"testing"
 	"time"
@@ -9,6 +10,13 @@ import (
 
 // Limit is there to end a test that hangs, so it is far above what an emulated guest needs on a busy machine.
 const Limit = 5 * time.Minute
+
+// Context is t.Context with the deadline Limit, for a tool or a call that may hang.
+func Context(t testing.TB) context.Context {
+	ctx, cancel := context.WithTimeout(t.Context(), Limit)
+	t.Cleanup(cancel)
+	return ctx
+}
 
 // Until waits until done returns true.
 func Until(t testing.TB, what string, done func() bool) {

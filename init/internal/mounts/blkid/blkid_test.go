@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/seinit/seinit/internal/testenv/wait"
 )
 
 // disk returns a sparse file on which a shell command has worked, as $1.
@@ -25,7 +27,9 @@ func disk(t *testing.T, command string) *os.File {
 
 func shell(t *testing.T, command, arg string) string {
 	t.Helper()
-	out, err := exec.CommandContext(t.Context(), "sh", "-c", "PATH=$PATH:/sbin; "+command, "sh", arg).CombinedOutput()
+	cmd := exec.CommandContext(wait.Context(t), "sh", "-c", "PATH=$PATH:/sbin; "+command, "sh", arg)
+	cmd.WaitDelay = wait.Limit // a child of the shell may still hold the pipe
+	out, err := cmd.CombinedOutput()
 	if err != nil {
 		t.Fatalf("%s: %v\n%s", command, err, out)
 	}
