@@ -136,9 +136,12 @@ func safeName(text string) string {
 // permissionFor finds the last rule for any of a device's names. All its nodes get the same,
 // as each opens the same device.
 func permissionFor(n names, rules []rule) permission {
+	all := slices.Concat(n.nodes, n.links)
+	if !slices.Contains(all, n.alias) {
+		all = append(all, n.alias)
+	}
 	for _, r := range slices.Backward(rules) {
-		match := r.Pattern.Match
-		if slices.ContainsFunc(n.nodes, match) || slices.ContainsFunc(n.links, match) || match(n.alias) {
+		if slices.ContainsFunc(all, r.Pattern.Match) {
 			return r.permission
 		}
 	}
