@@ -78,7 +78,10 @@ func (l *labels) create(name, label string, makeFile func() error) (made bool, e
 	if err := makeFile(); err != nil {
 		return false, err
 	}
-	return true, l.set(name, label)
+	if hasLabel(name, label) {
+		return true, nil
+	}
+	return true, selinux.SetLinkLabel(name, label)
 }
 
 // inherit creates a file that should have the label of its folder, and reports whether it got that.
@@ -94,9 +97,15 @@ func (l *labels) inherit(name, label string, makeFile func() error) bool {
 	return false
 }
 
-// mustReplace reports whether name can get label only by being created again.
-func (l *labels) mustReplace(name, label string) bool {
-	return !hasLabel(name, label) && l.atCreation()
+// keep gives label to a file that exists. It reports false if the file can get it only by being created again.
+func (l *labels) keep(name, label string) (kept bool, err error) {
+	switch {
+	case hasLabel(name, label):
+		return true, nil
+	case l.atCreation():
+		return false, nil
+	}
+	return true, selinux.SetLinkLabel(name, label)
 }
 
 func hasLabel(name, label string) bool {
@@ -105,13 +114,6 @@ func hasLabel(name, label string) bool {
 	}
 	current, err := selinux.LinkLabel(name)
 	return err == nil && current == label
-}
-
-func (l *labels) set(name, label string) error {
-	if hasLabel(name, label) {
-		return nil
-	}
-	return selinux.SetLinkLabel(name, label)
 }
 
 // restoreTree labels a folder in /sys, and what is in it.

@@ -92,10 +92,12 @@ func (d *daemon) setNode(name string, want node, reset bool) (made bool, err err
 	if err := d.makeParents(name); err != nil {
 		return false, err
 	}
+	var kept bool
 	var labelErr error
-	if isRight && !d.labels.mustReplace(name, want.label) {
-		labelErr = d.labels.set(name, want.label)
-	} else {
+	if isRight {
+		kept, labelErr = d.labels.keep(name, want.label)
+	}
+	if !kept {
 		if exists {
 			_ = unix.Unlink(name) // if it stays, Mknod says so
 		}
@@ -128,8 +130,10 @@ func (d *daemon) setLink(link, target string) error {
 	label := d.labels.forPath(link, filecon.Symlink)
 	var st unix.Stat_t
 	isRight := unix.Lstat(link, &st) == nil && st.Uid == 0 && st.Gid == 0 && readLink(link) == target
-	if isRight && !d.labels.mustReplace(link, label) {
-		return d.labels.set(link, label)
+	if isRight {
+		if kept, err := d.labels.keep(link, label); kept {
+			return err
+		}
 	}
 	if err := d.makeParents(link); err != nil {
 		return err
