@@ -13,6 +13,9 @@ type android6Rule struct {
 	set    xpermKind
 }
 
+// IsAndroid6 reports whether the policy was read from Android 6's own format, which FromAndroid6 rewrites.
+func (p *Policy) IsAndroid6() bool { return p.android6 }
+
 // FromAndroid6 rewrites a policy in Android 6's own format as the same policy in version 30, which stock kernels
 // and tools read. It reports false for all other data. Parse reads both formats.
 func FromAndroid6(data []byte) ([]byte, bool) {

@@ -59,7 +59,6 @@ type parser struct {
 	*Policy
 	commons table[[32]string]
 
-	android6      bool // ioctl rules are in the format of Android 6
 	android6Rules []android6Rule
 }
 
@@ -84,7 +83,7 @@ func parse(data []byte, android6 bool) (*parser, error) {
 	case len(data) > MaxSize:
 		return nil, errTooLarge
 	}
-	p := &parser{reader: reader{data: data}, Policy: &Policy{}, android6: android6}
+	p := &parser{reader: reader{data: data}, Policy: &Policy{android6: android6}}
 	for _, section := range []struct {
 		name string
 		read func()

@@ -13,6 +13,7 @@ type Policy struct {
 	version      uint32
 	mls          bool
 	allowUnknown bool
+	android6     bool // its ioctl rules are in the format of Android 6
 
 	classes    table[class]
 	roles      table[role]

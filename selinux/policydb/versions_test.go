@@ -155,6 +155,12 @@ func TestAndroid6(t *testing.T) {
 	if converted, ok := FromAndroid6(draft); !ok || !bytes.Equal(converted, standard) {
 		t.Errorf("the draft is not converted to the standard policy (%t)", ok)
 	}
+	if p, err := Parse(draft); err != nil || !p.IsAndroid6() {
+		t.Errorf("the draft is not taken for Android 6's (%v)", err)
+	}
+	if p, err := Parse(standard); err != nil || p.IsAndroid6() {
+		t.Errorf("version 30 is not read as such (%v)", err)
+	}
 	if _, ok := FromAndroid6(standard); ok {
 		t.Error("a standard policy is taken for a draft")
 	}

@@ -33,14 +33,14 @@ func newBuilt(form Form) *Built {
 
 // setBinary reads the binary policy. Origin names it in an error.
 func (b *Built) setBinary(origin string, data []byte) (err error) {
-	if converted, ok := policydb.FromAndroid6(data); ok {
-		data = converted
-	}
-	b.Files[layout.Policy] = data
 	b.Policy, err = policydb.Parse(data)
 	if err != nil {
 		return fmt.Errorf("%s: %w", origin, err)
 	}
+	if b.Policy.IsAndroid6() {
+		data, _ = policydb.FromAndroid6(data) // Parse has just read that format
+	}
+	b.Files[layout.Policy] = data
 	return nil
 }
 
