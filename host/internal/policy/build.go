@@ -55,7 +55,7 @@ type Options struct {
 // builder holds one build. Nothing is written outside work until every output is known to be good.
 type builder struct {
 	Options
-	work     string
+	work     string // the folder in which the tools run; the first write makes it
 	plan     *plan
 	sources  *sources
 	built    *Built
@@ -73,12 +73,8 @@ func Load(ctx context.Context, o Options) (*Built, error) {
 	if o.ForQuestions {
 		o.DryKeys, o.ImageOnly = true, true
 	}
-	work, err := os.MkdirTemp("", "seinit-policy-")
-	if err != nil {
-		return nil, err
-	}
-	defer os.RemoveAll(work) //nolint:errcheck // scratch files
-	b := &builder{Options: o, work: work, built: newBuilt(form)}
+	b := &builder{Options: o, built: newBuilt(form)}
+	defer func() { _ = os.RemoveAll(b.work) }() // scratch files, if there are any
 	switch form {
 	case Source:
 		err = b.fromSource(ctx)

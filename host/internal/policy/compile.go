@@ -106,8 +106,15 @@ func (b *builder) compileAudited(ctx context.Context, conf *expansion, flags []s
 	return err
 }
 
-// write writes a file in the work folder.
+// write writes a file in the work folder. A policy that is compiled already needs none.
 func (b *builder) write(name, text string) error {
+	if b.work == "" {
+		work, err := os.MkdirTemp("", "seinit-policy-")
+		if err != nil {
+			return err
+		}
+		b.work = work
+	}
 	path := filepath.Join(b.work, name)
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		return err
