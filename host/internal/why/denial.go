@@ -20,9 +20,12 @@ type denial struct {
 var (
 	// A log pasted from a web page has no-break spaces where the kernel wrote two plain ones.
 	denialStart = regexp.MustCompile(`avc:[\s\x{a0}]+denied[\s\x{a0}]`)
-	nameForm    = regexp.MustCompile(`^[\w.-]{1,128}$`)
+	nameForm    = regexp.MustCompile(`^[\w.-]+$`)
 	contextForm = regexp.MustCompile(`^[\w.-]+:[\w.-]+:[\w.-]+(:[\w.,:-]+)?$`)
 )
+
+// isName checks the length apart, because a counted repetition is slow to compile, and every command would wait.
+func isName(word string) bool { return len(word) <= 128 && nameForm.MatchString(word) }
 
 var errCutShort = errors.New("this denial is cut short or wrapped: it needs scontext, tcontext and tclass on one line")
 
@@ -49,11 +52,11 @@ func parseDenial(line string) (*denial, error) {
 	switch {
 	case !opened || !closed || len(d.perms) == 0 || len(d.perms) > 32:
 		return nil, errors.New("this denial has no list of permissions")
-	case !contextForm.MatchString(d.source) || !contextForm.MatchString(d.target) || !nameForm.MatchString(d.class):
+	case !contextForm.MatchString(d.source) || !contextForm.MatchString(d.target) || !isName(d.class):
 		return nil, errCutShort
 	}
 	for _, perm := range d.perms {
-		if !nameForm.MatchString(perm) {
+		if !isName(perm) {
 			return nil, errors.New("this denial names the permission " + readable(perm))
 		}
 	}
