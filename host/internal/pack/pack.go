@@ -76,8 +76,8 @@ func compress(dir, output string, manifest apk.Manifest) ([]byte, error) {
 	var archive bytes.Buffer
 	w := zip.NewWriter(&archive)
 	add := func(name string, mode fs.FileMode, content io.Reader) error {
-		header := &zip.FileHeader{Name: name, Method: zip.Deflate, Modified: time.Date(2000,
-			1, 1, 0, 0, 0, 0, time.UTC)}
+		modified := time.Date(2000, 1, 1, 0, 0, 0, 0, time.UTC)
+		header := &zip.FileHeader{Name: name, Method: zip.Deflate, Modified: modified}
 		header.SetMode(mode)
 		entry, err := w.CreateHeader(header)
 		if err == nil {
