@@ -176,6 +176,7 @@ func (p *parser) readNameTransitions() {
 		t.target, t.class = p.typeID(), p.classID()
 		for range p.list(16) {
 			t.sources, t.result = p.bitmap(), p.typeID()
+			p.within(t.sources, p.types.names, "type")
 			p.nameTransitions = append(p.nameTransitions, t)
 		}
 	}
