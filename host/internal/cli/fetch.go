@@ -21,8 +21,9 @@ and print where they are as NAME<TAB>PATH. 'seinit boot' and 'seinit image' do t
 same when they need to.
 
 The cache is $XDG_CACHE_HOME/seinit, or ~/.cache/seinit. Apt runs with a private state,
-so the machine's own set-up stays as it is. On Debian it uses the machine's sources;
-SEINIT_DEBIAN_MIRROR and SEINIT_DEBIAN_SUITE name others.`,
+so the machine's own set-up stays as it is. On Debian it uses the machine's sources.
+SEINIT_DEBIAN_SUITE names another release, such as testing, which is cached apart.
+SEINIT_DEBIAN_MIRROR names another mirror.`,
 		Example: "  seinit fetch --arch arm64 --refresh",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {

@@ -14,18 +14,11 @@ import (
 	"github.com/seinit/seinit/host/internal/tools"
 )
 
-const (
-	mirrorEnv = "SEINIT_DEBIAN_MIRROR"
-	suiteEnv  = "SEINIT_DEBIAN_SUITE"
-	suite     = "bookworm"
-	keyring   = "/usr/share/keyrings/debian-archive-keyring.gpg"
-
-	supplyHint = `Or supply the files yourself:
+const supplyHint = `Or supply the files yourself:
   --busybox FILE  a static busybox
   --shell FILE    a static mksh
   --kernel FILE   a kernel with SELinux, ext4 and virtio (not needed for a container)
   --modules DIR   that kernel's lib/modules/VERSION, unless its drivers are built in`
-)
 
 // The machine's hooks would run on our update and touch the machine's own state.
 const aptConfig = `#clear APT::Update::Pre-Invoke;
@@ -57,7 +50,7 @@ func (c Cache) openApt(ctx context.Context, state string) (*apt, error) {
 			return nil, err
 		}
 	}
-	sources, err := debianSources()
+	sources, err := debianSources(ctx)
 	if err != nil {
 		return nil, fmt.Errorf("%w\n%s", err, supplyHint)
 	}
@@ -88,67 +81,54 @@ func (c Cache) openApt(ctx context.Context, state string) (*apt, error) {
 	return a, context.Cause(ctx)
 }
 
-// debianSources returns a sources.list, or nothing where the machine's own sources are Debian's.
-func debianSources() (string, error) {
-	mirror := os.Getenv(mirrorEnv)
-	if mirror == "" {
-		release, _ := os.ReadFile("/etc/os-release") // without it the machine is not Debian
-		if regexp.MustCompile(`(?m)^ID="?debian"?$`).Match(release) {
-			return "", nil
-		}
-		mirror = debootstrapMirror()
-		if mirror == "" {
-			return "", fmt.Errorf("this machine is not Debian, so its apt knows no Debian mirror: "+
-				"set %s, or install debootstrap to use its default", mirrorEnv)
-		}
-	}
-	if _, err := os.Stat(keyring); err != nil {
-		return "", errors.New("downloads from Debian cannot be verified: install debian-archive-keyring")
-	}
-	name := os.Getenv(suiteEnv)
-	if name == "" {
-		name = suite
-	}
-	return fmt.Sprintf("deb [signed-by=%s] %s %s main\n", keyring, mirror, name), nil
-}
-
-func debootstrapMirror() string {
-	path, err := tools.Find("debootstrap")
-	if err != nil {
-		return ""
-	}
-	script, _ := os.ReadFile(path) // unreadable is as good as absent
-	if m := regexp.MustCompile(`(?m)^DEF_MIRROR="([^"$]+/debian)"`).FindSubmatch(script); m != nil {
-		return string(m[1])
-	}
-	return ""
-}
-
 func (a *apt) run(ctx context.Context, dir, program string, args ...string) ([]byte, error) {
 	return tools.Output(ctx, func(cmd *exec.Cmd) {
 		cmd.Dir, cmd.Env = dir, append(os.Environ(), "LC_ALL=C")
 	}, program, append(a.options[:len(a.options):len(a.options)], args...)...)
 }
 
-// download unpacks the package of a part, and returns its name and version.
+// download unpacks the packages of a part, and returns the name and version of the first.
 func (c Cache) download(ctx context.Context, a *apt, part Part, work, unpacked string) (string, error) {
-	name := map[Part]string{Kernel: c.Arch.KernelPackage, Busybox: "busybox-static", Shell: "mksh"}[part]
+	names := []string{map[Part]string{Busybox: "busybox-static", Shell: "mksh"}[part]}
 	if part == Kernel {
-		depends, err := a.run(ctx, work, "apt-cache", "depends", name)
-		m := regexp.MustCompile(`Depends: (linux-image-\d\S+)`).FindSubmatch(depends)
-		if m == nil {
-			return "", errors.Join(fmt.Errorf("apt finds no kernel behind the package %s", name), a.updateErr, err)
+		var err error
+		names, err = a.kernelPackages(ctx, work, c.Arch.KernelPackage)
+		if err != nil {
+			return "", err
 		}
-		name = string(m[1])
 	}
-	fmt.Fprintf(c.Progress, "seinit: fetching %s for %s\n", name, c.Arch.Name)
-	if _, err := a.run(ctx, work, "apt-get", "download", name); err != nil {
+	fmt.Fprintf(c.Progress, "seinit: fetching %s for %s\n", names[0], c.Arch.Name)
+	if _, err := a.run(ctx, work, "apt-get", append([]string{"download"}, names...)...); err != nil {
 		return "", errors.Join(a.updateErr, err)
 	}
-	debs, _ := fs.Glob(os.DirFS(work), "*.deb") // the pattern is well formed
-	if len(debs) != 1 {
-		return "", fmt.Errorf("apt-get download %s left %d packages", name, len(debs))
+	var files []string
+	for _, name := range names {
+		debs, _ := fs.Glob(os.DirFS(work), name+"_*.deb") // a package's name holds nothing special to a pattern
+		if len(debs) != 1 {
+			return "", fmt.Errorf("apt-get download %s left %d packages", name, len(debs))
+		}
+		if _, err := tools.Output(ctx, nil, "dpkg-deb", "-x", filepath.Join(work, debs[0]), unpacked); err != nil {
+			return "", err
+		}
+		files = append(files, debs[0])
 	}
-	_, err := tools.Output(ctx, nil, "dpkg-deb", "-x", filepath.Join(work, debs[0]), unpacked)
-	return strings.TrimSuffix(debs[0], ".deb"), err
+	return strings.TrimSuffix(files[0], ".deb"), nil
+}
+
+// kernelPackages returns the packages that hold the kernel behind a metapackage.
+func (a *apt) kernelPackages(ctx context.Context, dir, meta string) ([]string, error) {
+	depends, err := a.run(ctx, dir, "apt-cache", "depends", meta)
+	m := regexp.MustCompile(`Depends: linux-image-(\d\S+)`).FindSubmatch(depends)
+	if m == nil {
+		return nil, errors.Join(fmt.Errorf("apt finds no kernel behind the package %s", meta), a.updateErr, err)
+	}
+	version := string(m[1])
+	names := []string{"linux-image-" + version}
+	// After Debian 13 that package is empty, and depends on linux-binary-V, linux-modules-V and linux-base-V.
+	depends, err = a.run(ctx, dir, "apt-cache", "depends", names[0])
+	pieces := regexp.MustCompile(`(?m)Depends: (linux-[a-z]+-` + regexp.QuoteMeta(version) + `)$`)
+	for _, m := range pieces.FindAllSubmatch(depends, -1) {
+		names = append(names, string(m[1]))
+	}
+	return names, err
 }

@@ -77,7 +77,12 @@ func (c Cache) dir() (string, error) {
 	if err != nil {
 		return "", fmt.Errorf("there is no folder to keep downloads in: %w", err)
 	}
-	return filepath.Join(base, "seinit", c.Arch.Name), nil
+	suite, err := namedSuite()
+	if suite != "" {
+		// Otherwise naming a suite would change nothing once the cache is full.
+		return filepath.Join(base, "seinit", c.Arch.Name+"-"+suite), nil
+	}
+	return filepath.Join(base, "seinit", c.Arch.Name), err
 }
 
 // Get returns a part, fetching it if the cache lacks it.
