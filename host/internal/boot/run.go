@@ -200,6 +200,7 @@ func (s *system) explain(err error) error {
 // attachUser decides, before the start, what the user sees of the console and where their keys go.
 func (s *system) attachUser(escape func()) remote.Keys {
 	if s.Script != nil {
+		s.console.line = s.ConsoleLine
 		return nil
 	}
 	lineEnd := "\r\n" // the terminal may be raw
@@ -219,10 +220,14 @@ func (s *system) runScript(ctx context.Context, started func()) (int, error) {
 	if err := s.afterBoot(ctx); err != nil {
 		return 0, err
 	}
-	return s.dial.Run(ctx, remote.Command{
+	script := remote.Command{
 		Request: link.Request{Script: s.Script, AfterBoot: true},
 		Stdout:  os.Stdout, Stderr: os.Stderr, Started: started,
-	})
+	}
+	if s.Drive != nil {
+		return s.Drive(ctx, s.dial, script)
+	}
+	return s.dial.Run(ctx, script)
 }
 
 // runShell gives the user a shell, and a new one after a reboot, until they leave it.

@@ -47,6 +47,10 @@ type Options struct {
 	Built func(*image.Image) error
 	// Alongside, if set, runs from the end of the boot until its context ends, just before the shutdown.
 	Alongside func(context.Context, remote.Dial)
+	// Drive, if set, is called to run Script, in place of running it on seinit's own output. The shutdown follows.
+	Drive func(context.Context, remote.Dial, remote.Command) (status int, err error)
+	// ConsoleLine, if set, is shown each line of the console of a system that has a Script.
+	ConsoleLine func(string)
 }
 
 // machine is a virtual machine or a container.
