@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"io"
 	"io/fs"
-	"os"
 	"path"
 	"slices"
 	"strings"
@@ -167,15 +166,7 @@ func (s *system) read(name string) (textfile.File, error) {
 	if !ok {
 		return textfile.File{}, &fs.PathError{Op: "open", Path: name, Err: fs.ErrNotExist}
 	}
-	if s.tree == "" && file.Origin != "" && !exists(file.Origin) {
-		file.Origin = "" // the default system's scratch copy is gone by now
-	}
 	return textfile.Decode(cmp.Or(file.Origin, name), file.Data)
-}
-
-func exists(name string) bool {
-	_, err := os.Stat(name)
-	return err == nil
 }
 
 // checkIfPresent checks a file if the system has it.

@@ -2,7 +2,6 @@ package cli
 
 import (
 	"errors"
-	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -12,6 +11,7 @@ import (
 
 	"github.com/seinit/seinit/host/internal/keys"
 	"github.com/seinit/seinit/host/internal/pack"
+	"github.com/seinit/seinit/host/internal/tree"
 )
 
 func init() {
@@ -67,11 +67,7 @@ func findKey(cmd *cobra.Command, key, system string) (string, error) {
 	}
 	dir, err := keys.DefaultDir()
 	if system != "" {
-		dir = keys.TreeDir(system)
-		_, err = os.Stat(filepath.Join(system, "init.rc"))
-		if err != nil {
-			err = fmt.Errorf("%s is not a system: %w", system, err)
-		}
+		dir, err = keys.TreeDir(system), tree.Check(system)
 	}
 	if err != nil {
 		return "", err

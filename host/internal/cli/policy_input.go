@@ -4,14 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
 	"regexp"
 	"strings"
 
 	"github.com/spf13/cobra"
 
-	"github.com/seinit/seinit/host/internal/image"
 	"github.com/seinit/seinit/host/internal/policy"
 	"github.com/seinit/seinit/textfile"
 )
@@ -97,14 +94,6 @@ func questionOptions(cmd *cobra.Command, in policy.Input) (policy.Options, error
 
 // loadForDefaultSystem reads a policy as a boot of the default system would.
 func loadForDefaultSystem(ctx context.Context, o policy.Options) (*policy.Built, error) {
-	tree, err := os.MkdirTemp("", "seinit-default-")
-	if err != nil {
-		return nil, err
-	}
-	defer os.RemoveAll(tree) //nolint:errcheck // scratch files
-	if err := image.WriteDefaultTree(tree); err != nil {
-		return nil, err
-	}
-	o.Sources = []string{filepath.Join(tree, "sepolicy")}
+	o.Sources = []string{policy.DefaultSource}
 	return policy.Load(ctx, o)
 }

@@ -48,6 +48,7 @@ type entry struct {
 	data         []byte // of a file, or the target of a link
 	major, minor uint32
 	origin       string // the file on the host, if it is the user's
+	configured   bool   // a line of fs_config has set its owner and mode
 }
 
 func (e *entry) is(kind uint32) bool { return e != nil && e.mode&unix.S_IFMT == kind }

@@ -5,7 +5,9 @@ import (
 	"fmt"
 	"path/filepath"
 
+	"github.com/seinit/seinit/host/internal/keys"
 	"github.com/seinit/seinit/host/internal/policy"
+	"github.com/seinit/seinit/host/internal/tree"
 	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/textfile"
 )
@@ -19,10 +21,18 @@ func (v Variant) Macros() map[string]string {
 }
 
 // loadPolicy sets im.Policy. It touches no entry, so it can run while the other files are added.
-func (im *Image) loadPolicy(ctx context.Context, o Options, keyDir string) (err error) {
+func (im *Image) loadPolicy(ctx context.Context, o Options) (err error) {
+	source, keyDir := filepath.Join(o.Tree, tree.PolicyDir), keys.TreeDir(o.Tree)
+	if o.Tree == "" {
+		source = policy.DefaultSource
+		keyDir, err = keys.DefaultDir()
+		if err != nil {
+			return err
+		}
+	}
 	im.Policy, err = policy.Load(ctx, policy.Options{
 		Input:     o.Policy,
-		Sources:   []string{filepath.Join(o.Tree, policyDir)},
+		Sources:   []string{source},
 		Keys:      keyDir,
 		DryKeys:   o.DryKeys,
 		Defines:   o.Variant.Macros(),

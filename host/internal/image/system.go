@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"os"
 	"path"
 	"path/filepath"
@@ -17,8 +16,8 @@ import (
 
 	"github.com/seinit/seinit/host/internal/arch"
 	"github.com/seinit/seinit/host/internal/kernel"
-	"github.com/seinit/seinit/host/internal/keys"
 	"github.com/seinit/seinit/host/internal/policy"
+	"github.com/seinit/seinit/host/internal/tree"
 	"github.com/seinit/seinit/internal/config/layout"
 )
 
@@ -29,13 +28,6 @@ type Variant string
 const (
 	Debug Variant = "debug"
 	User  Variant = "user"
-)
-
-// The folders of a system tree that are not copied as they are.
-const (
-	policyDir = "sepolicy"
-	keysDir   = "keys"
-	debugDir  = "debug"
 )
 
 // Addition is a file or folder of the host to put into an image.
@@ -65,27 +57,11 @@ type Options struct {
 
 // Build assembles a system.
 func Build(ctx context.Context, o Options) (*Image, error) {
-	work, err := os.MkdirTemp("", "seinit-build-")
-	if err != nil {
-		return nil, err
-	}
-	defer os.RemoveAll(work) //nolint:errcheck // the image is good all the same
-	keyDir := keys.TreeDir(o.Tree)
-	if o.Tree == "" {
-		o.Tree = filepath.Join(work, "default")
-		keyDir, err = keys.DefaultDir()
-		if err != nil {
+	if o.Tree != "" {
+		if err := tree.Check(o.Tree); err != nil {
 			return nil, err
 		}
-		if err := WriteDefaultTree(o.Tree); err != nil {
-			return nil, err
-		}
-	} else if _, err := os.Stat(o.Tree); err != nil {
-		return nil, err
-	} else if _, err := os.Stat(filepath.Join(o.Tree, "init.rc")); err != nil {
-		return nil, fmt.Errorf("%s is not a system: it has no init.rc ('seinit new DIR' writes one)", o.Tree)
 	}
-
 	im := New()
 	for _, name := range o.Exclude {
 		if info, err := os.Stat(name); err == nil {
@@ -94,9 +70,9 @@ func Build(ctx context.Context, o Options) (*Image, error) {
 	}
 	var compiling errgroup.Group
 	if !o.NoPolicy {
-		compiling.Go(func() error { return im.loadPolicy(ctx, o, keyDir) })
+		compiling.Go(func() error { return im.loadPolicy(ctx, o) })
 	}
-	err = im.addFiles(ctx, o)
+	err := im.addFiles(ctx, o)
 	if err := cmp.Or(err, compiling.Wait()); err != nil {
 		return nil, err
 	}
@@ -136,14 +112,8 @@ func (im *Image) addFiles(ctx context.Context, o Options) error {
 	if err := im.addPrograms(ctx, o); err != nil {
 		return err
 	}
-	if err := im.add(o.Tree, "/", policyDir, keysDir, debugDir, ".git", ".gitignore"); err != nil {
+	if err := im.addTree(o); err != nil {
 		return err
-	}
-	overlay := filepath.Join(o.Tree, debugDir)
-	if _, err := os.Stat(overlay); o.Variant == Debug && !errors.Is(err, fs.ErrNotExist) {
-		if err := im.add(overlay, "/"); err != nil {
-			return err
-		}
 	}
 	return im.WriteFile(layout.Variant, []byte(o.Variant+"\n"), false)
 }

@@ -20,6 +20,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/seinit/seinit/host/internal/tree"
 	"github.com/seinit/seinit/internal/sys/durable"
 	"github.com/seinit/seinit/textfile"
 )
@@ -45,7 +46,7 @@ func DefaultDir() (string, error) {
 }
 
 // TreeDir returns the key folder of a system tree.
-func TreeDir(tree string) string { return filepath.Join(tree, "keys") }
+func TreeDir(dir string) string { return filepath.Join(dir, tree.KeysDir) }
 
 // DirFor returns the key folder for a folder of policy source: that of the system tree
 // which it is part of, else DefaultDir.
@@ -54,9 +55,8 @@ func DirFor(source string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	tree := filepath.Dir(source)
-	if _, err := os.Stat(filepath.Join(tree, "init.rc")); err == nil && filepath.Base(source) == "sepolicy" {
-		return TreeDir(tree), nil
+	if dir := filepath.Dir(source); tree.Is(dir) && filepath.Base(source) == tree.PolicyDir {
+		return TreeDir(dir), nil
 	}
 	return DefaultDir()
 }

@@ -136,7 +136,7 @@ func (b *builder) adopt(lines joined, problems textfile.Problems) {
 func (b *builder) buildSigners(ctx context.Context) error {
 	o := keys.Options{Dir: b.Keys, Variant: b.plan.defines[variantMacro], Checkouts: b.checkouts()}
 	for _, f := range b.sources.named(layout.MacPermissions) {
-		document, err := readRegular(f.path)
+		document, err := ReadSource(f.path)
 		b.problems.Add(textfile.Pos{File: f.path}, err)
 		o.Documents = append(o.Documents, document)
 	}
@@ -156,7 +156,7 @@ func (b *builder) buildSigners(ctx context.Context) error {
 	if b.DryKeys {
 		o.Dir = ""
 	} else if o.Dir == "" {
-		o.Dir, err = keys.DirFor(b.plan.folders[0].Dir)
+		o.Dir, err = keys.DirFor(b.plan.home())
 		if err != nil {
 			return err
 		}

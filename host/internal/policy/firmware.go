@@ -133,7 +133,7 @@ func (b *builder) joinSigners(paths []string) {
 func (b *builder) readShipped(paths []string) []textfile.File {
 	var files []textfile.File
 	for _, path := range paths {
-		read := readRegular
+		read := ReadSource
 		if filepath.Ext(path) == ".bin" {
 			read = firmware.ReadCompiledContexts
 		}

@@ -101,6 +101,9 @@ func (in Input) SourceFolders(ctx context.Context) ([]string, error) {
 	}
 	var dirs []string
 	for _, folder := range plan.folders {
+		if folder.Dir == DefaultSource {
+			continue
+		}
 		dirs = append(dirs, folder.Dir)
 		if flags, ok := flagMacrosFor(folder.Dir); ok {
 			dirs = append(dirs, filepath.Dir(flags.path))

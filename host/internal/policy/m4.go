@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"maps"
-	"os"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -36,7 +35,7 @@ func (b *builder) stage(files []source, comment string) (stagedFiles, error) {
 	staged := make(stagedFiles, len(files))
 	var problems textfile.Problems
 	for _, f := range files {
-		text, err := readRegular(f.path)
+		text, err := ReadSource(f.path)
 		if err != nil {
 			problems.Add(textfile.Pos{File: f.path}, err)
 			continue
@@ -54,14 +53,6 @@ func (b *builder) stage(files []source, comment string) (stagedFiles, error) {
 		}
 	}
 	return staged, problems.Err()
-}
-
-// readRegular does not hang on a FIFO.
-func readRegular(path string) (textfile.File, error) {
-	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
-		return textfile.File{}, errors.New("not a regular file")
-	}
-	return textfile.Read(path)
 }
 
 var (
@@ -96,7 +87,7 @@ func (b *builder) expand(ctx context.Context, files []source, without ...string)
 	// All that m4 says besides is what the source has it print.
 	for line := range strings.Lines(messages) {
 		if !strings.HasPrefix(line, "m4debug: ") && strings.TrimSpace(line) != "" {
-			b.warnOnce(textfile.Pos{File: b.plan.folders[0].Dir}, "m4: "+strings.TrimSpace(line))
+			b.warnOnce(textfile.Pos{File: b.plan.home()}, "m4: "+strings.TrimSpace(line))
 		}
 	}
 	trace := sync.OnceValue(func() []outputLine { return b.trace(ctx, staged, args) })

@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"maps"
@@ -17,6 +18,7 @@ import (
 // plan is what a build from source reads, as the options and the device's makefiles decide it.
 type plan struct {
 	folders           []treble.Folder
+	overlay           string // the folder of an overlay tree's policy, if it is laid over the default one
 	defines           map[string]string
 	replace           []string
 	union, ignore     []string // as in board.Config
@@ -29,7 +31,9 @@ type plan struct {
 func planBuild(ctx context.Context, o Options) (*plan, error) {
 	p := &plan{defines: withDefaults(o.Defines, o.Macros), replace: o.Replace, top: o.Top}
 	for _, dir := range o.Paths {
-		p.folders = append(p.folders, treble.Platform(sourceOfTree(dir))...)
+		if err := p.addPlatform(dir); err != nil {
+			return nil, err
+		}
 	}
 	if o.Board != "" {
 		device, err := board.Read(ctx, o.Board, o.Top, p.defines[variantMacro], len(o.Paths) > 0)
@@ -46,7 +50,9 @@ func planBuild(ctx context.Context, o Options) (*plan, error) {
 		p.top, p.ignoreNeverallows, p.warnings = device.Top, device.IgnoreNeverallows, device.Warnings
 	} else if len(o.Paths) == 0 {
 		for _, dir := range o.Sources {
-			p.folders = append(p.folders, treble.Platform(dir)...)
+			if err := p.addPlatform(dir); err != nil {
+				return nil, err
+			}
 		}
 	}
 	for _, dir := range o.Vendor {
@@ -58,6 +64,9 @@ func planBuild(ctx context.Context, o Options) (*plan, error) {
 	slices.SortStableFunc(p.folders, func(a, b treble.Folder) int { return rank(a) - rank(b) })
 	return p, missingFolders(p.folders)
 }
+
+// home returns the folder that stands for the whole policy.
+func (p *plan) home() string { return cmp.Or(p.overlay, p.folders[0].Dir) }
 
 // withoutRepeats keeps the first mention of each folder. A --vendor may name one that the platform has brought.
 func withoutRepeats(folders []treble.Folder) []treble.Folder {
@@ -83,8 +92,10 @@ func sourceOfTree(dir string) string {
 func missingFolders(folders []treble.Folder) error {
 	var errs []error
 	for _, folder := range folders {
-		_, err := os.Stat(folder.Dir)
-		errs = append(errs, err)
+		if folder.Dir != DefaultSource {
+			_, err := os.Stat(folder.Dir)
+			errs = append(errs, err)
+		}
 	}
 	return errors.Join(errs...)
 }

@@ -54,7 +54,7 @@ func (b *builder) contextsIn(dir string) error {
 		if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
 			continue
 		}
-		file, err := readRegular(path)
+		file, err := ReadSource(path)
 		b.problems.Add(textfile.Pos{File: path}, err)
 		b.built.Files[name], b.built.origins[name] = []byte(file.Text), path
 	}

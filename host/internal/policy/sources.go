@@ -73,12 +73,16 @@ func (b *builder) findSources(ctx context.Context, o Options) (err error) {
 			"name every folder of the policy's source, such as both public and private", strings.Join(names, " or "))
 	}
 	b.sources = s
+	s.dropOverlaid(b.plan.overlay)
 	s.keepListed(b.plan)
 	return s.choose(b.plan.replace, b.plan.defines[variantMacro])
 }
 
 // refuseAsOutput fails if out is the folder dir, which is being read.
 func refuseAsOutput(dir, out string) error {
+	if dir == DefaultSource {
+		return nil
+	}
 	info, err := os.Stat(dir)
 	if err != nil {
 		return err
@@ -169,7 +173,7 @@ func (s *sources) add(folder treble.Folder) error {
 		}
 	}
 	for _, sub := range []string{"", "modules"} {
-		entries, err := os.ReadDir(filepath.Join(dir, sub))
+		entries, err := readSourceDir(filepath.Join(dir, sub))
 		if err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return err
 		}

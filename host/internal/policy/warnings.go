@@ -50,7 +50,7 @@ func (b *builder) subjectOf(warning string, conf *expansion) textfile.Pos {
 	if b.plan == nil {
 		return textfile.Pos{File: b.Paths[0]}
 	}
-	return textfile.Pos{File: b.plan.folders[0].Dir}
+	return textfile.Pos{File: b.plan.home()}
 }
 
 // warnOnce is for the messages of tools, which may run twice.
