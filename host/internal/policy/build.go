@@ -118,6 +118,7 @@ func (b *builder) fromSource(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	b.keepMacros(conf)
 	moduleLabels, err := b.compile(ctx, conf)
 	if err != nil {
 		return err

@@ -135,7 +135,8 @@ func TestFoldersAreLaidOverEachOther(t *testing.T) {
 	o.Defines["LABEL"] = "more"
 	out := build(t, o)
 	t.Run("outputs", func(t *testing.T) {
-		const want = "file_contexts policy.conf property_contexts seapp_contexts sepolicy sepolicy.dontaudit"
+		const want = "file_contexts policy.conf policy.macros property_contexts " +
+			"seapp_contexts sepolicy sepolicy.dontaudit"
 		if got := strings.Join(slices.Sorted(maps.Keys(out)), " "); got != want {
 			t.Errorf("wrote %s", got)
 		}

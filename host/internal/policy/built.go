@@ -25,6 +25,7 @@ type Built struct {
 
 	origins map[string]string // by name, the user's file that an output is a copy of
 	joined  map[string]joined // by name, the lines of an output that was put together
+	macros  string            // see Macros
 }
 
 func newBuilt(form Form) *Built {
@@ -82,7 +83,7 @@ func (b *Built) Review(name string) textfile.Problems {
 
 // outputNames ends with the binary, so that whoever watches it finds the other files in place.
 var outputNames = slices.Concat(
-	[]string{confName, dontauditName}, treble.ServiceFiles, layout.ContextFiles, []string{layout.Policy})
+	[]string{confName, macrosName, dontauditName}, treble.ServiceFiles, layout.ContextFiles, []string{layout.Policy})
 
 // Write replaces the outputs in dir, and removes those that an earlier build made and this one did not.
 // All are written before the first is renamed, so that a full disk changes nothing.
