@@ -24,7 +24,8 @@ var (
 	field       = regexp.MustCompile(`([\w-]+)=("[^"=]*"|\S*)`)
 	// A line that starts with one of these was wrapped between two words.
 	wrappedField = regexp.MustCompile(`\n(for\b|(?:p?pid|[ug]id|sid|comm|path|name|dev|ino|property|` +
-		`service|interface|[sdlf]addr|[lf]port|src|dest|netif|kmod|key|capability|ioctlcmd|nl-msgtype|[st]rawcon|app)=)`)
+		`service|interface|[sdlf]addr|[lf]port|src|dest|netif|kmod|` +
+		`key|capability|ioctlcmd|nl-msgtype|[st]rawcon|app)=)`)
 	// These are found even where the space before them was lost, or one was put after them.
 	mainField = regexp.MustCompile(`([st]context|permissive) ?= ?`)
 	classKey  = regexp.MustCompile(`t\n?c\n?l\n?a\n?s\n?s\s?=\s?`)
