@@ -41,7 +41,7 @@ func (b *Built) Macros() (string, error) {
 	if b.macros != "" || b.Form == Image || b.origins[layout.Policy] == "" {
 		return b.macros, nil
 	}
-	file, err := readRegular(filepath.Join(filepath.Dir(b.origins[layout.Policy]), macrosName))
+	file, err := ReadSource(filepath.Join(filepath.Dir(b.origins[layout.Policy]), macrosName))
 	if errors.Is(err, fs.ErrNotExist) {
 		return "", nil
 	}
