@@ -3,11 +3,11 @@ package initd
 import (
 	"errors"
 	"fmt"
-	"os"
 	"strings"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/seinit/seinit/internal/config/cmdline"
 	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/internal/sys/klog"
 	"github.com/seinit/seinit/internal/sys/kmod"
@@ -32,7 +32,7 @@ var (
 	ptsFS     = kernelFS{"devpts", "/dev/pts", unix.MS_NOSUID | unix.MS_NOEXEC, "mode=0600", "CONFIG_UNIX98_PTYS"}
 	cgroupFS  = kernelFS{"cgroup2", "/sys/fs/cgroup", inert, "", "CONFIG_CGROUPS"}
 	selinuxFS = kernelFS{"selinuxfs", "/sys/fs/selinux", unix.MS_NOSUID | unix.MS_NOEXEC, "",
-		"CONFIG_SECURITY_SELINUX, with lsm=selinux on its command line"}
+		"CONFIG_SECURITY_SELINUX, with security=selinux on its command line"}
 )
 
 func (k kernelFS) mount() error {
@@ -52,8 +52,7 @@ func (b *boot) firstStage() error {
 	unix.Umask(0)
 	policy, _ := policydb.Load("/" + layout.Policy) // one that cannot be read is reported when it is loaded
 	err := errors.Join(mountDev(policy), procFS.mount(), sysFS.mount())
-	// By default the kernel drops all but ten lines in five seconds. Its command line may have fixed the setting.
-	_ = os.WriteFile("/proc/sys/kernel/printk_devkmsg", []byte("on\n"), 0)
+	keepOwnLines()
 	b.useLog(klog.Kernel("init"))
 	if err != nil {
 		return err
@@ -81,6 +80,9 @@ func (b *boot) firstStage() error {
 		b.log.Warnf("SELinux is off: %v", err)
 		b.mode = disabled
 		return nil
+	}
+	if err := keepDenials(cmdline.Parse(b.cmdline)); err != nil {
+		b.log.Warnf("the kernel may drop denials: %v", err)
 	}
 	return b.enterDomain(policy)
 }

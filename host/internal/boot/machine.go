@@ -40,7 +40,8 @@ func (s *system) startQEMU(ctx context.Context) error {
 	}
 	config.Kernel = k.Path
 
-	rootArgs, size := "", int64(0)
+	var rootArgs []string
+	var size int64
 	if s.Image != "" {
 		rootArgs, size, err = s.attachImage(ctx, k, &config)
 	} else {
@@ -126,21 +127,17 @@ func (s *system) linkAdvice() string {
 		kernel.Bus(s.System.Arch).Option, kernel.HostLink.Option)
 }
 
-func (s *system) cmdline(rootArgs string) (string, error) {
-	args := []string{
-		"console=" + s.System.Arch.Console, "lsm=selinux", "panic=-1",
-		// Otherwise the kernel drops lines of init's log, and denials.
-		"printk.devkmsg=on", "sysctl.kernel.printk_ratelimit=0",
-		// Under emulation the self-tests of the ciphers take up to a third of the kernel's boot.
-		"cryptomgr.notests",
-	}
-	if s.System.Arch.Name == "amd64" {
-		args = append(args, "no_timer_check") // on a busy host the check fails, and the kernel panics
+func (s *system) cmdline(rootArgs []string) (string, error) {
+	// Under emulation the self-tests of the ciphers take up to a third of the kernel's boot.
+	args := append(kernel.Arguments(s.System.Arch), "panic=-1", "cryptomgr.notests")
+	if s.Image != "" {
+		// The init of an earlier release does not lift the limit at which the kernel drops denials.
+		args = append(args, "sysctl.kernel.printk_ratelimit=0")
 	}
 	if s.ConsoleLog == "" {
 		args = append(args, "quiet") // a serial port is slow
 	}
-	line := strings.Join(strings.Fields(strings.Join(args, " ")+" "+rootArgs), " ")
+	line := strings.Join(append(args, rootArgs...), " ")
 	if s.Append != "" {
 		line += " " + s.Append
 	}

@@ -13,6 +13,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/seinit/seinit/host/internal/arch"
 	"github.com/seinit/seinit/host/internal/check"
 	"github.com/seinit/seinit/host/internal/debian"
 	"github.com/seinit/seinit/host/internal/image"
@@ -86,7 +87,7 @@ func (i *imageFlags) run(cmd *cobra.Command, args []string) error {
 		return err
 	}
 	o.Exclude = []string{i.output}
-	forKernel := ""
+	var forKernel *kernel.Kernel
 	if i.format != "oci" {
 		forKernel, err = i.chooseModules(ctx, &o)
 		if err != nil {
@@ -118,14 +119,32 @@ func (i *imageFlags) run(cmd *cobra.Command, args []string) error {
 	}
 	fmt.Fprintf(cmd.ErrOrStderr(), "seinit: wrote %s: %s variant for %s, %.1f MiB of files\n",
 		i.output, o.Variant, o.Arch.Name, float64(im.Size())/(1<<20))
-	if forKernel != "" {
-		fmt.Fprintf(cmd.ErrOrStderr(), "seinit: boot it with the kernel %s and the argument lsm=selinux\n", forKernel)
+	if i.format != "oci" {
+		i.sayHowToBoot(cmd.ErrOrStderr(), o.Arch, forKernel)
 	}
 	return nil
 }
 
-// chooseModules returns the path of the kernel that they belong to, if that is known.
-func (i *imageFlags) chooseModules(ctx context.Context, o *image.Options) (string, error) {
+// sayHowToBoot prints a whole kernel command line. k is nil if only the kernel's modules are known.
+func (i *imageFlags) sayHowToBoot(w io.Writer, a arch.Arch, k *kernel.Kernel) {
+	name, device, direct := "the kernel of those modules", "/dev/vdb", false
+	if k != nil {
+		name = "the kernel " + k.Path
+		device, direct = k.RootDevice()
+	}
+	place, args := "as the initrd", append(kernel.Arguments(a), "panic=10")
+	if i.format == "ext4" {
+		place, args = "on the disk "+device, append(args, kernel.RootArguments(device)...)
+	}
+	fmt.Fprintf(w, "seinit: boot it %s, with %s and the command line\n  %s\n", place, name, strings.Join(args, " "))
+	if i.format == "ext4" && !direct {
+		fmt.Fprintln(w, "seinit: unless ext4 and the disk's driver are built into that kernel, an initramfs must "+
+			"mount the disk; 'seinit boot --image' supplies one, and --format initramfs needs none")
+	}
+}
+
+// chooseModules returns the kernel that they belong to, if that is known.
+func (i *imageFlags) chooseModules(ctx context.Context, o *image.Options) (*kernel.Kernel, error) {
 	o.Drivers = []kernel.Driver{kernel.Bus(o.Arch), kernel.Disk, kernel.Ext4}
 	if o.Variant == image.Debug {
 		o.Drivers = append(o.Drivers, kernel.HostLink)
@@ -137,16 +156,16 @@ func (i *imageFlags) chooseModules(ctx context.Context, o *image.Options) (strin
 		k, err = kernel.Open(i.kernel, i.moduleDir, o.Arch)
 	case i.moduleDir != "":
 		o.Modules, err = kernel.OpenModules(i.moduleDir)
-		return "", err
+		return nil, err
 	default:
 		k, err = kernel.FromDebian(ctx, debian.Cache{Arch: o.Arch, Progress: o.Progress})
 	}
 	if err != nil {
-		return "", err
+		return nil, err
 	}
 	if err := k.Lacks(kernel.SELinux); err != nil {
 		fmt.Fprintln(o.Progress, "seinit: warning:", err)
 	}
 	o.Modules = k.Modules
-	return k.Path, nil
+	return k, nil
 }
