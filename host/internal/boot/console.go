@@ -20,9 +20,10 @@ var kernelStamp = regexp.MustCompile(`\[ *\d+\.\d{6}\] `)
 
 // console follows what a system prints: it keeps the last lines, and notices those that mean the end.
 type console struct {
-	raw   []io.Writer
-	line  func(string) // may be nil
-	fatal func(reason string)
+	raw    []io.Writer
+	line   func(string) // may be nil
+	denial func(string) // if not nil, it gets audit records and denials in place of line
+	fatal  func(reason string)
 
 	mu      sync.Mutex
 	partial []byte
@@ -55,7 +56,9 @@ func (c *console) add(line string) {
 		return
 	}
 	c.tail = append(c.tail[max(0, len(c.tail)+1-tailLines):], line)
-	if c.line != nil {
+	if c.denial != nil && (strings.HasPrefix(message, "audit: ") || strings.HasPrefix(message, "avc: ")) {
+		c.denial(line)
+	} else if c.line != nil {
 		c.line(line)
 	}
 	if reason := fatalReason(message); reason != "" {

@@ -291,7 +291,7 @@ func (s *system) runConsole(ctx context.Context, started func()) error {
 	}
 }
 
-// afterBoot sets up the network, and looks at what a user's own kernel has made of the system.
+// afterBoot sets up the network and the console, and looks at what a user's own kernel has made of the system.
 func (s *system) afterBoot(ctx context.Context) error {
 	var script string
 	if s.Network {
@@ -299,6 +299,10 @@ func (s *system) afterBoot(ctx context.Context) error {
 		script += "ip link set eth0 up && ip addr replace 10.0.2.15/24 dev eth0 && " +
 			"ip route replace default via 10.0.2.2 ||\n" +
 			warning("there is no network", kernel.Network)
+	}
+	if s.Denial != nil {
+		// The kernel logs a denial as a notice, which a quiet console leaves out.
+		script += "read level _ </proc/sys/kernel/printk; [ $level -ge 6 ] || echo 6 >/proc/sys/kernel/printk\n"
 	}
 	if s.Kernel != "" {
 		script += "grep -q selinuxfs /proc/filesystems ||\n" + warning("SELinux is off", kernel.SELinux) +

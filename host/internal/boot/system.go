@@ -51,6 +51,9 @@ type Options struct {
 	Drive func(context.Context, remote.Dial, remote.Command) (status int, err error)
 	// ConsoleLine, if set, is shown each line of the console of a system that has a Script.
 	ConsoleLine func(string)
+	// Denial, if set, is shown each denial from the end of the boot until the power is off, in place of the user.
+	// They come by the console, which outlasts the link.
+	Denial func(line string)
 }
 
 // machine is a virtual machine or a container.
@@ -87,7 +90,7 @@ func (s *system) start(ctx context.Context) error {
 	}
 	s.name = listener.Name
 	s.closers = append(s.closers, listener.Close)
-	s.console.fatal = s.noticeFatal
+	s.console.fatal, s.console.denial = s.noticeFatal, s.Denial
 	if s.Container {
 		err = s.startContainer(ctx)
 	} else {

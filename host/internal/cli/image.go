@@ -97,6 +97,9 @@ func (i *imageFlags) run(cmd *cobra.Command, args []string) error {
 	im, err := check.Build(ctx, o, check.Options{Container: i.format == "oci", Warnings: o.Progress})
 	if err == nil && o.Variant == image.User {
 		err = im.VerifyUserPolicy()
+		if err == nil && i.format != "oci" { // a runtime starts what the archive names
+			err = im.VerifyInitPaths()
+		}
 	}
 	if err != nil {
 		return err

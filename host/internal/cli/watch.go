@@ -41,6 +41,9 @@ func init() {
 		}
 		if err == nil {
 			o.Built, o.Alongside = w.Booting, w.Run
+			if !o.Container {
+				o.Denial = w.Explain
+			}
 		}
 		return err
 	})

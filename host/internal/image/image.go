@@ -41,6 +41,7 @@ type Image struct {
 	entries map[string]*entry // by absolute path; the root itself is left out
 	size    int64
 	exclude []fs.FileInfo
+	private []privateFile
 }
 
 type entry struct {
@@ -233,6 +234,7 @@ func (im *Image) addEntry(source, dest string, info fs.FileInfo, skip []string) 
 		}
 		e := newFile(data, info.Mode()&0o111 != 0)
 		e.origin = source
+		im.notePrivate(source, dest, info)
 		return inSource(source, im.put(dest, e))
 	case fs.ModeSymlink:
 		target, err := os.Readlink(source)
@@ -265,6 +267,9 @@ func (im *Image) addChildren(source, dest string, skip []string) error {
 		}
 		if im.excludes(info) {
 			continue
+		}
+		if info.IsDir() {
+			im.notePrivate(filepath.Join(source, name), path.Join(dest, name), info)
 		}
 		if err := im.addEntry(filepath.Join(source, name), path.Join(dest, name), info, nil); err != nil {
 			return err

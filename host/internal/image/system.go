@@ -84,7 +84,7 @@ func Build(ctx context.Context, o Options) (*Image, error) {
 			return nil, fmt.Errorf("--add: %w", err)
 		}
 	}
-	if err := im.addUnixFiles(); err != nil {
+	if err := cmp.Or(im.addInitPaths(), im.addUnixFiles()); err != nil {
 		return nil, err
 	}
 	if err := im.fitForeignPolicy(ctx, o.Variant); err != nil {
@@ -93,6 +93,7 @@ func Build(ctx context.Context, o Options) (*Image, error) {
 	if err := im.addModules(o, kernel.PowerButton...); err != nil {
 		return nil, err
 	}
+	im.warnOfModes()
 	im.Warnings = append(im.Warnings, im.verifyPrograms(o.Arch)...)
 	return im, nil
 }

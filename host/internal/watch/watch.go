@@ -57,6 +57,7 @@ func New(ctx context.Context, o Options) (*Watcher, error) {
 // Booting notes the image that the system starts from. It comes before Run.
 func (w *Watcher) Booting(im *image.Image) (err error) {
 	w.booted, err = takeSnapshot(im, w.System.Tree)
+	w.denials = w.booted.newReport()
 	return err
 }
 
@@ -94,7 +95,6 @@ func (w *Watcher) Run(ctx context.Context, dial remote.Dial) {
 	defer log.Wait()
 	rebooted := make(chan struct{}, 1)
 	running := w.booted
-	w.denials = running.newReport()
 	if !w.Check.Container {
 		log.Go(func() { w.followLog(ctx, dial, rebooted) })
 	}
@@ -153,7 +153,7 @@ func (w *Watcher) followLog(ctx context.Context, dial remote.Dial, rebooted chan
 	defer log.Close() //nolint:errcheck // it cannot fail
 	go func() {
 		for lines := bufio.NewScanner(r); lines.Scan(); {
-			w.explain(lines.Text())
+			w.Explain(lines.Text())
 		}
 	}()
 	for {
@@ -174,7 +174,8 @@ func (w *Watcher) followLog(ctx context.Context, dial remote.Dial, rebooted chan
 	}
 }
 
-func (w *Watcher) explain(line string) {
+// Explain says what a line of the log means, if it holds a denial that is new.
+func (w *Watcher) Explain(line string) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if w.denials == nil {
