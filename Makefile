@@ -40,6 +40,7 @@ demo: setup-run tool target-amd64
 	scripts/demo --arch amd64
 
 test: setup-test fetch-all
+	SEINIT_DEBIAN_SUITE=trixie out/bin/seinit fetch --arch amd64 >/dev/null
 	@rm -f out/skipped
 	SEINIT_SKIPPED="$$PWD/out/skipped" $(GO_TEST) -timeout 30m ./...
 	$(MAKE) race

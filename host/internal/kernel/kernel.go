@@ -10,7 +10,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"strings"
 
 	"github.com/seinit/seinit/host/internal/arch"
 	"github.com/seinit/seinit/host/internal/debian"
@@ -66,22 +65,12 @@ func Open(path, moduleDir string, a arch.Arch) (*Kernel, error) {
 	}
 
 	k := &Kernel{Path: path, config: embeddedConfig(image)}
-	dir := filepath.Dir(path)
-	configs, moduleDirs := []string{"config", ".config", "../../../.config"}, []string{debian.KernelModules}
-	if _, version, ok := strings.Cut(filepath.Base(path), "-"); ok {
-		configs = []string{"config-" + version}
-		moduleDirs = []string{"../lib/modules/" + version, "../usr/lib/modules/" + version}
+	places := placesOf(path, image)
+	if k.config == nil {
+		k.config = places.config()
 	}
-	for _, name := range configs {
-		text, err := os.ReadFile(filepath.Join(dir, name))
-		if err == nil && k.config == nil && bytes.Contains(text, []byte("\nCONFIG_")) {
-			k.config = text
-		}
-	}
-	for _, name := range moduleDirs {
-		if _, err := os.Stat(filepath.Join(dir, name, orderFile)); err == nil && moduleDir == "" {
-			moduleDir = filepath.Join(dir, name)
-		}
+	if moduleDir == "" {
+		moduleDir = places.modules()
 	}
 	if moduleDir != "" {
 		k.Modules, err = OpenModules(moduleDir)

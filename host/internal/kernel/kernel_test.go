@@ -81,6 +81,56 @@ func TestAMissingDriverIsNamedByItsOption(t *testing.T) {
 	}
 }
 
+func TestModulesAreFoundBesideTheKernel(t *testing.T) {
+	for name, c := range map[string]struct {
+		image, link, version, want string
+		others                     []string
+	}{
+		"a package":         {image: "boot/vmlinuz-6.6", want: "lib/modules/6.6", others: []string{"lib/modules/6.1"}},
+		"a link to one":     {image: "boot/vmlinuz-6.6", link: "elsewhere/vmlinuz", want: "usr/lib/modules/6.6"},
+		"among its modules": {image: "usr/lib/modules/7.2/vmlinuz", want: "usr/lib/modules/7.2"},
+		"a dash in a name":  {image: "my-kernel", want: "modules"},
+		"the only version":  {image: "Image", want: "lib/modules/6.6"},
+		"its own version":   {image: "Image", version: "6.6+", want: "modules/6.6+", others: []string{"modules/6.1"}},
+		"another version":   {image: "Image", version: "6.6", others: []string{"lib/modules/6.1"}},
+		"two versions":      {image: "Image", others: []string{"lib/modules/6.1", "lib/modules/6.6"}},
+		"the machine's own": {image: "tmp/Image", others: []string{"lib/modules/6.1"}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			dir := t.TempDir()
+			for _, modules := range append(c.others, c.want) {
+				if modules != "" {
+					write(t, filepath.Join(dir, modules, orderFile), nil)
+				}
+			}
+			image := append(make([]byte, 0x38), "ARM\x64Linux version %s\x00Linux version "+c.version+" (builder)"...)
+			path := write(t, filepath.Join(dir, c.image), image)
+			if c.link != "" {
+				link := filepath.Join(dir, c.link)
+				must.Do(t, errors.Join(os.Mkdir(filepath.Dir(link), 0o755), os.Symlink(path, link)))
+				path = link
+			}
+			got := ""
+			if k := must.Get(Open(path, "", must.Get(arch.Lookup("arm64")))); k.Modules != nil {
+				got = must.Get(filepath.Rel(dir, k.Modules.dir))
+			}
+			if got != c.want {
+				t.Errorf("got %q, want %q", got, c.want)
+			}
+		})
+	}
+}
+
+func TestABzImageTellsItsVersion(t *testing.T) {
+	k := debianKernel(t, "amd64")
+	version := embeddedVersion(must.Get(os.ReadFile(k.Path)))
+	_, info, err := modinfo(must.Get(k.Modules.Resolve("dummy"))[0].Data)
+	must.Do(t, err)
+	if want := strings.Fields(info["vermagic"][0])[0]; version != want {
+		t.Errorf("got %q, want %q", version, want)
+	}
+}
+
 func TestModulesComeAfterWhatTheyNeed(t *testing.T) {
 	modules := debianKernel(t, "arm").Modules
 	var names []string
@@ -139,6 +189,7 @@ func FuzzImage(f *testing.F) {
 			t.Errorf("got %q and %v", name, err)
 		}
 		embeddedConfig(data)
+		embeddedVersion(data)
 		_, _, _ = modinfo(data)
 	})
 }
