@@ -114,6 +114,9 @@ func (p *Policy) undeclared(q question, class, perm string) Verdict {
 // maxReasons bounds the rules and constraints that are put into words, however many a policy holds.
 const maxReasons = 64
 
+// maxNames bounds each set of names in a reason.
+const maxNames = 8
+
 func (p *Policy) missingRule(q question, perm string, disabled []rule) Reason {
 	best := Reason{Cause: CauseMissingRule, Text: fmt.Sprintf("no rule allows %s %s:%s %s",
 		p.types.names[q.source.typ], p.types.names[q.target.typ], p.classes.names[q.class], perm)}
@@ -141,7 +144,7 @@ func (p *Policy) prohibitions(q question, perm string, mask uint32) []Reason {
 	var reasons []Reason
 	for _, c := range p.classes.items[q.class].constraints {
 		if c.perms&mask != 0 && len(reasons) < maxReasons && !p.satisfies(c, q.source, q.target) {
-			text := "a constraint forbids it: " + p.formatConstraint(c, p.classes.names[q.class], perm)
+			text := "a constraint forbids it: " + p.formatConstraint(c, p.classes.names[q.class], perm, maxNames)
 			reasons = append(reasons, Reason{Cause: CauseConstraint, Text: text})
 		}
 	}

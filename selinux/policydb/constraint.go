@@ -193,8 +193,8 @@ func (p *Policy) namesOf(t term) []string {
 	return p.types.names
 }
 
-// formatConstraint writes the statement, for one of its permissions.
-func (p *Policy) formatConstraint(c constraint, class, perm string) string {
+// formatConstraint writes the statement, for the given permissions. It cuts a set of names short after shown.
+func (p *Policy) formatConstraint(c constraint, class, perm string, shown int) string {
 	keyword := "constrain"
 	var e infix
 	for _, t := range c.terms {
@@ -215,14 +215,13 @@ func (p *Policy) formatConstraint(c constraint, class, perm string) string {
 			if t.part&ofTarget != 0 {
 				side = comparands[t.part&^ofTarget][1]
 			}
-			e.push(side+relations[t.op]+p.formatNames(t), comparison)
+			e.push(side+relations[t.op]+p.formatNames(t, shown), comparison)
 		}
 	}
 	return keyword + " " + class + " " + perm + " (" + e.String() + ");"
 }
 
-func (p *Policy) formatNames(t term) string {
-	const shown = 8
+func (p *Policy) formatNames(t term, shown int) string {
 	set := t.names
 	if t.part&partType != 0 && len(t.written) > 0 {
 		set = t.written

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -57,10 +58,24 @@ func printable(text string) string {
 	return text
 }
 
+// NameError says that a policy lacks a name.
+type NameError struct {
+	Kind  string // such as "type", "role" or "class"
+	Name  string
+	known []string
+}
+
+func (e NameError) Error() string { return "the policy has no " + e.Kind + " " + printable(e.Name) }
+
+// Known returns the policy's names of that kind, without aliases.
+func (e NameError) Known() []string {
+	return slices.DeleteFunc(slices.Clone(e.known), func(name string) bool { return name == "" })
+}
+
 func (t *table[T]) lookUp(kind, name string) (id, error) {
 	n, ok := t.ids[name]
 	if !ok {
-		return 0, fmt.Errorf("the policy has no %s %s", kind, printable(name))
+		return 0, NameError{kind, name, t.names}
 	}
 	return n, nil
 }

@@ -2,10 +2,13 @@ package cli
 
 import (
 	"fmt"
+	"maps"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/seinit/seinit/host/internal/access"
 	"github.com/seinit/seinit/host/internal/policy"
 	"github.com/seinit/seinit/selinux/policydb"
 )
@@ -38,7 +41,8 @@ func (f *policyFlags) load(cmd *cobra.Command) (*policydb.Policy, error) {
 	for _, setting := range f.booleans {
 		name, value, _ := strings.Cut(setting, "=")
 		if _, ok := values[name]; !ok {
-			return nil, usagef("--bool %s: the policy has no boolean %s", setting, name)
+			known := slices.Sorted(maps.Keys(values))
+			return nil, usagef("--bool %s: %w", setting, access.Lacks("boolean", name, known))
 		}
 		switch value {
 		case "on", "true", "1":
@@ -55,30 +59,33 @@ func (f *policyFlags) load(cmd *cobra.Command) (*policydb.Policy, error) {
 func init() {
 	var flags policyFlags
 	cmd := &cobra.Command{
-		Use:   "query --policy P SCON TCON CLASS PERM",
+		Use:   "query --policy P SOURCE TARGET CLASS PERM...",
 		Short: "Ask a policy whether an access is allowed, and why",
-		Long: `Compute what the kernel would answer if a process with the context SCON asked for the
-permission PERM on an object of class CLASS with the context TCON.
+		Long: `Compute what the kernel would answer if the process SOURCE asked for the permissions on the
+object TARGET of class CLASS. SOURCE and TARGET are contexts, or types, which are taken at the
+lowest level. A number after the permission ioctl asks about that command.
 
 Prints "allowed" (exit 0) or "denied" (exit 1), then the rules that allow the access, or
-everything that forbids it.`,
-		Example: "  seinit policy query --policy out u:r:shell:s0 u:object_r:system_prop:s0 property_service set",
-		Args:    cobra.ExactArgs(4),
+everything that forbids it. A name that the policy lacks is wrong usage (exit 2).`,
+		Example: `  seinit policy query --policy out u:r:shell:s0 u:object_r:system_prop:s0 property_service set
+  seinit policy query --policy out netd sysfs file open read write
+  seinit policy query --policy out shell devpts chr_file ioctl 0x5412`,
+		Args: cobra.MinimumNArgs(4),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			p, err := flags.load(cmd)
 			if err != nil {
 				return err
 			}
-			v, err := p.Check(args[0], args[1], args[2], args[3])
+			answer, err := access.Query(p, args[0], args[1], args[2], args[3:])
 			if err != nil {
-				return err
+				return usageError{err}
 			}
 			if flags.json {
-				err = printJSON(cmd, v)
+				err = printJSON(cmd, answer)
 			} else {
-				_, err = fmt.Fprint(cmd.OutOrStdout(), formatVerdict(v))
+				_, err = fmt.Fprint(cmd.OutOrStdout(), formatAnswer(answer))
 			}
-			if err == nil && !v.Allowed {
+			if err == nil && !answer.Allowed {
 				return exitError{status: 1}
 			}
 			return err
@@ -88,11 +95,29 @@ everything that forbids it.`,
 	policyCmd.AddCommand(cmd)
 }
 
-func formatVerdict(v policydb.Verdict) string {
-	lines := []string{"denied"}
-	if v.Allowed {
-		lines[0] = "allowed"
+func formatAnswer(a access.Answer) string {
+	lines := []string{allowedOrDenied(a.Verdict)}
+	if len(a.Perms) == 1 {
+		return strings.Join(append(lines, reasonLines(a.Verdict)...), "\n") + "\n"
 	}
+	for _, one := range a.Perms {
+		lines = append(lines, one.Perm+": "+allowedOrDenied(one.Verdict))
+		for _, reason := range reasonLines(one.Verdict) {
+			lines = append(lines, "  "+reason)
+		}
+	}
+	return strings.Join(lines, "\n") + "\n"
+}
+
+func allowedOrDenied(v policydb.Verdict) string {
+	if v.Allowed {
+		return "allowed"
+	}
+	return "denied"
+}
+
+func reasonLines(v policydb.Verdict) []string {
+	var lines []string
 	for _, reason := range v.Reasons {
 		lines = append(lines, reason.Text)
 	}
@@ -105,5 +130,5 @@ func formatVerdict(v policydb.Verdict) string {
 	case !v.Allowed && !v.Audited:
 		lines = append(lines, "a dontaudit rule keeps it out of the log")
 	}
-	return strings.Join(lines, "\n") + "\n"
+	return lines
 }
