@@ -11,6 +11,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/seinit/seinit/host/internal/te"
 	"github.com/seinit/seinit/textfile"
 )
 
@@ -84,11 +85,11 @@ func (b *builder) lacksNetlink(ctx context.Context, first textfile.Pos) (bool, e
 func (b *builder) adaptConf(ctx context.Context, conf *expansion) error {
 	conf.text = withXpermKeywords(conf.text)
 	text := []byte(conf.text)
-	var netlink []token
+	var netlink []te.Token
 	for s := range statements(conf.text, append([]string{"policycap"}, xpermRules...)...) {
 		switch {
-		case s[0].is("policycap"):
-			lacks, err := b.lacksCapability(ctx, s[1].text, func() textfile.Pos { return conf.at(s[0].line) })
+		case s[0].Is("policycap"):
+			lacks, err := b.lacksCapability(ctx, s[1].Text, func() textfile.Pos { return conf.at(s[0].Line) })
 			if err != nil {
 				return err
 			}
@@ -102,7 +103,7 @@ func (b *builder) adaptConf(ctx context.Context, conf *expansion) error {
 		}
 	}
 	if len(netlink) > 0 {
-		lacks, err := b.lacksNetlink(ctx, conf.at(netlink[0].line))
+		lacks, err := b.lacksNetlink(ctx, conf.at(netlink[0].Line))
 		if err != nil {
 			return err
 		}
@@ -115,18 +116,17 @@ func (b *builder) adaptConf(ctx context.Context, conf *expansion) error {
 }
 
 // afterClasses returns the rest of a rule, from its permissions or its kind of extended permission on.
-func afterClasses(rule []token) []token {
-	colon := slices.IndexFunc(rule, func(t token) bool { return t.text == ":" })
+func afterClasses(rule []te.Token) []te.Token {
+	colon := slices.IndexFunc(rule, func(t te.Token) bool { return t.Text == ":" })
 	if colon < 0 {
 		return nil
 	}
-	_, rest := cutSet(rule[colon+1:])
-	return rest
+	return afterSet(rule[colon+1:])
 }
 
-func isNetlinkRule(rule []token) bool {
+func isNetlinkRule(rule []te.Token) bool {
 	rest := afterClasses(rule)
-	return len(rest) > 0 && rest[0].text == "nlmsg"
+	return len(rest) > 0 && rest[0].Text == "nlmsg"
 }
 
 // withXpermKeywords respells Android 6's rules on ioctl commands, which have numbers in place of permissions.
@@ -135,13 +135,13 @@ func withXpermKeywords(conf string) string {
 	copied := 0
 	for s := range statements(conf, accessRules...) {
 		rest := afterClasses(s)
-		first := slices.IndexFunc(rest, token.isName)
-		if first < 0 || rest[first].text[0] < '0' || rest[first].text[0] > '9' {
+		first := slices.IndexFunc(rest, te.Token.IsName)
+		if first < 0 || rest[first].Text[0] < '0' || rest[first].Text[0] > '9' {
 			continue
 		}
-		text.WriteString(conf[copied:s[0].offset] + strings.ToLower(s[0].text) + "xperm")
-		text.WriteString(conf[s[0].offset+len(s[0].text):rest[0].offset] + " ioctl ")
-		copied = rest[0].offset
+		text.WriteString(conf[copied:s[0].Offset] + strings.ToLower(s[0].Text) + "xperm")
+		text.WriteString(conf[s[0].Offset+len(s[0].Text):rest[0].Offset] + " ioctl ")
+		copied = rest[0].Offset
 	}
 	return text.String() + conf[copied:]
 }
@@ -150,13 +150,13 @@ var wideCommand = regexp.MustCompile(`\b0x([[:xdigit:]]{1,4})[[:xdigit:]]{4}\b`)
 
 // narrowCommands clears all but the low 16 bits of a rule's ioctl numbers, which are all that the kernel compares.
 // Android writes all 32; older checkpolicy drops the others, and newer checkpolicy refuses them.
-func narrowCommands(text []byte, rule []token) {
+func narrowCommands(text []byte, rule []te.Token) {
 	for _, t := range rule {
-		if !strings.HasPrefix(t.text, "0x") {
+		if !strings.HasPrefix(t.Text, "0x") {
 			continue
 		}
-		for _, m := range wideCommand.FindAllStringSubmatchIndex(t.text, -1) {
-			copy(text[t.offset+m[2]:], strings.Repeat("0", m[3]-m[2]))
+		for _, m := range wideCommand.FindAllStringSubmatchIndex(t.Text, -1) {
+			copy(text[t.Offset+m[2]:], strings.Repeat("0", m[3]-m[2]))
 		}
 	}
 }
@@ -166,17 +166,17 @@ func narrowCommands(text []byte, rule []token) {
 func (b *builder) refuseConditionalXperms(ctx context.Context, conf *expansion) error {
 	var problems textfile.Problems
 	conditional, depth := false, 0
-	for t := range tokens(conf.text) {
+	for t := range te.Tokens(conf.text) {
 		switch {
-		case t.is("if", "else"):
+		case t.Is("if", "else"):
 			conditional, depth = true, 0
-		case t.text == "{":
+		case t.Text == "{":
 			depth++
-		case t.text == "}":
+		case t.Text == "}":
 			depth--
 			conditional = conditional && depth > 0
-		case conditional && t.is(xpermRules...):
-			problems.Errorf(conf.at(t.line), "%s", conditionalRefusal)
+		case conditional && t.Is(xpermRules...):
+			problems.Errorf(conf.at(t.Line), "%s", conditionalRefusal)
 		}
 	}
 	if len(problems) == 0 {
@@ -223,6 +223,7 @@ func (b *builder) adaptCIL(ctx context.Context, staged stagedFiles) error {
 			}
 		}
 		if text != original {
+			staged[name] = textfile.File{Name: staged[name].Name, Text: text}
 			if err := b.write(name, text); err != nil {
 				return err
 			}

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/seinit/seinit/host/internal/te"
 	"github.com/seinit/seinit/host/internal/treble"
 	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/property/contexts"
@@ -93,12 +94,12 @@ func (b *builder) checkGenfs(conf *expansion) {
 	}
 	roles, split := b.sources.roles(), b.sources.split()
 	for _, g := range genfsStatements(conf.text) {
-		if !split && !roles[conf.fileAt(g.label.line)].OfDevice() {
+		if !split && !roles[conf.fileAt(g.label.Line)].OfDevice() {
 			continue
 		}
-		if attribute := treble.LackedByGenfs(b.built.Policy, g.filesystem, g.label.text); attribute != "" {
-			b.problems.Errorf(conf.at(g.label.line), "type %s labels files of %s, so it needs the attribute %s",
-				g.label.text, g.filesystem, attribute)
+		if attribute := treble.LackedByGenfs(b.built.Policy, g.filesystem, g.label.Text); attribute != "" {
+			b.problems.Errorf(conf.at(g.label.Line), "type %s labels files of %s, so it needs the attribute %s",
+				g.label.Text, g.filesystem, attribute)
 		}
 	}
 }
@@ -110,7 +111,7 @@ func (b *builder) checkTypes(conf *expansion) {
 	}
 	if b.plan.defines[variantMacro] == "user" {
 		for s := range statements(conf.text, "permissive") {
-			b.problems.Errorf(conf.at(s[0].line), "permissive domain %s: a user build may have none", s[1].text)
+			b.problems.Errorf(conf.at(s[0].Line), "permissive domain %s: a user build may have none", s[1].Text)
 		}
 	}
 	shared := treble.SharedProperties(b.built.Policy)
@@ -118,9 +119,9 @@ func (b *builder) checkTypes(conf *expansion) {
 		return
 	}
 	for _, name := range declarations(conf.text) {
-		if slices.Contains(shared, name.text) {
-			b.problems.Errorf(conf.at(name.line),
-				"type %s may have only one of system_property_type and vendor_property_type", name.text)
+		if slices.Contains(shared, name.Text) {
+			b.problems.Errorf(conf.at(name.Line),
+				"type %s may have only one of system_property_type and vendor_property_type", name.Text)
 		}
 	}
 }
@@ -132,10 +133,10 @@ func (b *builder) checkPrivateNames(conf *expansion) {
 		return
 	}
 	roles := b.sources.roles()
-	private := map[string]token{}
+	private := map[string]te.Token{}
 	for _, name := range declarations(conf.text) {
-		if roles[conf.fileAt(name.line)] == treble.Private {
-			private[name.text] = name
+		if roles[conf.fileAt(name.Line)] == treble.Private {
+			private[name.Text] = name
 		}
 	}
 	type report struct {
@@ -144,15 +145,15 @@ func (b *builder) checkPrivateNames(conf *expansion) {
 	}
 	reported := map[report]bool{}
 	for _, use := range typeUses(conf.text) {
-		declaration, isPrivate := private[use.text]
+		declaration, isPrivate := private[use.Text]
 		if !isPrivate {
 			continue
 		}
-		role := roles[conf.fileAt(use.line)]
+		role := roles[conf.fileAt(use.Line)]
 		if !role.OfDevice() && role != treble.Public {
 			continue
 		}
-		r := report{conf.at(use.line), use.text}
+		r := report{conf.at(use.Line), use.Text}
 		if reported[r] {
 			continue
 		}
@@ -162,6 +163,6 @@ func (b *builder) checkPrivateNames(conf *expansion) {
 			whose = "the public"
 		}
 		b.problems.Errorf(r.pos, "%s is private to the platform (%s), so %s policy may not name it",
-			use.text, conf.at(declaration.line), whose)
+			use.Text, conf.at(declaration.Line), whose)
 	}
 }

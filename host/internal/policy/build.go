@@ -50,6 +50,8 @@ type Options struct {
 	NoContexts bool
 	// Warn, if set, gets the warnings and notes of a build that succeeds.
 	Warn func(textfile.Problem)
+
+	added []source // by Built.Try
 }
 
 // builder holds one build. Nothing is written outside work until every output is known to be good.
@@ -73,19 +75,25 @@ func Load(ctx context.Context, o Options) (*Built, error) {
 	if o.ForQuestions {
 		o.DryKeys, o.ImageOnly = true, true
 	}
+	return runBuild(o, form, func(b *builder) error {
+		switch form {
+		case Source:
+			return b.fromSource(ctx)
+		case Folder:
+			return b.fromFolder(o.Paths[0])
+		case Firmware:
+			return b.fromFirmware(ctx, o.Paths[0])
+		}
+		return b.fromFile(ctx, o.Paths[0])
+	})
+}
+
+// runBuild gives the steps a builder, and returns what they have made unless they have found a mistake.
+func runBuild(o Options, form Form, steps func(*builder) error) (*Built, error) {
 	b := &builder{Options: o, built: newBuilt(form)}
+	b.built.options = o
 	defer func() { _ = os.RemoveAll(b.work) }() // scratch files, if there are any
-	switch form {
-	case Source:
-		err = b.fromSource(ctx)
-	case Folder:
-		err = b.fromFolder(o.Paths[0])
-	case Firmware:
-		err = b.fromFirmware(ctx, o.Paths[0])
-	default:
-		err = b.fromFile(ctx, o.Paths[0])
-	}
-	if err != nil {
+	if err := steps(b); err != nil {
 		return nil, b.withWarnings(err)
 	}
 	if err := b.problems.Err(); err != nil {
@@ -113,13 +121,14 @@ func (b *builder) fromSource(ctx context.Context) error {
 	if err := b.findSources(ctx, b.Options); err != nil {
 		return err
 	}
+	b.sources.files = append(b.sources.files, b.added...)
 	b.problems = append(b.problems, b.plan.warnings...)
 	conf, err := b.expand(ctx, b.sources.named(confOrder...))
 	if err != nil {
 		return err
 	}
 	b.keepMacros(conf)
-	moduleLabels, err := b.compile(ctx, conf)
+	moduleLabels, err := b.compile(ctx, conf, b.sources.named("*.cil", "modules/*.cil"))
 	if err != nil {
 		return err
 	}

@@ -8,7 +8,9 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"sync"
 
+	"github.com/seinit/seinit/host/internal/te"
 	"github.com/seinit/seinit/host/internal/treble"
 	"github.com/seinit/seinit/init/contextcheck"
 	"github.com/seinit/seinit/internal/config/layout"
@@ -23,13 +25,17 @@ type Built struct {
 	Files    map[string][]byte // by name, such as "sepolicy" or "file_contexts"
 	Warnings textfile.Problems
 
-	origins map[string]string // by name, the user's file that an output is a copy of
-	joined  map[string]joined // by name, the lines of an output that was put together
-	macros  string            // see Macros
+	origins map[string]string         // by name, the user's file that an output is a copy of
+	joined  map[string]joined         // by name, the lines of an output that was put together
+	macros  string                    // see Macros
+	source  func() (*te.Rules, error) // see Rules
+	options Options                   // that it was loaded with
 }
 
 func newBuilt(form Form) *Built {
-	return &Built{Form: form, Files: map[string][]byte{}, origins: map[string]string{}, joined: map[string]joined{}}
+	b := &Built{Form: form, Files: map[string][]byte{}, origins: map[string]string{}, joined: map[string]joined{}}
+	b.source = sync.OnceValues(b.rulesBeside)
+	return b
 }
 
 // setBinary reads the binary policy. Origin names it in an error.
@@ -83,7 +89,8 @@ func (b *Built) Review(name string) textfile.Problems {
 
 // outputNames ends with the binary, so that whoever watches it finds the other files in place.
 var outputNames = slices.Concat(
-	[]string{confName, macrosName, dontauditName}, treble.ServiceFiles, layout.ContextFiles, []string{layout.Policy})
+	[]string{confName, modulesName, macrosName, dontauditName},
+	treble.ServiceFiles, layout.ContextFiles, []string{layout.Policy})
 
 // Write replaces the outputs in dir, and removes those that an earlier build made and this one did not.
 // All are written before the first is renamed, so that a full disk changes nothing.

@@ -21,14 +21,8 @@ const (
 
 // link turns policy.conf into CIL and compiles it with the modules. It returns the modules' filecon
 // statements as lines of file_contexts.
-func (b *builder) link(ctx context.Context, conf *expansion, modules []source, flags []string) (string, error) {
-	staged, err := b.stage(modules, ";")
-	if err != nil {
-		return "", err
-	}
-	if err := b.adaptCIL(ctx, staged); err != nil {
-		return "", err
-	}
+func (b *builder) link(ctx context.Context, e expanded, flags []string, secilcChecks bool) (string, error) {
+	conf := e.conf
 	if err := b.checkpolicy(ctx, conf, "-C", "-o", baseName); err != nil {
 		return "", err
 	}
@@ -40,14 +34,14 @@ func (b *builder) link(ctx context.Context, conf *expansion, modules []source, f
 		return "", err
 	}
 	args := slices.Concat(flags, []string{"--mls=true", "--expand-generated", baseName})
-	for _, m := range modules {
+	for _, m := range e.modules {
 		args = append(args, m.staged)
 		// Android's own CIL, which lies beside the .te files, declares attributes a second time.
 		if !strings.HasPrefix(m.name, "modules/") {
 			args = append(args, "--multiple-decls")
 		}
 	}
-	if b.ForQuestions || b.plan.ignoreNeverallows {
+	if !secilcChecks {
 		args = append(args, "--disable-neverallow")
 	}
 	err = b.secilc(ctx, args, conf)
@@ -56,7 +50,7 @@ func (b *builder) link(ctx context.Context, conf *expansion, modules []source, f
 		if err := b.checkpolicy(ctx, conf, append([]string{"-o", layout.Policy}, flags...)...); err != nil {
 			return "", err
 		}
-		return "", explainSecilc(r, staged, conf)
+		return "", explainSecilc(r, e.staged, conf)
 	} else if err != nil {
 		return "", err
 	}

@@ -7,28 +7,51 @@ import (
 	"path/filepath"
 	"slices"
 	"strconv"
+	"sync"
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/seinit/seinit/host/internal/te"
 	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/textfile"
 )
 
-// compile makes the binary policies. It returns the file labels that CIL modules declare.
-func (b *builder) compile(ctx context.Context, conf *expansion) (string, error) {
+// compile makes the binary policies, and checks the neverallows. It returns the file labels that CIL modules declare.
+func (b *builder) compile(ctx context.Context, conf *expansion, modules []source) (string, error) {
 	if err := b.adaptConf(ctx, conf); err != nil {
 		return "", err
 	}
-	if !b.ImageOnly {
-		b.built.Files[confName] = []byte(conf.text)
-	}
-	if b.ForQuestions || b.plan.ignoreNeverallows {
-		conf = &expansion{text: withoutRules(conf.text, neverallowKeywords...), files: conf.files, trace: conf.trace}
-	}
-	if err := b.write(confName, conf.text); err != nil {
+	staged, err := b.stage(modules, ";")
+	if err != nil {
 		return "", err
 	}
-	labels, err := b.compileWith(ctx, conf, cmp.Or(b.Unknown, "deny"))
+	if err := b.adaptCIL(ctx, staged); err != nil {
+		return "", err
+	}
+	e := expanded{conf, modules, staged}
+	parsed := sync.OnceValue(e.parse)
+	b.built.source = sync.OnceValues(func() (*te.Rules, error) { return parsed().Bind(b.built.Policy), nil })
+	if !b.ImageOnly {
+		e.addTo(b.built.Files)
+	}
+	if b.ForQuestions || b.plan.ignoreNeverallows {
+		return b.compileText(ctx, e.with(withoutRules(conf.text, neverallowKeywords...)), false)
+	}
+	labels, err := b.compileText(ctx, e.with(parsed().WithoutNeverallows(conf.text)), parsed().NeedsCompiler())
+	if err != nil {
+		return "", err
+	}
+	return labels, b.checkNeverallows(ctx, e)
+}
+
+var neverallowKeywords = []string{"neverallow", "neverallowxperm"}
+
+// compileText runs the compilers. Checkpolicy checks any neverallow that it is given, and secilc if it is told to.
+func (b *builder) compileText(ctx context.Context, e expanded, secilcChecks bool) (string, error) {
+	if err := b.write(confName, e.conf.text); err != nil {
+		return "", err
+	}
+	labels, err := b.compileWith(ctx, e, cmp.Or(b.Unknown, "deny"), secilcChecks)
 	if err != nil || b.Unknown != "" || b.built.Policy.HasPermission("file", "map") {
 		return labels, err
 	}
@@ -36,19 +59,20 @@ func (b *builder) compile(ctx context.Context, conf *expansion) (string, error) 
 	pos := textfile.Pos{File: b.sources.named("security_classes")[0].path}
 	b.problems.Notef(pos, "this policy predates the permission file { map }, which every program needs, "+
 		"so it is built to allow whatever it does not declare")
-	return b.compileWith(ctx, conf, "allow")
+	b.Unknown = "allow"
+	return b.compileWith(ctx, e, b.Unknown, secilcChecks)
 }
 
-var neverallowKeywords = []string{"neverallow", "neverallowxperm"}
-
-func (b *builder) compileWith(ctx context.Context, conf *expansion, unknown string) (labels string, err error) {
+func (b *builder) compileWith(ctx context.Context, e expanded, unknown string, secilcChecks bool) (string, error) {
 	flags := []string{"-U", unknown, "-c", strconv.Itoa(b.Version)}
-	if modules := b.sources.named("*.cil", "modules/*.cil"); len(modules) > 0 {
-		labels, err = b.link(ctx, conf, modules, flags)
+	var labels string
+	var err error
+	if len(e.modules) > 0 {
+		labels, err = b.link(ctx, e, flags, secilcChecks)
 	} else {
 		err = b.both(
-			func() error { return b.checkpolicy(ctx, conf, append([]string{"-o", layout.Policy}, flags...)...) },
-			func() error { return b.compileAudited(ctx, conf, flags) })
+			func() error { return b.checkpolicy(ctx, e.conf, append([]string{"-o", layout.Policy}, flags...)...) },
+			func() error { return b.compileAudited(ctx, e.conf, flags) })
 	}
 	if err != nil {
 		return "", err
@@ -96,7 +120,6 @@ func (b *builder) checkpolicy(ctx context.Context, conf *expansion, flags ...str
 }
 
 func (b *builder) compileAudited(ctx context.Context, conf *expansion, flags []string) error {
-	// Most of a compilation goes into neverallow rules, and once is enough.
 	const name = confName + ".dontaudit"
 	text := withoutRules(conf.text, append([]string{"dontaudit", "dontauditxperm"}, neverallowKeywords...)...)
 	if err := b.write(name, text); err != nil {

@@ -1,12 +1,15 @@
 package policy
 
 import (
+	"cmp"
 	"errors"
 	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 
+	"github.com/seinit/seinit/host/internal/te"
+	"github.com/seinit/seinit/selinux/policydb"
 	"github.com/seinit/seinit/textfile"
 )
 
@@ -37,15 +40,16 @@ func explainCheckpolicy(err error, conf *expansion) error {
 		problems.Errorf(pos, "%s", message)
 		return problems
 	}
-	rules := indexRules(conf.text)
+	rules := expanded{conf: conf}.parse().Bind(nil)
 	explainViolations(&problems, r.messages, conf, rules)
 	if m := conflict.FindStringSubmatch(r.messages); m != nil {
-		for _, line := range rules.find(expandedRule{"type_transition", m[1], m[2], m[3], m[4:]}) {
-			problems.Errorf(conf.at(line), "the transitions for %s %s:%s conflict: one gives %s, another %s",
+		access := te.Access{Source: m[1], Target: m[2], Class: m[3]}
+		for _, pos := range granting(rules, policydb.TypeTransition, access, m[4]+" "+m[5]) {
+			problems.Errorf(pos, "the transitions for %s %s:%s conflict: one gives %s, another %s",
 				m[1], m[2], m[3], m[4], m[5])
 		}
 	}
-	explainExcess(&problems, r.messages, conf, rules)
+	explainExcess(&problems, r.messages, rules)
 	if len(problems) == 0 {
 		return err
 	}
@@ -106,8 +110,8 @@ func startsStatement(word string) bool {
 func lastMention(lines []outputLine, end int, name string) int {
 	for i := end; i >= 0; i-- {
 		code := codeOf(lines[i])
-		for t := range tokens(code) {
-			if t.text == name {
+		for t := range te.Tokens(code) {
+			if t.Text == name {
 				return i
 			}
 		}
@@ -121,56 +125,66 @@ func lastMention(lines []outputLine, end int, name string) int {
 // maxViolations bounds the search. One rule on an attribute can break a neverallow for thousands of types.
 const maxViolations = 2000
 
-// explainViolations reports each statement that breaks a neverallow once, with one example.
-func explainViolations(problems *textfile.Problems, messages string, conf *expansion, rules *ruleIndex) {
-	found := violation.FindAllStringSubmatch(messages, maxViolations)
-	if len(found) == 0 {
-		return
-	}
+// explainViolations is for the few neverallows that are left to checkpolicy. It reports each statement that breaks one
+// once, with one example.
+func explainViolations(problems *textfile.Problems, messages string, conf *expansion, rules *te.Rules) {
 	// checkpolicy gives the line on which a neverallow ends.
 	starts := map[int]int{}
-	for s := range statements(conf.text, "neverallow", "neverallowxperm") {
-		starts[s[len(s)-1].line] = s[0].line
+	for s := range statements(conf.text, neverallowKeywords...) {
+		starts[s[len(s)-1].Line] = s[0].Line
 	}
-	seen := map[[2]int]bool{}
-	for _, m := range found {
-		keyword, line, example := m[1], atoi(m[2]), strings.Join(strings.Fields(m[3]), " ")
-		if start, ok := starts[line]; ok {
-			line = start
-		}
-		rule := expandedRule{keyword: m[4], source: m[5], target: m[6], class: m[7]}
-		if rule.keyword == "allow" {
-			rule.anyOf = strings.Fields(strings.Trim(m[8], "{}"))
-		}
-		culprits := rules.find(rule)
+	seen := map[[2]textfile.Pos]bool{}
+	for _, m := range violation.FindAllStringSubmatch(messages, maxViolations) {
+		keyword, example := m[1], strings.Join(strings.Fields(m[3]), " ")
+		neverallow := conf.at(cmp.Or(starts[atoi(m[2])], atoi(m[2])))
+		culprits := granting(rules, policydb.RuleKind(m[4]), te.Access{Source: m[5], Target: m[6], Class: m[7]}, m[8])
 		if len(culprits) == 0 {
-			culprits = []int{line}
+			culprits = []textfile.Pos{neverallow}
 		}
 		for _, culprit := range culprits {
-			if key := [2]int{line, culprit}; !seen[key] {
+			if key := [2]textfile.Pos{neverallow, culprit}; !seen[key] {
 				seen[key] = true
-				problems.Errorf(conf.at(culprit), "the %s at %s forbids: %s", keyword, conf.at(line), example)
+				problems.Errorf(culprit, violationFormat, keyword, neverallow, example)
 			}
 		}
 	}
 }
 
+// granting returns the lines behind a rule that checkpolicy has printed, of which rest is all after the class.
+func granting(rules *te.Rules, kind policydb.RuleKind, a te.Access, rest string) []textfile.Pos {
+	var found []*te.Rule
+	for word := range strings.FieldsSeq(strings.NewReplacer("{", " ", "}", " ", "-0x", " 0x").Replace(rest)) {
+		number, err := strconv.ParseUint(word, 0, 16)
+		if kind != policydb.AllowXperm {
+			a.Perm = word
+			found = append(found, rules.Granting(kind, a)...)
+		} else if err == nil {
+			found = append(found, rules.Listing(kind, a, uint16(number))...)
+		}
+	}
+	var lines []textfile.Pos
+	for _, rule := range found {
+		if !slices.Contains(lines, rule.Pos()) {
+			lines = append(lines, rule.Pos())
+		}
+	}
+	return lines
+}
+
 // explainExcess reports the rules that give a type more than the type that bounds it.
-func explainExcess(problems *textfile.Problems, messages string, conf *expansion, rules *ruleIndex) {
+func explainExcess(problems *textfile.Problems, messages string, rules *te.Rules) {
 	parent := ""
-	seen := map[int]bool{}
+	seen := map[textfile.Pos]bool{}
 	for _, m := range excess.FindAllStringSubmatch(messages, maxViolations) {
 		if m[1] != "" {
 			parent = m[1]
 			continue
 		}
-		perms := strings.Fields(m[5])
-		for _, line := range rules.find(expandedRule{"allow", m[2], m[3], m[4], perms}) {
-			if !seen[line] {
-				seen[line] = true
-				problems.Errorf(conf.at(line),
-					"typebounds limits %s to what %s may do, which forbids: allow %s %s:%s { %s };",
-					m[2], parent, m[2], m[3], m[4], strings.Join(perms, " "))
+		for _, pos := range granting(rules, policydb.Allow, te.Access{Source: m[2], Target: m[3], Class: m[4]}, m[5]) {
+			if !seen[pos] {
+				seen[pos] = true
+				problems.Errorf(pos, "typebounds limits %s to what %s may do, which forbids: allow %s %s:%s { %s };",
+					m[2], parent, m[2], m[3], m[4], strings.Join(strings.Fields(m[5]), " "))
 			}
 		}
 	}

@@ -89,7 +89,7 @@ func TestMistakesPointAtTheirLine(t *testing.T) {
 		{"modules/a.cil", "\n(type init)", "modules/a.cil:2: error: Re-declaration of type init: Bad type declaration"},
 		{"modules/a.cil", "(type a)\n(alow a)", "modules/a.cil:2: error: CIL has no statement alow"},
 		{"modules/a.cil", "\n(allow init secret (file (write)))",
-			"modules/a.cil:2: error: the neverallow at base/init.te:7 forbids this rule"},
+			"modules/a.cil:2: error: the neverallow at base/init.te:6 forbids: allow init secret:file { write };"},
 	} {
 		o := options(t, files{c.file: c.text})
 		o.Out = good.Out
@@ -213,8 +213,8 @@ func FuzzExplain(f *testing.F) {
 			t.Error("a refusal was lost")
 		}
 		for _, name := range append(typeUses(text), declarations(text)...) {
-			if !strings.HasPrefix(text[name.offset:], name.text) {
-				t.Errorf("%q is not at %d", name.text, name.offset)
+			if !strings.HasPrefix(text[name.Offset:], name.Text) {
+				t.Errorf("%q is not at %d", name.Text, name.Offset)
 			}
 		}
 		if strings.Count(withXpermKeywords(text), "\n") != strings.Count(text, "\n") {

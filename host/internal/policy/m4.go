@@ -4,7 +4,7 @@ import (
 	"context"
 	"errors"
 	"maps"
-	"path/filepath"
+	"os"
 	"regexp"
 	"slices"
 	"strings"
@@ -27,7 +27,7 @@ func (s stagedFiles) pos(staged string, line int) textfile.Pos {
 	if f, ok := s[staged]; ok {
 		return textfile.Pos{File: f.Name, Line: line}
 	}
-	return textfile.Pos{File: staged, Line: line} // named by an include
+	return textfile.Pos{File: unstaged(staged), Line: line} // named by an include, or in a built folder
 }
 
 // stage writes decoded copies of the files into the work folder.
@@ -35,7 +35,7 @@ func (b *builder) stage(files []source, comment string) (stagedFiles, error) {
 	staged := make(stagedFiles, len(files))
 	var problems textfile.Problems
 	for _, f := range files {
-		text, err := ReadSource(f.path)
+		text, err := f.read()
 		if err != nil {
 			problems.Add(textfile.Pos{File: f.path}, err)
 			continue
@@ -90,20 +90,21 @@ func (b *builder) expand(ctx context.Context, files []source, without ...string)
 			b.warnOnce(textfile.Pos{File: b.plan.home()}, "m4: "+strings.TrimSpace(line))
 		}
 	}
-	trace := sync.OnceValue(func() []outputLine { return b.trace(ctx, staged, args) })
+	trace := sync.OnceValue(func() []outputLine { return runTraced(ctx, staged, args) })
 	return &expansion{text: text, files: staged, trace: trace}, nil
 }
 
-// trace runs m4 again, on copies of the files whose lines end in comments that say where they are.
+// runTraced runs m4 again, on copies of the files whose lines end in comments that say where they are.
 // It returns nil if that fails, which costs only the precision of a line number.
-func (b *builder) trace(ctx context.Context, staged stagedFiles, args []string) []outputLine {
-	const dir = "traced"
+func runTraced(ctx context.Context, staged stagedFiles, args []string) []outputLine {
+	var b builder                               // the build may have ended, and its folder with it
+	defer func() { _ = os.RemoveAll(b.work) }() // scratch files
 	for name, file := range staged {
-		if b.write(filepath.Join(dir, name), withPlaces(name, file)) != nil {
+		if b.write(name, withPlaces(name, file)) != nil {
 			return nil
 		}
 	}
-	text, _, err := m4.run(ctx, filepath.Join(b.work, dir), args...)
+	text, _, err := m4.run(ctx, b.work, args...)
 	if err != nil {
 		return nil
 	}

@@ -1,16 +1,20 @@
 package policy
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io/fs"
+	"net/url"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/seinit/seinit/host/internal/treble"
+	"github.com/seinit/seinit/textfile"
 )
 
 // confOrder is the order that checkpolicy's grammar needs. It covers the files of Android 4.4 and of today.
@@ -32,6 +36,19 @@ type source struct {
 	// the folder lies, so neither does policy.conf.
 	staged string
 	role   treble.Role
+	text   string // of a file that exists only in memory
+}
+
+func (f source) read() (textfile.File, error) {
+	if f.text != "" {
+		return textfile.Decode(f.path, []byte(f.text))
+	}
+	return ReadSource(f.path)
+}
+
+// roleFolders tells the files of a split policy apart in a built folder, which knows only their staged names.
+var roleFolders = map[treble.Role]string{
+	treble.Public: "public/", treble.Private: "private/", treble.Vendor: "vendor/", treble.ODM: "odm/",
 }
 
 type sources struct {
@@ -183,8 +200,8 @@ func (s *sources) add(folder treble.Folder) error {
 				continue
 			}
 			name := filepath.Join(sub, entry.Name())
-			staged := fmt.Sprintf("%d/%s", len(s.dirs), escapeName(name))
-			s.files = append(s.files, source{name, filepath.Join(dir, name), staged, folder.Role})
+			staged := fmt.Sprintf("%d/%s%s", len(s.dirs), roleFolders[folder.Role], escapeName(name))
+			s.files = append(s.files, source{name: name, path: filepath.Join(dir, name), staged: staged, role: folder.Role})
 		}
 	}
 	if len(s.files) > maxFiles {
@@ -204,6 +221,18 @@ func escapeName(name string) string {
 		}
 	}
 	return b.String()
+}
+
+var stagedFolder = regexp.MustCompile(`^\d+/`)
+
+// unstaged returns what a staged name tells of the user's file.
+func unstaged(staged string) string {
+	if !stagedFolder.MatchString(staged) {
+		return staged
+	}
+	name := stagedFolder.ReplaceAllString(staged, "")
+	unescaped, _ := url.PathUnescape(strings.ReplaceAll(name, "+", "%")) // empty if escapeName did not write it
+	return cmp.Or(unescaped, name)
 }
 
 func isWordByte(c byte) bool {

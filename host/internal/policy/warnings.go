@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/seinit/seinit/host/internal/te"
 	"github.com/seinit/seinit/textfile"
 )
 
@@ -41,9 +42,9 @@ func (b *builder) subjectOf(warning string, conf *expansion) textfile.Pos {
 		if !strings.Contains(warning, d.phrase) {
 			continue
 		}
-		for t := range tokens(conf.text) {
-			if t.is(d.keywords...) {
-				return conf.at(t.line)
+		for t := range te.Tokens(conf.text) {
+			if t.Is(d.keywords...) {
+				return conf.at(t.Line)
 			}
 		}
 	}
