@@ -56,12 +56,26 @@ func init() {
 	f.StringVar(&b.script, "script", "", "run `FILE` in the root shell, then power off (- for standard input)")
 	f.StringVar(&b.timeout, "timeout", "", "cut the power after `TIME`, such as 90, 90s or 5m")
 	f.StringVar(&b.Data, "data", "", "keep /data in this ext4 `FILE` (a folder with --container), made if missing")
-	f.StringArrayVar(&b.append, "append", nil, "add `ARGS` to the kernel command line (repeatable)")
-	f.StringVar(&b.ConsoleLog, "console-log", "", "write the console, with the kernel's and init's log, to `FILE`")
 	f.StringVar(&b.Name, "name", "", "the `NAME` by which 'seinit shell' and 'seinit push' find the system")
 	f.BoolVar(&b.Container, "container", false, "run init under runc, with no SELinux, instead of in QEMU")
 	f.BoolVar(&b.Console, "console", false, "attach the terminal to the serial console instead of a shell")
 	f.StringVar(&b.Image, "image", "", "boot the initramfs or ext4 `FILE` that 'seinit image' wrote")
+	b.defineMachine(bootCmd)
+	bootCmd.RunE = b.run
+
+	rootCmd.AddCommand(bootCmd, &cobra.Command{
+		Use: container.KeeperCommand + " BUNDLE", Hidden: true, Args: cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			return exitWith(container.Keep(args[0], cmd.InOrStdin()))
+		},
+	})
+}
+
+// defineMachine adds the flags that say what a system runs on.
+func (b *bootFlags) defineMachine(cmd *cobra.Command) {
+	f := cmd.Flags()
+	f.StringArrayVar(&b.append, "append", nil, "add `ARGS` to the kernel command line (repeatable)")
+	f.StringVar(&b.ConsoleLog, "console-log", "", "write the console, with the kernel's and init's log, to `FILE`")
 	f.StringVar(&b.Kernel, "kernel", "", "boot the kernel in `FILE` instead of Debian's")
 	f.StringVar(&b.ModuleDir, "modules", "", "the lib/modules/VERSION folder `DIR` of --kernel")
 	f.StringVar(&b.Accel, "accel", "",
@@ -72,15 +86,7 @@ func init() {
 	f.StringArrayVar(&b.forwards, "forward", nil,
 		"open a TCP port of the system on localhost, as `HOST:GUEST`; implies --network")
 	f.StringArrayVar(&b.QEMUArgs, "qemu-arg", nil, "pass `ARG` on to QEMU (repeatable)")
-	completeWith(bootCmd, "accel", "kvm", "tcg")
-	bootCmd.RunE = b.run
-
-	rootCmd.AddCommand(bootCmd, &cobra.Command{
-		Use: container.KeeperCommand + " BUNDLE", Hidden: true, Args: cobra.ExactArgs(1),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			return exitWith(container.Keep(args[0], cmd.InOrStdin()))
-		},
-	})
+	completeWith(cmd, "accel", "kvm", "tcg")
 }
 
 // exitWith ends with the status of something that ran, or with 1 if it failed and has none.

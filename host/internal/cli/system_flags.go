@@ -18,11 +18,16 @@ type systemFlags struct {
 }
 
 func (s *systemFlags) define(cmd *cobra.Command) {
+	s.defineFiles(cmd)
+	definePolicyInput(cmd, &s.Policy)
+	cmd.Long += policyForms
+}
+
+// defineFiles adds all the flags but those that put another policy in place of the tree's.
+func (s *systemFlags) defineFiles(cmd *cobra.Command) {
 	f := cmd.Flags()
 	defineArch(cmd, &s.arch)
 	f.StringArrayVar(&s.add, "add", nil, "put a file or folder into the image, as `SRC:DEST` (repeatable)")
-	definePolicyInput(cmd, &s.Policy)
-	cmd.Long += policyForms
 	f.StringArrayVar(&s.Load, "module", nil, "load the kernel module `NAME` in the first stage (repeatable)")
 	f.StringArrayVar(&s.Extra, "extra-module", nil,
 		"put the kernel module `NAME` into the image without loading it (repeatable)")
