@@ -44,10 +44,13 @@ type Module struct {
 // magic is how a binary policy starts.
 const magic = "\x8c\xff\x7c\xf9"
 
+// IsPolicy reports whether data starts as a binary policy does.
+func IsPolicy(data []byte) bool { return bytes.HasPrefix(data, []byte(magic)) }
+
 // IsForeign reports whether data is a binary policy that has a domain for init, but was not written for seinit.
 // One that was declares the class initctl.
 func IsForeign(data []byte) bool {
-	if !bytes.HasPrefix(data, []byte(magic)) {
+	if !IsPolicy(data) {
 		return false
 	}
 	db, err := policydb.Parse(data)

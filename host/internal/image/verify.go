@@ -12,8 +12,6 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/seinit/seinit/host/internal/arch"
-	"github.com/seinit/seinit/internal/config/layout"
-	"github.com/seinit/seinit/selinux/policydb"
 	"github.com/seinit/seinit/textfile"
 )
 
@@ -95,24 +93,4 @@ func libraryPath(f *elf.File, name string, a arch.Arch) []string {
 		}
 	}
 	return dirs
-}
-
-// VerifyUserPolicy refuses a policy with a permissive or unconfined domain, which the user variant must not have.
-func (im *Image) VerifyUserPolicy() error {
-	file, _ := im.Open(layout.Policy)
-	p, err := policydb.Parse(file.Data)
-	if err != nil {
-		return fmt.Errorf("%s: %w", layout.Policy, err)
-	}
-	const advice = "wrap the rule in userdebug_or_eng(), build a --policy with -D target_build_variant=user, " +
-		"or choose --variant debug"
-	if types := p.PermissiveTypes(); len(types) > 0 {
-		return fmt.Errorf("the user variant allows no permissive domain, and the policy has %s: %s",
-			strings.Join(types, ", "), advice)
-	}
-	if types := p.TypesOf("unconfineddomain"); len(types) > 0 {
-		return fmt.Errorf("the user variant allows no unconfined domain, and the policy has %s: %s",
-			strings.Join(types, ", "), advice)
-	}
-	return nil
 }
