@@ -5,6 +5,7 @@ import (
 	"os"
 	"strings"
 
+	"github.com/seinit/seinit/internal/sys/attributes"
 	"github.com/seinit/seinit/internal/sys/klog"
 	"github.com/seinit/seinit/internal/sys/mountinfo"
 )
@@ -21,6 +22,9 @@ func (b *boot) enterContainer() error {
 	}
 	if mounts.TypeAt("/dev") == "devtmpfs" {
 		return errors.New("this container's /dev is the host's, and init would write to it; give it a tmpfs of its own")
+	}
+	if err := attributes.Apply(); err != nil {
+		return err
 	}
 	return os.MkdirAll(socketDir, 0o755)
 }

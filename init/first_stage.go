@@ -9,6 +9,7 @@ import (
 
 	"github.com/seinit/seinit/internal/config/cmdline"
 	"github.com/seinit/seinit/internal/config/layout"
+	"github.com/seinit/seinit/internal/sys/attributes"
 	"github.com/seinit/seinit/internal/sys/klog"
 	"github.com/seinit/seinit/internal/sys/kmod"
 	"github.com/seinit/seinit/selinux/policydb"
@@ -55,6 +56,9 @@ func (b *boot) firstStage() error {
 	keepOwnLines()
 	b.useLog(klog.Kernel("init"))
 	if err != nil {
+		return err
+	}
+	if err := attributes.Apply(); err != nil {
 		return err
 	}
 	remark, err := b.readCmdline()

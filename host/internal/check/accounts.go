@@ -1,9 +1,6 @@
 package check
 
 import (
-	"bytes"
-	"errors"
-	"io/fs"
 	"slices"
 	"strings"
 
@@ -35,22 +32,3 @@ func (c *checker) account(pos textfile.Pos, name string, lookUp func(string) (ui
 		c.problems.Warnf(pos, "%s, so the system has to declare it", reason)
 	}
 }
-
-// accountFiles lets the table of accounts read the passwd and group files of a system. Its zero value has none.
-type accountFiles struct{ files fileSystem }
-
-func (a accountFiles) Open(name string) (fs.File, error) {
-	if a.files == nil {
-		return nil, fs.ErrNotExist
-	}
-	file, ok := a.files.Open("/" + name)
-	if !ok {
-		return nil, fs.ErrNotExist
-	}
-	return openFile{bytes.NewReader(file.Data)}, nil
-}
-
-type openFile struct{ *bytes.Reader }
-
-func (openFile) Stat() (fs.FileInfo, error) { return nil, errors.ErrUnsupported }
-func (openFile) Close() error               { return nil }

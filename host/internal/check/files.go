@@ -7,10 +7,10 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/seinit/seinit/host/internal/image"
 	"github.com/seinit/seinit/host/internal/keys"
 	"github.com/seinit/seinit/init/contextcheck"
 	"github.com/seinit/seinit/internal/config/fstab"
-	"github.com/seinit/seinit/internal/config/ids"
 	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/internal/config/rc"
 	"github.com/seinit/seinit/internal/config/ueventdrc"
@@ -21,7 +21,7 @@ import (
 
 // Files checks what each file can show alone. With a policy it also checks the contexts that they name.
 func Files(paths []string, policy *policydb.Policy) textfile.Problems {
-	c := &checker{policy: policy, accounts: ids.In(accountFiles{}), singleFiles: true}
+	c := &checker{policy: policy, accounts: image.AccountsIn(nil), singleFiles: true}
 	for _, path := range paths {
 		f, err := textfile.Read(path)
 		if pathErr, ok := errors.AsType[*fs.PathError](err); ok {

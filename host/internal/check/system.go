@@ -11,7 +11,6 @@ import (
 	"github.com/seinit/seinit/host/internal/image"
 	"github.com/seinit/seinit/internal/config/cmdline"
 	"github.com/seinit/seinit/internal/config/fstab"
-	"github.com/seinit/seinit/internal/config/ids"
 	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/internal/config/rc"
 	"github.com/seinit/seinit/internal/config/ueventdrc"
@@ -56,7 +55,7 @@ func newSystem(files fileSystem, variant image.Variant, o Options) *system {
 		Options: o, files: files, user: variant == image.User,
 		values: map[string]string{}, runtime: map[string]bool{"/data": true, "/dev": true},
 	}
-	s.accounts = ids.In(accountFiles{files})
+	s.accounts = image.AccountsIn(files)
 	s.readCmdline()
 	return s
 }

@@ -9,6 +9,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/seinit/seinit/host/internal/tools"
@@ -41,8 +42,8 @@ type apt struct {
 func (c Cache) openApt(ctx context.Context, state string) (*apt, error) {
 	for _, name := range []string{"apt-get", "apt-cache", "dpkg-deb"} {
 		if _, err := tools.Find(name); err != nil {
-			return nil, fmt.Errorf("cannot fetch Debian's kernel, busybox and mksh: this machine has no %s.\n"+
-				"Copy %s from a machine where 'seinit fetch' has run.\n%s", name, filepath.Dir(state), supplyHint)
+			return nil, fmt.Errorf("cannot fetch from Debian: this machine has no %s.\n"+
+				"Copy %s from a machine where 'seinit fetch' or this build has run", name, filepath.Join(state, "../.."))
 		}
 	}
 	for _, dir := range []string{"lists/partial", "cache/archives/partial", "none"} {
@@ -52,7 +53,7 @@ func (c Cache) openApt(ctx context.Context, state string) (*apt, error) {
 	}
 	sources, err := debianSources(ctx)
 	if err != nil {
-		return nil, fmt.Errorf("%w\n%s", err, supplyHint)
+		return nil, err
 	}
 	for name, text := range map[string]string{"apt.conf": aptConfig, "status": "", "sources.list": sources} {
 		if err := os.WriteFile(filepath.Join(state, name), []byte(text), 0o644); err != nil {
@@ -82,9 +83,19 @@ func (c Cache) openApt(ctx context.Context, state string) (*apt, error) {
 }
 
 func (a *apt) run(ctx context.Context, dir, program string, args ...string) ([]byte, error) {
+	return tools.Output(ctx, inFolder(dir), program, slices.Concat(a.options, args)...)
+}
+
+// runJoined is run with both of the program's streams as its output.
+func (a *apt) runJoined(ctx context.Context, dir, program string, args ...string) ([]byte, error) {
 	return tools.Output(ctx, func(cmd *exec.Cmd) {
-		cmd.Dir, cmd.Env = dir, append(os.Environ(), "LC_ALL=C")
-	}, program, append(a.options[:len(a.options):len(a.options)], args...)...)
+		inFolder(dir)(cmd)
+		cmd.Stderr = cmd.Stdout
+	}, program, slices.Concat(a.options, args)...)
+}
+
+func inFolder(dir string) func(*exec.Cmd) {
+	return func(cmd *exec.Cmd) { cmd.Dir, cmd.Env = dir, append(os.Environ(), "LC_ALL=C") }
 }
 
 // download unpacks the packages of a part, and returns the name and version of the first.

@@ -1,4 +1,4 @@
-// Package debian fetches Debian's kernel, busybox and mksh for a target, and keeps them in the user's cache.
+// Package debian fetches Debian's kernel, busybox, mksh and other packages for a target, and keeps them in the user's cache.
 package debian
 
 import (
@@ -11,6 +11,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -72,17 +73,32 @@ func (f *Files) damaged(name, why string) error {
 		filepath.Join(f.Dir, name), why, f.arch)
 }
 
-func (c Cache) dir() (string, error) {
+// Pin names the package that the part came from.
+func (f *Files) Pin() Pin {
+	// A package's file is named NAME_VERSION_ARCH, with %3a for a colon.
+	fields := strings.Split(strings.ReplaceAll(f.Package, "%3a", ":")+"_", "_")
+	return Pin{Name: fields[0], Version: fields[1]}
+}
+
+func cacheRoot() (string, error) {
 	base, err := os.UserCacheDir()
 	if err != nil {
 		return "", fmt.Errorf("there is no folder to keep downloads in: %w", err)
 	}
+	return filepath.Join(base, "seinit"), nil
+}
+
+func (c Cache) dir() (string, error) {
+	root, err := cacheRoot()
+	if err != nil {
+		return "", err
+	}
 	suite, err := namedSuite()
 	if suite != "" {
 		// Otherwise naming a suite would change nothing once the cache is full.
-		return filepath.Join(base, "seinit", c.Arch.Name+"-"+suite), nil
+		return filepath.Join(root, c.Arch.Name+"-"+suite), nil
 	}
-	return filepath.Join(base, "seinit", c.Arch.Name), err
+	return filepath.Join(root, c.Arch.Name), err
 }
 
 // Get returns a part, fetching it if the cache lacks it.
@@ -115,6 +131,29 @@ func (c Cache) open(part Part) (*Files, error) {
 
 // Fetch downloads those of the parts that the cache lacks, or with refresh all of them.
 func (c Cache) Fetch(ctx context.Context, refresh bool, parts ...Part) error {
+	return c.locked(ctx, func(dir, work string) (err error) {
+		var source *apt
+		for _, part := range parts {
+			if _, err := c.open(part); !refresh && !errors.Is(err, fs.ErrNotExist) {
+				continue
+			}
+			if source == nil {
+				source, err = c.openApt(ctx, filepath.Join(dir, "apt"))
+				if err != nil {
+					return fmt.Errorf("%w\n%s", err, supplyHint)
+				}
+			}
+			scratch, dest := filepath.Join(work, string(part)), filepath.Join(dir, string(part))
+			if err := c.install(ctx, source, part, scratch, dest); err != nil {
+				return fmt.Errorf("cannot fetch Debian's %s for %s: %w\n%s", part, c.Arch.Name, err, supplyHint)
+			}
+		}
+		return nil
+	})
+}
+
+// locked calls use with the target's folder, which no other seinit changes meanwhile, and an empty one to work in.
+func (c Cache) locked(ctx context.Context, use func(dir, work string) error) error {
 	dir, err := c.dir()
 	if err != nil {
 		return err
@@ -134,23 +173,10 @@ func (c Cache) Fetch(ctx context.Context, refresh bool, parts ...Part) error {
 		return err
 	}
 	defer os.RemoveAll(work) //nolint:errcheck // the next fetch tries again
-	var source *apt
-	for _, part := range parts {
-		if _, err := c.open(part); !refresh && !errors.Is(err, fs.ErrNotExist) {
-			continue
-		}
-		if source == nil {
-			source, err = c.openApt(ctx, filepath.Join(dir, "apt"))
-			if err != nil {
-				return err
-			}
-		}
-		scratch, dest := filepath.Join(work, string(part)), filepath.Join(dir, string(part))
-		if err := c.install(ctx, source, part, scratch, dest); err != nil {
-			return fmt.Errorf("cannot fetch Debian's %s for %s: %w\n%s", part, c.Arch.Name, err, supplyHint)
-		}
+	if err := os.Mkdir(work, 0o755); err != nil {
+		return err
 	}
-	return nil
+	return use(dir, work)
 }
 
 func (c Cache) lock(ctx context.Context, dir string) (*os.File, error) {

@@ -11,11 +11,13 @@ import (
 	"strings"
 
 	"github.com/seinit/seinit/host/internal/tools"
+	"github.com/seinit/seinit/textfile"
 )
 
 const (
 	mirrorEnv    = "SEINIT_DEBIAN_MIRROR"
 	suiteEnv     = "SEINIT_DEBIAN_SUITE"
+	sourcesEnv   = "SEINIT_APT_SOURCES"
 	defaultSuite = "bookworm"
 	keyring      = "/usr/share/keyrings/debian-archive-keyring.gpg"
 )
@@ -31,6 +33,13 @@ func namedSuite() (string, error) {
 
 // debianSources returns a sources.list, or nothing where the machine's own sources will do.
 func debianSources(ctx context.Context) (string, error) {
+	if name := os.Getenv(sourcesEnv); name != "" {
+		list, err := textfile.Read(name)
+		if err != nil {
+			return "", fmt.Errorf("%s: %w", sourcesEnv, err)
+		}
+		return list.Text + "\n", nil // even an empty one stands in place of the machine's
+	}
 	suite, err := namedSuite()
 	if err != nil {
 		return "", err

@@ -18,6 +18,7 @@ import (
 
 	"github.com/seinit/seinit/host/internal/tools"
 	"github.com/seinit/seinit/internal/config/layout"
+	"github.com/seinit/seinit/internal/sys/attributes"
 	"github.com/seinit/seinit/selinux"
 	"github.com/seinit/seinit/selinux/filecon"
 	"github.com/seinit/seinit/textfile"
@@ -102,7 +103,7 @@ func (im *Image) ext4Size(labels map[string]string) (blocks, inodes int) {
 		if e.is(unix.S_IFDIR) || e.is(unix.S_IFREG) || len(e.data) >= inline {
 			blocks += len(e.data)/blockSize + 1
 		}
-		if len(labels[name]) >= inline {
+		if len(labels[name]) >= inline || e.capabilities != 0 {
 			blocks++
 		}
 	}
@@ -152,6 +153,14 @@ func (im *Image) debugfsScript(work string, labels map[string]string) (string, e
 			fmt.Fprintf(&script, "write %s %s\n", input, quote(name))
 		}
 		fmt.Fprintf(&script, "sif %s mode 0%o\n", quote(name), e.mode)
+		if e.uid != 0 || e.gid != 0 {
+			fmt.Fprintf(&script, "sif %s uid %d\nsif %[1]s gid %[3]d\n", quote(name), e.uid, e.gid)
+		}
+		if e.capabilities != 0 {
+			input := "capabilities" + strconv.Itoa(len(inputs))
+			inputs[input] = attributes.CapabilityValue(e.capabilities)
+			fmt.Fprintf(&script, "ea_set -f %s %s %s\n", input, quote(name), attributes.CapabilityName)
+		}
 		label(name)
 	}
 	for name, data := range inputs {

@@ -6,18 +6,27 @@ import (
 	"path/filepath"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/seinit/seinit/internal/sys/attributes"
 )
 
 // WriteFolder writes the image into a new folder. Devices, which only root could make, are left out.
+// What fs_config sets is left to init, which has all the ids of its container.
 func (im *Image) WriteFolder(dir string) error {
 	if err := writeEntry(dir, &entry{mode: unix.S_IFDIR | 0o755}); err != nil {
 		return err
 	}
 	// No path of an image passes through a link, so nothing can land outside dir.
 	for name, e := range im.sorted() {
+		if e.configured {
+			e = &entry{mode: e.mode&unix.S_IFMT | 0o700, data: e.data}
+		}
 		if err := writeEntry(filepath.Join(dir, name), e); err != nil {
 			return err
 		}
+	}
+	if list := im.attributeList(func(e *entry) bool { return e.configured }); list != nil {
+		return writeEntry(filepath.Join(dir, attributes.Path), list)
 	}
 	return nil
 }

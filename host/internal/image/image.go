@@ -17,7 +17,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/seinit/seinit/host/internal/debian"
 	"github.com/seinit/seinit/host/internal/fit"
+	"github.com/seinit/seinit/host/internal/packages"
 	"github.com/seinit/seinit/host/internal/policy"
 	"github.com/seinit/seinit/textfile"
 )
@@ -28,7 +30,7 @@ const (
 	MaxFiles = 200_000
 )
 
-// Image is a root filesystem. Everything in it belongs to root, and no time is recorded,
+// Image is a root filesystem. No time is recorded, and no owner or mode of the host,
 // so that what is written depends on nothing but names and contents.
 type Image struct {
 	// Warnings is what the build found and went on past: the policy's warnings, and programs that cannot run.
@@ -37,6 +39,10 @@ type Image struct {
 	Module *fit.Module
 	// Policy is the policy as it was given, before any module was linked in.
 	Policy *policy.Built
+	// Packages are those that the tree pins.
+	Packages []packages.Package
+	// Parts are what else has come from Debian.
+	Parts []debian.Pin
 
 	entries map[string]*entry // by absolute path; the root itself is left out
 	size    int64
@@ -48,6 +54,8 @@ type entry struct {
 	mode         uint32 // as in stat, with the type
 	data         []byte // of a file, or the target of a link
 	major, minor uint32
+	uid, gid     uint32
+	capabilities uint64
 	origin       string // the file on the host, if it is the user's
 	configured   bool   // a line of fs_config has set its owner and mode
 }

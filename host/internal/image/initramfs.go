@@ -6,6 +6,8 @@ import (
 	"io"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/seinit/seinit/internal/sys/attributes"
 )
 
 // WriteInitramfs writes the image as an uncompressed cpio archive in the kernel's "newc" format.
@@ -21,8 +23,8 @@ func (im *Image) WriteInitramfs(w io.Writer) error {
 			links = 2
 		}
 		// The fields: inode, mode, uid, gid, links, time, size, two of the disk, two of the device, name size, sum.
-		n, _ := fmt.Fprintf(out, "070701%08X%08X%016X%08X%08X%08X%016X%08X%08X%08X%08X%s\x00",
-			inode, e.mode, 0, links, 0, len(e.data), 0, e.major, e.minor, len(name)+1, 0, name)
+		n, _ := fmt.Fprintf(out, "070701%08X%08X%08X%08X%08X%08X%08X%016X%08X%08X%08X%08X%s\x00",
+			inode, e.mode, e.uid, e.gid, links, 0, len(e.data), 0, e.major, e.minor, len(name)+1, 0, name)
 		// Flush reports any error.
 		_, _ = out.WriteString(padding[:-n&3])
 		_, _ = out.Write(e.data)
@@ -32,6 +34,9 @@ func (im *Image) WriteInitramfs(w io.Writer) error {
 	record(".", &entry{mode: unix.S_IFDIR | 0o755})
 	for name, e := range im.sorted() {
 		record(name[1:], e)
+	}
+	if list := im.attributeList(func(e *entry) bool { return e.capabilities != 0 }); list != nil {
+		record(attributes.Path[1:], list)
 	}
 	record("TRAILER!!!", &entry{})
 	return out.Flush()

@@ -15,6 +15,7 @@ import (
 
 	"github.com/seinit/seinit/host/internal/arch"
 	"github.com/seinit/seinit/internal/config/layout"
+	"github.com/seinit/seinit/internal/sys/attributes"
 )
 
 var epoch = time.Unix(0, 0).UTC()
@@ -87,6 +88,11 @@ func (im *Image) writeTar(w io.Writer) error {
 	archive := tar.NewWriter(w)
 	for name, e := range im.sorted() {
 		header := &tar.Header{Name: strings.TrimPrefix(name, "/"), Mode: int64(e.mode &^ unix.S_IFMT), ModTime: epoch}
+		header.Uid, header.Gid = int(e.uid), int(e.gid)
+		if e.capabilities != 0 {
+			value := attributes.CapabilityValue(e.capabilities)
+			header.PAXRecords = map[string]string{"SCHILY.xattr." + attributes.CapabilityName: string(value)}
+		}
 		switch e.mode & unix.S_IFMT {
 		case unix.S_IFDIR:
 			header.Typeflag, header.Name = tar.TypeDir, header.Name+"/"

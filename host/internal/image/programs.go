@@ -32,7 +32,7 @@ func (im *Image) addPrograms(ctx context.Context, o Options) error {
 	if err := im.addBusybox(ctx, o); err != nil {
 		return err
 	}
-	shell, err := ownOrDebians(ctx, o, debian.Shell, o.Shell)
+	shell, err := im.ownOrDebians(ctx, o, debian.Shell, o.Shell)
 	if err != nil {
 		return err
 	}
@@ -71,7 +71,7 @@ func (im *Image) addPrograms(ctx context.Context, o Options) error {
 
 // addBusybox adds busybox, with a link for each of its commands.
 func (im *Image) addBusybox(ctx context.Context, o Options) error {
-	busybox, err := ownOrDebians(ctx, o, debian.Busybox, o.Busybox)
+	busybox, err := im.ownOrDebians(ctx, o, debian.Busybox, o.Busybox)
 	if err != nil {
 		return err
 	}
@@ -88,7 +88,7 @@ func (im *Image) addBusybox(ctx context.Context, o Options) error {
 }
 
 // ownOrDebians returns the user's own file if there is one, and else Debian's.
-func ownOrDebians(ctx context.Context, o Options, part debian.Part, own string) (*entry, error) {
+func (im *Image) ownOrDebians(ctx context.Context, o Options, part debian.Part, own string) (*entry, error) {
 	if own != "" {
 		data, err := os.ReadFile(own)
 		if err != nil {
@@ -104,6 +104,7 @@ func ownOrDebians(ctx context.Context, o Options, part debian.Part, own string) 
 	if err != nil {
 		return nil, err
 	}
+	im.Parts = append(im.Parts, files.Pin())
 	data, err := files.ReadFile(string(part))
 	return newFile(data, true), err
 }

@@ -84,13 +84,16 @@ func Build(ctx context.Context, o Options) (*Image, error) {
 			return nil, fmt.Errorf("--add: %w", err)
 		}
 	}
-	if err := cmp.Or(im.addInitPaths(), im.addUnixFiles()); err != nil {
+	if err := cmp.Or(im.addInitPaths(), im.addUnixFiles(), im.addAccounts(o.Tree)); err != nil {
 		return nil, err
 	}
 	if err := im.fitForeignPolicy(ctx, o.Variant); err != nil {
 		return nil, err
 	}
 	if err := im.addModules(o, kernel.PowerButton...); err != nil {
+		return nil, err
+	}
+	if err := im.applyFSConfig(o); err != nil {
 		return nil, err
 	}
 	im.warnOfModes()
@@ -108,6 +111,9 @@ func (im *Image) addFiles(ctx context.Context, o Options) error {
 		return err
 	}
 	if err := errors.Join(im.symlink("/bin", "system/bin"), im.symlink("/etc", "system/etc")); err != nil {
+		return err
+	}
+	if err := im.addPackages(ctx, o); err != nil {
 		return err
 	}
 	if err := im.addPrograms(ctx, o); err != nil {
