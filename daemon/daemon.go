@@ -5,6 +5,8 @@ package daemon
 
 import (
 	"github.com/seinit/seinit/daemon/internal/adbd"
+	"github.com/seinit/seinit/daemon/internal/logcat"
+	"github.com/seinit/seinit/daemon/internal/logd"
 	"github.com/seinit/seinit/daemon/internal/secmark"
 	"github.com/seinit/seinit/daemon/internal/ueventd"
 	"github.com/seinit/seinit/daemon/internal/watchdogd"
@@ -12,6 +14,12 @@ import (
 
 // Adbd serves the link to the host.
 func Adbd(args []string) int { return adbd.Command.Main(args) }
+
+// Logcat prints the log that Logd keeps.
+func Logcat(args []string) int { return logcat.Command.Main(args) }
+
+// Logd keeps the system's log.
+func Logd(args []string) int { return logd.Command.Main(args) }
 
 // Secmark labels network packets, and exits.
 func Secmark(args []string) int { return secmark.Command.Main(args) }

@@ -15,6 +15,8 @@ import (
 // applets holds the main function of each name. The short commands add themselves, each in its own file.
 var applets = map[string]func(args []string) int{
 	"adbd":      daemon.Adbd,
+	"logcat":    daemon.Logcat,
+	"logd":      daemon.Logd,
 	"secmark":   daemon.Secmark,
 	"ueventd":   daemon.Ueventd,
 	"watchdogd": daemon.Watchdogd,

@@ -73,6 +73,9 @@ func (u *unit) started(r *run) {
 	s.log.Infof("started %s (pid %d)", u, pid)
 	u.output.Mark()
 	r.process.Follow(u.listener(r))
+	if u.keepsLog() {
+		s.feed.Reconnect()
+	}
 	u.starts++
 	if u.starts > 1 || name == "" {
 		return
@@ -103,6 +106,8 @@ func (u *unit) listener(r *run) spawn.Listener {
 			u.output.Add(text)
 			lines.Add(text)
 		}
+	} else if u.s.feed != nil {
+		u.feedLogd(&l, r.process.PID())
 	}
 	return l
 }

@@ -76,6 +76,7 @@ func (s *Supervisor) shutDown(request shutdown.Request, why string) {
 		s.terminate(sc, false, s.shutdownTimeout())
 	})
 	sc.then(func() { s.terminate(sc, true, criticalTerm) })
+	sc.then(func() { s.flushFeed(sc) })
 	sc.then(func() { s.sys.Finish(request) })
 }
 
@@ -96,7 +97,7 @@ func (s *Supervisor) terminate(sc *script, critical bool, grace time.Duration) {
 	var ending []*unit
 	lastKill := s.now()
 	for _, u := range slices.AppendSeq(slices.Clone(s.units), maps.Keys(s.alive)) {
-		if u.Def.ShutdownCritical != critical || u.feedsWatchdog() {
+		if u.Def.ShutdownCritical != critical || u.feedsWatchdog() || u.keepsLog() {
 			continue
 		}
 		u.Terminate(grace)

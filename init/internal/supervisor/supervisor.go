@@ -15,6 +15,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/seinit/seinit/init/internal/action"
+	"github.com/seinit/seinit/init/internal/output"
 	"github.com/seinit/seinit/init/internal/shutdown"
 	"github.com/seinit/seinit/internal/sys/klog"
 	"github.com/seinit/seinit/internal/sys/ratelimit"
@@ -60,6 +61,7 @@ type Supervisor struct {
 	sys    system
 	queue  *action.Queue
 	wake   chan struct{}
+	feed   *output.Feed // nil while the log is off
 
 	// mu guards what other goroutines hand to the loop.
 	mu      sync.Mutex
@@ -119,6 +121,7 @@ func (s *Supervisor) Run(props Properties) {
 		s.kernelStartToInit = time.Duration(started)
 	}
 	s.sys = s.newLinux()
+	s.openFeed()
 	config := s.readFiles()
 	s.serve()
 	tuneRuntime()

@@ -52,9 +52,9 @@ const FatalPrefix = "init: cannot boot: "
 
 // Applets are the names that the toolbox answers to. Each is a link to it in Bin.
 var Applets = []string{
-	"adbd", "chcon", "getenforce", "getsebool", "halt", "id", "initctl", "installd", "ls", "pm", "poweroff", "ps",
-	"reboot", "restart", "restorecon", "run-as", "runcon", "secmark", "setenforce", "setsebool", "start", "stop",
-	"ueventd", "watchdogd", "watchprops", "zygote",
+	"adbd", "chcon", "getenforce", "getsebool", "halt", "id", "initctl", "installd", "logcat", "logd", "ls", "pm",
+	"poweroff", "ps", "reboot", "restart", "restorecon", "run-as", "runcon", "secmark", "setenforce", "setsebool",
+	"start", "stop", "ueventd", "watchdogd", "watchprops", "zygote",
 }
 
 // SearchPath lists where the named policy file may be, strongest first.

@@ -37,6 +37,7 @@ type sink struct {
 	level atomic.Int32
 	write func(Level, string)
 	flush func()
+	copy  atomic.Pointer[func(Level, string)]
 }
 
 func newLogger(tag string, write func(Level, string), flush func()) *Logger {
@@ -65,12 +66,19 @@ func Kernel(tag string) *Logger {
 		return Stderr(tag)
 	}
 	return newLogger(tag, func(level Level, line string) {
-		for line != "" {
-			n := min(len(line), maxRecord)
-			_, _ = kmsg.WriteString("<" + strconv.Itoa(int(level)) + ">" + line[:n] + "\n")
-			line = line[n:]
+		for _, record := range split(line) {
+			_, _ = kmsg.WriteString("<" + strconv.Itoa(int(level)) + ">" + record + "\n")
 		}
 	}, func() {})
+}
+
+// split marks each record after the first, so that the middle of a line cannot pose as a line of its own.
+func split(line string) (records []string) {
+	for len(line) > maxRecord {
+		records = append(records, line[:maxRecord])
+		line = "... " + line[maxRecord:]
+	}
+	return append(records, line)
 }
 
 // Stderr logs to standard error through a queue, so that a stalled reader stalls nobody.
@@ -123,6 +131,9 @@ func (l *Logger) Tag(tag string) *Logger { return &Logger{tag + ": ", l.sink} }
 // SetLevel drops lines less important than level, under every tag. The default is Info.
 func (l *Logger) SetLevel(level Level) { l.level.Store(int32(level)) }
 
+// CopyTo also hands each later line, under every tag, to write, which must not block.
+func (l *Logger) CopyTo(write func(Level, string)) { l.copy.Store(&write) }
+
 // Flush waits, for a second at most, until queued lines are written.
 func (l *Logger) Flush() { l.flush() }
 
@@ -140,8 +151,13 @@ func (l *Logger) Debugf(format string, args ...any) { l.Logf(Debug, format, args
 
 // Logf logs exactly one line: control characters are escaped, so no argument can forge another.
 func (l *Logger) Logf(level Level, format string, args ...any) {
-	if level <= Level(l.level.Load()) {
-		l.write(level, l.prefix+escape(fmt.Sprintf(format, args...)))
+	if level > Level(l.level.Load()) {
+		return
+	}
+	line := l.prefix + Escape(fmt.Sprintf(format, args...))
+	l.write(level, line)
+	if write := l.copy.Load(); write != nil {
+		(*write)(level, line)
 	}
 }
 
@@ -152,14 +168,15 @@ func (l *Logger) Lines(level Level, text string) {
 	}
 }
 
-func escape(s string) string {
-	if !strings.ContainsFunc(s, func(r rune) bool { return unicode.IsControl(r) || r == utf8.RuneError }) {
+// Escape spells out, as Go does, whatever could break a line, reorder it or drive a terminal.
+func Escape(s string) string {
+	if !strings.ContainsFunc(s, needsEscape) {
 		return s
 	}
 	var b strings.Builder
 	for len(s) > 0 {
 		r, n := utf8.DecodeRuneInString(s)
-		if unicode.IsControl(r) || r == utf8.RuneError {
+		if needsEscape(r) {
 			quoted := strconv.Quote(s[:n])
 			b.WriteString(quoted[1 : len(quoted)-1])
 		} else {
@@ -168,4 +185,11 @@ func escape(s string) string {
 		s = s[n:]
 	}
 	return b.String()
+}
+
+func needsEscape(r rune) bool {
+	if r < utf8.RuneSelf {
+		return unicode.IsControl(r)
+	}
+	return r == utf8.RuneError || unicode.In(r, unicode.Cc, unicode.Zl, unicode.Zp, unicode.Bidi_Control)
 }

@@ -20,6 +20,13 @@ func TestAnArgumentCannotForgeALine(t *testing.T) {
 	}
 }
 
+func TestTheRestOfALongLineIsMarked(t *testing.T) {
+	start := strings.Repeat("x", maxRecord)
+	if got := split(start + "avc: denied"); len(got) != 2 || got[0] != start || got[1] != "... avc: denied" {
+		t.Errorf("got %q", got)
+	}
+}
+
 func TestAStalledReaderStallsNobody(t *testing.T) {
 	r, w := io.Pipe()
 	defer time.AfterFunc(wait.Limit, func() { _ = r.Close() }).Stop()

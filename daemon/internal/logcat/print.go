@@ -1,0 +1,115 @@
+package logcat
+
+import (
+	"bufio"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/seinit/seinit/daemon/internal/logstore"
+)
+
+// A format is the value of -v.
+type format struct {
+	layout, clock string
+	micros        bool
+}
+
+func (f *format) parse(words []string) error {
+	for _, word := range strings.Fields(strings.Join(words, " ")) {
+		switch word {
+		case "threadtime", "time", "brief", "tag", "raw":
+			f.layout = word
+		case "year", "epoch", "monotonic":
+			f.clock = word
+		case "usec":
+			f.micros = true
+		case "printable": // every line is
+		default:
+			return usagef("-v: there is no format %q", word)
+		}
+	}
+	return nil
+}
+
+// line returns a record in Android's layout. Only the audit buffer can hold what reads as a denial.
+func (f format) line(r logstore.Record) string {
+	var line string
+	switch f.layout {
+	case "raw":
+		line = r.Text
+	case "tag":
+		line = fmt.Sprintf("%c/%-8s: %s", r.Priority, r.Name(), r.Text)
+	case "brief":
+		line = fmt.Sprintf("%c/%-8s(%5d): %s", r.Priority, r.Name(), r.PID, r.Text)
+	case "time":
+		line = fmt.Sprintf("%s %c/%-8s(%5d): %s", f.time(r), r.Priority, r.Name(), r.PID, r.Text)
+	default:
+		// The thread is not known, so the process stands in its column too.
+		line = fmt.Sprintf("%s %5d %5d %c %-8s: %s", f.time(r), r.PID, r.PID, r.Priority, r.Name(), r.Text)
+	}
+	if r.Buffer != logstore.Audit {
+		line = strings.ReplaceAll(line, "avc:", `avc\x3a`)
+	}
+	return line
+}
+
+func (f format) time(r logstore.Record) string {
+	seconds, micros := r.Time.Format("01-02 15:04:05"), r.Time.Nanosecond()/1000
+	switch f.clock {
+	case "year":
+		seconds = r.Time.Format(time.DateTime)
+	case "epoch":
+		seconds = fmt.Sprint(r.Time.Unix())
+	case "monotonic":
+		uptime := max(0, r.Uptime)
+		seconds, micros = fmt.Sprintf("%6d", uptime/time.Second), int(uptime%time.Second/time.Microsecond)
+	}
+	if f.micros {
+		return fmt.Sprintf("%s.%06d", seconds, micros)
+	}
+	return fmt.Sprintf("%s.%03d", seconds, micros/1000)
+}
+
+// A printer writes the records that its options choose.
+type printer struct {
+	options
+	out     *bufio.Writer
+	held    []logstore.Record // for -t and -T, until the end of the log
+	printed int
+}
+
+// take reports whether more records are wanted.
+func (p *printer) take(r logstore.Record) bool {
+	switch {
+	case !p.filter.admits(r):
+	case p.last > 0:
+		p.held = append(p.held[max(0, len(p.held)+1-p.last):], r)
+	default:
+		p.print(r)
+	}
+	return !p.done()
+}
+
+func (p *printer) print(r logstore.Record) {
+	if !p.done() {
+		fmt.Fprintln(p.out, p.format.line(r))
+		p.printed++
+	}
+}
+
+func (p *printer) done() bool { return p.most > 0 && p.printed == p.most }
+
+// missing marks a gap, unless only the last lines are wanted.
+func (p *printer) missing(what string) {
+	if p.last == 0 {
+		fmt.Fprintln(p.out, "---------", what)
+	}
+}
+
+func (p *printer) endOfLog() {
+	for _, r := range p.held {
+		p.print(r)
+	}
+	p.held, p.last = nil, 0
+}
