@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/seinit/seinit/host/internal/tree"
 	"github.com/seinit/seinit/textfile"
 )
 
@@ -25,6 +26,8 @@ func (c *checker) account(pos textfile.Pos, name string, lookUp func(string) (ui
 	_, err := lookUp(name)
 	switch {
 	case err == nil:
+	case !c.singleFiles && !c.androidInit && strings.HasPrefix(err.Error(), "unknown "):
+		c.problems.Errorf(pos, "%v; declare it in the tree's file %s", err, tree.Accounts)
 	case !c.singleFiles:
 		c.problems.Add(pos, err)
 	case !slices.ContainsFunc(partitionPrefixes, func(prefix string) bool { return strings.HasPrefix(name, prefix) }):

@@ -73,12 +73,20 @@ func (s *system) runnable(name string) error {
 	}
 	interpreter, err := shebang.Interpreter(name, file.Data)
 	if interpreter == "" {
-		return err
+		return cmp.Or(err, s.links(name))
 	}
 	if _, found := s.files.Open(interpreter); !found && !s.mayAppear(interpreter) {
 		return shebang.Missing(name, interpreter)
 	}
-	return nil
+	return s.links(interpreter)
+}
+
+// links returns an error if a program lacks a library.
+func (s *system) links(name string) error {
+	if s.linker == nil {
+		return nil
+	}
+	return s.linker.Check(name)
 }
 
 // labelOf returns the label that a file of the image will have.

@@ -45,6 +45,9 @@ type system struct {
 	files fileSystem
 	tree  string // empty for the default system, and for a firmware
 
+	linker *image.Linker // nil for a firmware
+	libc   []byte        // nil if the system has no glibc
+
 	user, selinuxOff, permissive bool
 	values                       map[string]string // the properties that are known before any rc file is read
 	runtime                      map[string]bool   // the files and folders that are filled only at run time
@@ -63,7 +66,7 @@ func newSystem(files fileSystem, variant image.Variant, o Options) *system {
 // checkImage checks an assembled image.
 func checkImage(im *image.Image, build image.Options, o Options) textfile.Problems {
 	s := newSystem(im, build.Variant, o)
-	s.tree = build.Tree
+	s.tree, s.linker = build.Tree, im.Linker(build.Arch)
 	// A policy that was built apart, such as Android's, may leave out services that a boot does not need.
 	s.lenient = s.selinuxOff || build.Policy.NamesPlatform() && !o.Strict && !s.user
 	s.foreign = im.Module != nil
@@ -76,6 +79,7 @@ func checkImage(im *image.Image, build image.Options, o Options) textfile.Proble
 	s.checkIfPresent("/"+ownersFile, s.ownersFile)
 	s.references(s.rcFiles())
 	s.ueventdFiles()
+	s.unixNeeds(im)
 	return s.report()
 }
 

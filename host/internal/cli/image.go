@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"regexp"
 	"slices"
 	"strings"
@@ -25,6 +26,7 @@ var imageFormats = []string{"initramfs", "ext4", "oci"}
 type imageFlags struct {
 	system                                          systemFlags
 	format, output, variant, tag, kernel, moduleDir string
+	json                                            bool
 }
 
 func init() {
@@ -33,7 +35,7 @@ func init() {
 		Use:   "image [DIR] --format FORMAT -o FILE",
 		Short: "Build an image to ship",
 		Long: `Build an image of the system in DIR, or of the default system. It needs no root, and the
-same input gives the same bytes.
+same input gives the same bytes. It lists the packages that the image holds, as NAME<TAB>VERSION.
 
   initramfs  a cpio archive for the kernel to unpack; compressed if FILE ends in .gz
   ext4       a read-only root filesystem with its labels in place
@@ -58,6 +60,7 @@ With --kernel or --modules they hold those of your kernel.`,
 	f.StringVar(&i.tag, "tag", "localhost/seinit:latest", "the `NAME:TAG` of an OCI image")
 	f.StringVar(&i.kernel, "kernel", "", "build for the kernel in `FILE` instead of Debian's")
 	f.StringVar(&i.moduleDir, "modules", "", "take modules from the lib/modules/VERSION folder `DIR`")
+	f.BoolVar(&i.json, "json", false, "list the packages as JSON")
 	completeWith(cmd, "format", imageFormats...)
 	completeWith(cmd, "variant", string(image.User), string(image.Debug))
 	cobra.CheckErr(errors.Join(cmd.MarkFlagRequired("format"), cmd.MarkFlagRequired("output")))
@@ -87,6 +90,9 @@ func (i *imageFlags) run(cmd *cobra.Command, args []string) error {
 		return err
 	}
 	o.Exclude = []string{i.output}
+	if isStdout(i.output) {
+		cmd.SetOut(cmd.ErrOrStderr())
+	}
 	var forKernel *kernel.Kernel
 	if i.format != "oci" {
 		forKernel, err = i.chooseModules(ctx, &o)
@@ -125,7 +131,38 @@ func (i *imageFlags) run(cmd *cobra.Command, args []string) error {
 	if i.format != "oci" {
 		i.sayHowToBoot(cmd.ErrOrStderr(), o.Arch, forKernel)
 	}
-	return nil
+	return i.list(cmd, o, im)
+}
+
+// list prints where the image's programs come from.
+func (i *imageFlags) list(cmd *cobra.Command, o image.Options, im *image.Image) error {
+	held := append([]debian.Pin{{Name: "seinit", Version: version}}, im.Parts...)
+	if i.format != "oci" && i.kernel == "" && i.moduleDir == "" {
+		modules, err := debian.Cache{Arch: o.Arch, Progress: o.Progress}.Get(cmd.Context(), debian.Kernel)
+		if err != nil {
+			return err
+		}
+		held = append(held, modules.Pin())
+	}
+	for _, p := range im.Packages {
+		held = append(held, p.Pin)
+	}
+	slices.SortStableFunc(held, func(a, b debian.Pin) int { return cmp.Compare(a.Name, b.Name) })
+	if i.json {
+		return printJSON(cmd, held)
+	}
+	var text strings.Builder
+	for _, pin := range held {
+		fmt.Fprintf(&text, "%s\t%s\n", pin.Name, pin.Version)
+	}
+	_, err := io.WriteString(cmd.OutOrStdout(), text.String())
+	return err
+}
+
+func isStdout(name string) bool {
+	file, _ := os.Stat(name) // nil is the same as no file
+	stdout, _ := os.Stdout.Stat()
+	return os.SameFile(file, stdout)
 }
 
 // sayHowToBoot prints a whole kernel command line. k is nil if only the kernel's modules are known.

@@ -63,7 +63,10 @@ Provides: %[1]s (= 9999:0)
 
 `
 
-var simulatedInstall = regexp.MustCompile(`(?m)^Inst (\S+) \((\S+) `)
+var (
+	simulatedInstall = regexp.MustCompile(`(?m)^Inst (\S+) \((\S+) `)
+	aptProgress      = regexp.MustCompile(`(?m)^(Reading|Building|Solving) .*\.\.\.\n`)
+)
 
 func (a *apt) resolve(ctx context.Context, work, arch string, r Request) ([]Pin, error) {
 	var status, preferences strings.Builder
@@ -90,7 +93,7 @@ func (a *apt) resolve(ctx context.Context, work, arch string, r Request) ([]Pin,
 	// apt says on one stream that it failed, and on the other which dependency or which providers are the cause.
 	plan, err := a.runJoined(ctx, work, "apt-get", append(args, r.Install...)...)
 	if err != nil {
-		return nil, err
+		return nil, errors.New(aptProgress.ReplaceAllString(err.Error(), ""))
 	}
 	var pins []Pin
 	for _, m := range simulatedInstall.FindAllStringSubmatch(string(plan), -1) {

@@ -116,10 +116,11 @@ func (im *Image) lookup(name string) *entry {
 
 // File is something in an image.
 type File struct {
-	Path   string // with no link in it
-	Origin string // the file on the host, if it is the user's
-	Data   []byte
-	Mode   fs.FileMode
+	Path     string // with no link in it
+	Origin   string // the file on the host, if it is the user's
+	Data     []byte
+	Mode     fs.FileMode
+	UID, GID uint32
 }
 
 // Open returns what name leads to.
@@ -132,7 +133,22 @@ func (im *Image) Open(name string) (File, bool) {
 	if e == nil {
 		return File{}, false
 	}
-	return File{name, e.origin, e.data, e.fileMode()}, true
+	return e.file(name), true
+}
+
+// Files yields the regular files, sorted by path.
+func (im *Image) Files() iter.Seq[File] {
+	return func(yield func(File) bool) {
+		for name, e := range im.sorted() {
+			if e.is(unix.S_IFREG) && !yield(e.file(name)) {
+				return
+			}
+		}
+	}
+}
+
+func (e *entry) file(name string) File {
+	return File{name, e.origin, e.data, e.fileMode(), e.uid, e.gid}
 }
 
 func (e *entry) fileMode() fs.FileMode {

@@ -18,10 +18,7 @@ import (
 // verifyPrograms reports the user's programs and libraries that could not run on the target.
 func (im *Image) verifyPrograms(a arch.Arch) textfile.Problems {
 	var problems textfile.Problems
-	byName := map[string]string{}
-	for name := range im.sorted() {
-		byName[path.Base(name)] = name
-	}
+	byName := im.Linker(a).byName
 	for name, e := range im.sorted() {
 		// Firmware is ELF too, for some other processor, but is neither runnable nor named as a library.
 		isCode := e.mode&0o111 != 0 || strings.HasSuffix(name, ".so") || strings.Contains(path.Base(name), ".so.")
@@ -39,7 +36,7 @@ func (im *Image) verifyPrograms(a arch.Arch) textfile.Problems {
 				name, describe(f, a), a.Name)
 			continue
 		}
-		const advice = "put it into the system, or link the program statically"
+		const advice = "put it into the system, as 'seinit add' does with a package, or link the program statically"
 		if loader := interpreter(f); loader != "" && !im.lookup(loader).is(unix.S_IFREG) {
 			problems.Errorf(pos, "%s needs the dynamic loader %s, which is not in the image: %s", name, loader, advice)
 		}

@@ -44,7 +44,7 @@ var (
 	// A package's folder of documents may be a link to another's, which then has the copyright file of both.
 	copyright = regexp.MustCompile(`^/usr/share/doc/[^/]+(/copyright)?$`)
 	otherInit = regexp.MustCompile(`^/(etc/(init|init\.d|rc.\.d|insserv\.conf\.d|systemd|sv|runit|tmpfiles\.d)` +
-		`|usr/lib/(systemd/(system|user)[^/]*|tmpfiles\.d|sysusers\.d)|usr/share/runit|usr/sbin/init)(/|$)`)
+		`|usr/lib/(systemd|tmpfiles\.d|sysusers\.d)|usr/share/runit|usr/sbin/init)(/|$)`)
 )
 
 func shipped(name string) bool {
