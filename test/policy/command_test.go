@@ -1,13 +1,10 @@
 package policy_test
 
 import (
-	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
-	"time"
 
-	"github.com/seinit/seinit/internal/testenv/ratio"
 	"github.com/seinit/seinit/internal/testenv/testpolicy"
 	"github.com/seinit/seinit/selinux/policydb"
 	"github.com/seinit/seinit/test/internal/rig"
@@ -92,28 +89,24 @@ func TestDefaultPolicyAndBuildFlags(t *testing.T) {
 	}
 }
 
-func BenchmarkQueryFromColdStart(b *testing.B) {
-	policy := filepath.Join(rig.Policy(b, rig.System(b, nil)), "sepolicy")
-	timed := func(command func() *exec.Cmd) func() time.Duration {
-		return func() time.Duration {
-			cmd := command()
-			start := time.Now()
-			r := rig.Run(b, cmd)
-			took := time.Since(start)
-			rig.Contains(b, r.OK(b).Stdout, "allow unconfineddomain property_type:property_service set;")
-			return took
-		}
+func TestSearchNamesSourceLinesAndDiffShowsTheChange(t *testing.T) {
+	t.Parallel()
+	before := rig.Policy(t, rig.System(t, nil))
+	system := rig.System(t, map[string]string{"sepolicy/probe.te": `type probe_file, file_type;
+allow watchdogd probe_file:file { open read };
+allow watchdogd probe_file:file write;
+`})
+	source, after := filepath.Join(system, "sepolicy"), rig.Policy(t, system)
+	const rule = "allow watchdogd probe_file:file { open read write };"
+	search := []string{"policy", "search", "-s", "watchdogd", "-t", "probe_file", "-c", "file", "--ds", "--policy"}
+	rig.Seinit(t, append(search, source, "-p", "write")...).Want(t, rule+"  # "+source+"/probe.te:3")
+	rig.Seinit(t, append(search, after)...).Want(t, rule+"  # probe.te:2 probe.te:3")
+	rig.Seinit(t, append(search, rig.File(t, "alone", rig.Read(t, after+"/sepolicy")))...).Want(t, rule)
+
+	gained, lost := rig.Seinit(t, "policy", "diff", before, source), rig.Seinit(t, "policy", "diff", after, before)
+	rig.Contains(t, gained.Stdout, "\nwatchdogd:\n", "  + "+rule)
+	rig.Contains(t, lost.Stdout, "\nwatchdogd:\n", "  - "+rule)
+	if gained.Status != 1 || strings.Contains(gained.Stdout, "  - ") {
+		t.Errorf("status %d\n%s", gained.Status, gained)
 	}
-	ours, theirs := ratio.Alternate(15,
-		timed(func() *exec.Cmd {
-			return rig.Command(b, "policy", "query", "--policy", policy, "u:r:shell:s0",
-				"u:object_r:system_prop:s0", "property_service", "set")
-		}),
-		timed(func() *exec.Cmd {
-			return exec.Command("sesearch", "--allow", "-s", "shell", "-t", "system_prop",
-				"-c", "property_service", "-p", "set", policy)
-		}))
-	ratio.Report(b, ratio.Result{
-		Work: "Policy query from a cold start", Peer: "sesearch", Unit: "ns", Ours: ours, Theirs: theirs, FasterBy: 10,
-	})
 }

@@ -23,6 +23,8 @@ type Rule struct {
 	Branch
 	// Lines are the places in the source that the rule was compiled from, where those are known.
 	Lines []string `json:"lines,omitempty"`
+
+	matched policydb.Rule // the part of the compiled rule that a search asked for
 }
 
 // Branch is one side of an if statement. Its zero value stands for none.

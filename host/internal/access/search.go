@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/seinit/seinit/host/internal/te"
 	"github.com/seinit/seinit/selinux/policydb"
 )
 
@@ -30,11 +31,26 @@ func Search(p *policydb.Policy, f Filter) ([]Rule, error) {
 	rules := []Rule{}
 	for r := range p.Rules() {
 		if m.matches(r) {
-			rules = append(rules, n.words(r))
+			found := n.words(r)
+			found.matched = r
+			found.matched.Perms &= m.masks[r.Class]
+			rules = append(rules, found)
 		}
 	}
 	sortRules(rules)
 	return rules, nil
+}
+
+// Locate sets the Lines of rules that Search has found. Only the permissions that were searched for count.
+func Locate(found []Rule, source *te.Rules) {
+	for i, r := range found {
+		for _, origin := range source.Origins(r.matched) {
+			line := origin.Pos().String()
+			if !slices.Contains(found[i].Lines, line) {
+				found[i].Lines = append(found[i].Lines, line)
+			}
+		}
+	}
 }
 
 // matcher is a Filter with its names looked up.

@@ -116,6 +116,13 @@ func (s *searchFlags) search(cmd *cobra.Command) error {
 	if err != nil {
 		return usageError{err}
 	}
+	if len(rules) > 0 {
+		source, err := built.Rules()
+		if err != nil {
+			return err
+		}
+		access.Locate(rules, source)
+	}
 	if s.json {
 		return printJSON(cmd, rules)
 	}
