@@ -63,7 +63,7 @@ bench: setup-bench fetch-all
 	@go run ./test/benchtable <out/bench.json
 
 soak: setup-test fetch-all
-	SEINIT_SOAK=1 $(GO_TEST) -timeout 4h -v -run '^TestSoak' ./test/...
+	SEINIT_SOAK=1 $(GO_TEST) -timeout 4h -v -run '^TestSoak' ./...
 
 fuzz: setup-test
 	scripts/fuzz $(FUZZTIME)
