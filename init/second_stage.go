@@ -84,10 +84,9 @@ func (b *boot) secondStage() error {
 	policy.Attach(props)
 	props.LoadBoot()
 
-	// Where the first stage has set the mode already, this needs no right.
 	if secure {
-		if err := selinux.SetEnforcing(b.mode == enforcing); err != nil {
-			return fmt.Errorf("cannot make SELinux %s: %w", b.mode, err)
+		if err := b.setMode(); err != nil {
+			return err
 		}
 	}
 	if err := props.Serve(); err != nil {
@@ -100,6 +99,21 @@ func (b *boot) secondStage() error {
 	}
 	loop.Run(props)
 	panic("the action loop returned")
+}
+
+// setMode needs no right where the first stage has set the mode already.
+func (b *boot) setMode() error {
+	err := selinux.SetEnforcing(b.mode == enforcing)
+	if err == nil {
+		return nil
+	}
+	err = fmt.Errorf("cannot make SELinux %s: %w", b.mode, err)
+	if b.mode == enforcing {
+		return err
+	}
+	b.log.Warnf("%v", err)
+	b.mode = enforcing
+	return nil
 }
 
 func digit(on bool) string {

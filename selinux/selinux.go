@@ -43,12 +43,24 @@ func Enforcing() (bool, error) {
 	return n != 0, err
 }
 
-// SetEnforcing switches between enforcing and permissive mode.
+// SetEnforcing switches between enforcing and permissive mode. On a kernel that always enforces,
+// asking it to is no error.
 func SetEnforcing(on bool) error {
+	mode := "0"
 	if on {
-		return write("enforce", []byte("1"))
+		mode = "1"
 	}
-	return write("enforce", []byte("0"))
+	err := write("enforce", []byte(mode))
+	if !errors.Is(err, unix.EINVAL) {
+		return err
+	}
+	// Such a kernel takes no write at all.
+	if enforcing, _ := Enforcing(); !enforcing {
+		return err
+	} else if on {
+		return nil
+	}
+	return fmt.Errorf("this kernel always enforces, as it lacks CONFIG_SECURITY_SELINUX_DEVELOP: %w", err)
 }
 
 // CheckContext returns an error unless context is valid under the policy in force.

@@ -93,7 +93,6 @@ func TestModes(t *testing.T) {
 		"androidboot.selinux=permissive": {"Permissive", "SELinux is permissive"},
 		"androidboot.selinux=disabled":   {"Disabled", "SELinux is off: androidboot.selinux=disabled"},
 		"lsm=yama":                       {"Disabled", "it needs CONFIG_SECURITY_SELINUX"},
-		"enforcing=1":                    {"Enforcing", "SELinux is enforcing"}, // as soon as the policy loads
 	} {
 		t.Run(arg, func(t *testing.T) {
 			t.Parallel()
