@@ -6,11 +6,11 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/selinux/filecon"
 )
 
-// digestAttr on a folder says that all beneath it was labelled by the rules with that digest.
-const digestAttr = "security.sehash"
+const digestAttr = layout.DigestAttr
 
 // upToDate reports whether f need not be walked. If it must be, its digest is removed first.
 // Otherwise a return to the old rules would skip f, although labels beneath it have changed.

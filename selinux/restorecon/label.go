@@ -23,7 +23,7 @@ func (w *worker) relabel(f *folder, name string, dev uint64, rule filecon.Rule) 
 		w.refused(f, name, dev, "read its label", err)
 		return
 	}
-	if string(label) == rule.Context {
+	if string(label) == rule.Context || !w.selects(label) {
 		return
 	}
 	if err := w.check(rule.Context); err != nil {
@@ -38,6 +38,16 @@ func (w *worker) relabel(f *folder, name string, dev uint64, rule filecon.Rule) 
 		}
 	}
 	w.countChange(f, name, label, rule.Context)
+}
+
+// selects applies the option Only.
+func (w *worker) selects(label []byte) bool {
+	if w.Only == nil {
+		return true
+	}
+	w.reporting.Lock()
+	defer w.reporting.Unlock()
+	return w.Only(string(label))
 }
 
 // check asks the policy about a context, once. The kernel would let a permissive or privileged

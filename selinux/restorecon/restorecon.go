@@ -26,6 +26,9 @@ type Options struct {
 	// SkipContextCheck writes labels without asking the policy whether they are valid. It is for a caller
 	// that the policy does not let ask, as the question would be logged as a denial.
 	SkipContextCheck bool
+	// Only limits the run to the files whose present label it accepts. Such a run ignores stored digests,
+	// and stores none. The function must not use relative paths.
+	Only func(label string) bool
 
 	// Changed is called for each label that was, or in a dry run would be, written.
 	Changed func(path, from, to string)

@@ -150,7 +150,7 @@ func (w *worker) descend(parent *folder, name string) {
 	if !w.mayCross(parent, st.Dev) {
 		return
 	}
-	if f.fs.disk && w.upToDate(f) {
+	if f.fs.disk && w.Only == nil && w.upToDate(f) {
 		w.skipped.Add(1)
 		return
 	}

@@ -70,6 +70,12 @@ func TestAUserBuildBootsEnforcing(t *testing.T) {
 			"a second policy takes a right away",
 			"cp /second " + override + "; setprop selinux.reload_policy 1; " + shellSets, "refused",
 		},
+		{
+			"it is passed over once the image has changed, until it is written anew",
+			"echo '# changed' >>/property_contexts; setprop selinux.reload_policy 1; " + shellSets +
+				"; cp /second " + override + "; setprop selinux.reload_policy 1; " + shellSets,
+			"set\nrefused",
+		},
 		{"the first one gives it back", "rm " + override + "; setprop selinux.reload_policy 1; " + shellSets, "set"},
 	}, "--policy", built, "--add", second+"/sepolicy:/second", "--add", raw+":/raw", "--extra-module", "loop")
 

@@ -168,13 +168,17 @@ setprop selinux.reload_policy 1
 
 	const load = `getprop persist.kept; pm start a.b lost; getsebool overridden; getprop selinux.policy.path`
 	const stored = "é value\n10000 written\noverridden --> on\n/data/security/current/sepolicy"
+	// The release kept no record of the override's image. Once it is adopted, it belongs to this one.
+	const changeImage = `echo '# changed' >>/property_contexts
+		setprop selinux.reload_policy 1; getprop selinux.policy.path; getprop selinux.policy.reason`
+	const passedOver = "\n/sepolicy\nthe override /data/security/current/sepolicy belongs to another image's policy"
 	for name, system := range map[string]string{"its own tree": tree, "today's default system": rig.System(t, nil)} {
 		rig.Append(t, system, filesInVar)
 		t.Run("under "+name, func(t *testing.T) {
 			disk := filepath.Join(t.TempDir(), "data.img")
 			rig.Run(t, exec.Command("cp", "--sparse=always", work+".img", disk)).OK(t)
-			r := rig.Guest(t, load+useDevicesAndFolders, system, "--data", disk, "--extra-module=loop")
-			r.Want(t, stored+devicesAndFoldersWork)
+			r := rig.Guest(t, load+useDevicesAndFolders+changeImage, system, "--data", disk, "--extra-module=loop")
+			r.Want(t, stored+devicesAndFoldersWork+passedOver)
 			wantNoDenial(t, r)
 		})
 	}

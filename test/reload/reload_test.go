@@ -98,6 +98,11 @@ func TestARefusedReloadChangesNothing(t *testing.T) {
 		"mv $o/property_contexts /data/security/; reload; getprop selinux.policy.prop_contexts",
 		[]string{accepted + "/data/security/property_contexts\n"},
 	}, {
+		"a new policy in the image outdates the override", `
+		mv /sepolicy image; cp /good/sepolicy /; reload; getprop selinux.policy.reason
+		mv image /sepolicy; restorecon /sepolicy; reload`,
+		[]string{"=> 0 ok /sepolicy\nthe override /data/security/current/sepolicy belongs to another image", accepted},
+	}, {
 		"without an override the image's policy returns", "rm $o/* /data/security/property_contexts; reload",
 		[]string{"=> 0 ok /sepolicy\n"},
 	}}

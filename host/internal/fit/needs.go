@@ -116,13 +116,13 @@ func (p *foreign) reloadNeeds() []rule {
 		policyFiles = append(policyFiles, layout.SearchPath(name)...)
 	}
 	folders := p.fileTypes(filecon.Dir, layout.Security, layout.Override, layout.InForce)
-	attempts := p.fileTypes(filecon.File, layout.Security+"/boot_attempts")
+	records := p.fileTypes(filecon.File, layout.BootAttempts, layout.Accepted)
 	published := p.fileTypes(filecon.File, layout.InForce+"/"+layout.FileContexts)
 	return because("Init reloads the policy.",
 		newRule(allow, "init", p.initialType("security"), "security", "load_policy compute_av compute_create"),
 		newRule(allow, "init", p.fileTypes(filecon.File, policyFiles...), "file", readFile),
 		newRule(allow, "init", folders, "dir", readFolder+" create write add_name remove_name"),
-		newRule(allow, "init", attempts, "file", readFile+" create write"),
+		newRule(allow, "init", records, "file", readFile+" create write"),
 		newRule(allow, "init", published, "file", readFile+" create write rename unlink"))
 }
 

@@ -165,6 +165,11 @@ func transfer(ctx context.Context, dial remote.Dial, old, next files, command st
 }
 
 func (w *Watcher) warnOfOverride(ctx context.Context, dial remote.Dial) {
+	// After a reload that succeeded, there is a reason only if the override was passed over.
+	if reason, _ := dial.Output(ctx, "getprop selinux.policy.reason"); reason != "" {
+		w.Say("warning: " + reason + ", and is passed over")
+		return
+	}
 	var script string
 	for _, name := range layout.PolicyFiles {
 		for _, path := range layout.SearchPath(name) {

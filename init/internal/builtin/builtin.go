@@ -71,8 +71,8 @@ var commands = map[string]command{
 	"umount":     {anywhere, func(s *System, args []string) error { return s.Mounts.Unmount(args[0]) }},
 	"umount_all": {anywhere, func(s *System, args []string) error { return s.Mounts.UnmountAll(args) }},
 
-	"restorecon":           {withSELinux, func(s *System, args []string) error { return s.restorecon(args, false) }},
-	"restorecon_recursive": {withSELinux, func(s *System, args []string) error { return s.restorecon(args, true) }},
+	"restorecon":           {anywhere, func(s *System, args []string) error { return s.restorecon(args, false) }},
+	"restorecon_recursive": {anywhere, func(s *System, args []string) error { return s.restorecon(args, true) }},
 	"setenforce":           {withSELinux, setenforce},
 	"setsebool":            {withSELinux, setsebool},
 }
@@ -107,6 +107,9 @@ func (s *System) Run(name string, args []string) error {
 }
 
 func (s *System) restorecon(args []string, recursive bool) error {
+	if s.Container {
+		return nil
+	}
 	var errs []error
 	paths, opts := 0, restorecon.Options{Recursive: recursive, OneFilesystem: true}
 	for _, arg := range args {

@@ -9,7 +9,6 @@ import (
 	"io/fs"
 	"maps"
 	"os"
-	"slices"
 	"strings"
 
 	"github.com/seinit/seinit/internal/config/layout"
@@ -25,6 +24,10 @@ type bundle struct {
 	policyPath string // empty while SELinux is off
 	policy     []byte
 	texts      map[string]textfile.File // by the names in layout.ContextFiles
+	overrides  map[string]overrideFile  // those of the files that come from outside the image
+
+	// unrecorded is set by checkImage if the record of the override has to change.
+	unrecorded acceptances
 
 	// parse fills these in.
 	files *filecon.Rules
@@ -32,6 +35,11 @@ type bundle struct {
 
 	// relabelsNodes is set by vet if ueventd must create a node first and label it afterwards.
 	relabelsNodes bool
+}
+
+type overrideFile struct {
+	path  string
+	stamp stamp
 }
 
 // readBundle takes each file from the image or, with override, from the first place that has it.
@@ -44,24 +52,15 @@ func readBundle(withPolicy, override bool) (*bundle, error) {
 			return nil, err
 		}
 	}
-	b := &bundle{texts: map[string]textfile.File{}}
+	b := &bundle{texts: map[string]textfile.File{}, overrides: map[string]overrideFile{}}
 	if withPolicy {
-		var err error
-		b.policyPath, b.policy, err = readPolicy(override)
-		if err != nil {
+		if err := b.readPolicy(override); err != nil {
 			return nil, err
 		}
 	}
 	for _, name := range layout.ContextFiles {
-		f, err := openFirst(name, override)
-		if errors.Is(err, fs.ErrNotExist) && (name == layout.SeappContexts || name == layout.MacPermissions) {
-			continue
-		} else if err != nil {
-			return nil, err
-		}
-		b.texts[name], err = textfile.ReadFrom(f.Name(), f)
-		f.Close()
-		if err != nil {
+		optional := name == layout.SeappContexts || name == layout.MacPermissions
+		if err := b.readText(name, override); err != nil && (!optional || !errors.Is(err, fs.ErrNotExist)) {
 			return nil, err
 		}
 	}
@@ -96,20 +95,44 @@ func openFirst(name string, override bool) (f *os.File, err error) {
 	return f, err
 }
 
-func readPolicy(override bool) (path string, policy []byte, err error) {
+func (b *bundle) readPolicy(override bool) error {
 	f, err := openFirst(layout.Policy, override)
 	if err != nil {
-		return "", nil, err
+		return err
 	}
 	defer f.Close()
-	policy, err = bounded.ReadAll(f, policydb.MaxSize, f.Name()+": the policy")
+	b.policyPath = f.Name()
+	b.policy, err = bounded.ReadAll(f, policydb.MaxSize, f.Name()+": the policy")
 	if err != nil {
-		return "", nil, err
+		return err
 	}
-	if len(policy) == 0 {
-		return "", nil, fmt.Errorf("%s: the policy is empty", f.Name())
+	if len(b.policy) == 0 {
+		return fmt.Errorf("%s: the policy is empty", f.Name())
 	}
-	return f.Name(), policy, nil
+	return b.noteSource(layout.Policy, f, b.policy)
+}
+
+func (b *bundle) readText(name string, override bool) error {
+	f, err := openFirst(name, override)
+	if err != nil {
+		return err
+	}
+	defer f.Close()
+	b.texts[name], err = textfile.ReadFrom(f.Name(), f)
+	if err != nil {
+		return err
+	}
+	return b.noteSource(name, f, []byte(b.texts[name].Text))
+}
+
+// noteSource adds a file that has just been read to b.overrides, if it is not the image's.
+func (b *bundle) noteSource(name string, f *os.File, content []byte) error {
+	if !strings.HasPrefix(f.Name(), layout.Security+"/") {
+		return nil
+	}
+	stamp, err := stampOf(f, content)
+	b.overrides[name] = overrideFile{f.Name(), stamp}
+	return err
 }
 
 // parse prepares the two context files that init itself uses.
@@ -120,20 +143,7 @@ func (b *bundle) parse() error {
 	return errors.Join(filesErr, propsErr)
 }
 
-// paths lists the files that the bundle was read from.
-func (b *bundle) paths() []string {
-	paths := []string{b.policyPath}
-	for _, name := range layout.ContextFiles {
-		paths = append(paths, b.texts[name].Name)
-	}
-	return slices.DeleteFunc(paths, func(path string) bool { return path == "" })
-}
-
-// isOverride reports whether any of the files comes from outside the image.
-func (b *bundle) isOverride() bool {
-	inSecurity := func(path string) bool { return strings.HasPrefix(path, layout.Security+"/") }
-	return slices.ContainsFunc(b.paths(), inSecurity)
-}
+func (b *bundle) isOverride() bool { return len(b.overrides) > 0 }
 
 func (b *bundle) equal(other *bundle) bool {
 	return b.policyPath == other.policyPath && bytes.Equal(b.policy, other.policy) && maps.Equal(b.texts, other.texts)

@@ -64,7 +64,10 @@ func loadFirstOverride(log *klog.Logger) (*bundle, error) {
 	if err != nil || !b.isOverride() {
 		return nil, err
 	}
-	if err := b.admit(log, liveState{label: func(string) string { return "" }}, true); err != nil {
+	if err := b.checkImage(log); err != nil {
+		return nil, err
+	}
+	if err := b.admit(log, beforeFirstPolicy, true); err != nil {
 		return nil, err
 	}
 	if err := load(log, b.policyPath, b.policy); err != nil {
@@ -75,16 +78,11 @@ func loadFirstOverride(log *klog.Logger) (*bundle, error) {
 
 // loadFirstImage reads the context files before the load, after which the kernel's domain may be denied them.
 func loadFirstImage(log *klog.Logger) (*bundle, error) {
-	path, policy, err := readPolicy(false)
+	b, err := readBundle(true, false)
 	if err != nil {
 		return nil, fmt.Errorf("no policy: %w", err)
 	}
-	b, err := readBundle(false, false)
-	if err != nil {
-		return nil, err
-	}
-	b.policyPath, b.policy = path, policy
-	return b, load(log, path, policy)
+	return b, load(log, b.policyPath, b.policy)
 }
 
 // Prepare does all that the policy wants done before init is confined, and sees to it that this thread

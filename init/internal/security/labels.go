@@ -1,6 +1,7 @@
 package security
 
 import (
+	"cmp"
 	"context"
 	"io/fs"
 	"os"
@@ -57,16 +58,21 @@ func (p *Policy) mayCheckContexts() bool {
 	return err == nil && p.may(strings.TrimRight(string(security), "\x00"), "security", "check_context")
 }
 
-// Restorecon relabels a file or a tree. It does nothing while SELinux is off.
+// Restorecon relabels a file or a tree. While SELinux is off, it only notes that the tree may get
+// files with no label.
 func (p *Policy) Restorecon(path string, opts restorecon.Options) error {
 	if !p.cfg.SELinux {
-		return nil
+		return unmark(path)
 	}
 	if opts.Recursive && path != areas && path != areas+"/property_info" {
 		opts.Exclude = []string{areas}
 	}
 	opts.SkipContextCheck = !p.mayCheckContexts()
-	_, err := restorecon.Run(p.current.Load().files, opts, path)
+	b := p.current.Load()
+	stats, err := restorecon.Run(b.files, opts, path)
+	if opts.Recursive {
+		err = cmp.Or(err, p.repairLostLabels(b, path, opts, stats.Skipped))
+	}
 	return err
 }
 

@@ -15,7 +15,7 @@ import (
 
 const selinuxfs = "/sys/fs/selinux/"
 
-// admit checks a bundle. During a boot it also counts the attempt on disk, if the bundle is an override.
+// admit checks a bundle. It records an override on disk, and during a boot also counts the attempt.
 func (b *bundle) admit(log *klog.Logger, now liveState, booting bool) error {
 	if err := b.vet(now); err != nil || !b.isOverride() {
 		return err
@@ -24,6 +24,7 @@ func (b *bundle) admit(log *klog.Logger, now liveState, booting bool) error {
 	if err := attemptsFile.check(digest); err != nil {
 		return err
 	}
+	b.recordImage(log)
 	if booting {
 		// An override may be stricter than the image, so a disk that cannot be written is no reason to drop it.
 		if err := attemptsFile.record(digest, attemptsFile.count(digest)+1); err != nil {

@@ -3,6 +3,8 @@
 package security
 
 import (
+	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -15,7 +17,6 @@ import (
 	"github.com/seinit/seinit/internal/sys/durable"
 	"github.com/seinit/seinit/internal/sys/klog"
 	"github.com/seinit/seinit/property/contexts"
-	"github.com/seinit/seinit/selinux"
 	"github.com/seinit/seinit/selinux/avc"
 )
 
@@ -40,9 +41,11 @@ type Properties interface {
 // Policy is the policy in force. Its methods are safe for concurrent use.
 type Policy struct {
 	cfg     Config
+	inForce string // the folder to publish the context files in
 	props   Properties
 	current atomic.Pointer[bundle]
 	booted  atomic.Bool
+	marked  markedTrees
 
 	reloading  sync.Mutex // guards what follows
 	generation int
@@ -55,12 +58,12 @@ func Open(cfg Config) (*Policy, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &Policy{cfg: cfg}
+	p := &Policy{cfg: cfg, inForce: layout.InForce, marked: markedTrees{paths: map[string]bool{}}}
 	p.current.Store(b)
-	if err := os.MkdirAll(layout.InForce, 0o755); err != nil {
+	if err := os.MkdirAll(p.inForce, 0o755); err != nil {
 		return nil, err
 	}
-	if err := b.publish(); err != nil {
+	if err := b.publish(p.inForce); err != nil {
 		return nil, err
 	}
 	p.labelAtBoot()
@@ -104,33 +107,54 @@ func (p *Policy) clearAttempts(b *bundle) {
 func (p *Policy) Reload() error {
 	p.reloading.Lock()
 	defer p.reloading.Unlock()
-	outcome, err := "ok", p.reload()
+	b, stale, err := p.choose()
+	if err == nil {
+		err = p.switchTo(b)
+	}
+	outcome := "ok"
 	if err != nil {
 		outcome = "refused"
 		logRefusal(p.cfg.Log, err, "the policy in force stays")
+	} else if stale != nil {
+		logRefusal(p.cfg.Log, stale, "the image's policy is used instead")
 	}
-	p.set("reason", summary(err))
+	p.set("reason", summary(cmp.Or(err, stale)))
 	p.set("reload", outcome)
 	return err
 }
 
-func (p *Policy) reload() error {
-	old, booting := p.current.Load(), !p.booted.Load()
-	if _, err := os.Lstat(layout.SearchPath(layout.Policy)[0]); err == nil && !p.cfg.SELinux && !booting {
-		return fmt.Errorf("SELinux is off here, so the policy in %s cannot be loaded", layout.Override)
+// choose reads the files to switch to. If the override belongs to another image they are the image's, and stale
+// says so. If those are in force already, there is nothing to switch to, and the reload is refused.
+func (p *Policy) choose() (b *bundle, stale, err error) {
+	if _, err := os.Lstat(layout.SearchPath(layout.Policy)[0]); err == nil && !p.cfg.SELinux && p.booted.Load() {
+		return nil, nil, fmt.Errorf("SELinux is off here, so the policy in %s cannot be loaded", layout.Override)
 	}
-	b, err := readBundle(p.cfg.SELinux, true)
-	if err != nil || booting && b.equal(old) {
-		return err
-	}
-	now, err := p.liveState()
+	b, err = readBundle(p.cfg.SELinux, true)
 	if err != nil {
+		return nil, nil, err
+	}
+	err = b.checkImage(p.cfg.Log)
+	stale, isStale := errors.AsType[staleError](err)
+	if !isStale {
+		return b, nil, err
+	}
+	b, err = readBundle(p.cfg.SELinux, false)
+	if err == nil && b.equal(p.current.Load()) {
+		return nil, nil, stale
+	}
+	return b, stale, err
+}
+
+func (p *Policy) switchTo(b *bundle) error {
+	old, booting := p.current.Load(), !p.booted.Load()
+	if booting && b.equal(old) {
+		b.recordImage(p.cfg.Log) // the first stage may have had a read-only root
+		return nil
+	}
+	if err := b.admit(p.cfg.Log, p.liveState(), booting); err != nil {
 		return err
 	}
-	if err := b.admit(p.cfg.Log, now, booting); err != nil {
-		return err
-	}
-	err = p.props.SwapPolicy(func() (*contexts.Table, error) {
+	err := p.props.SwapPolicy(func() (*contexts.Table, error) {
 		if p.cfg.SELinux {
 			if err := p.loadAndTellUeventd(old, b); err != nil {
 				return nil, err
@@ -142,7 +166,10 @@ func (p *Policy) reload() error {
 	if err != nil {
 		return err
 	}
-	if err := b.publish(); err != nil {
+	if !bytes.Equal(old.policy, b.policy) {
+		p.distrustMarks()
+	}
+	if err := b.publish(p.inForce); err != nil {
 		p.cfg.Log.Errorf("other programs still see the old context files: %v", err)
 	}
 	if b.isOverride() && p.booted.Load() {
@@ -153,29 +180,11 @@ func (p *Policy) reload() error {
 	return nil
 }
 
-func (p *Policy) liveState() (liveState, error) {
-	if !p.cfg.SELinux {
-		return liveState{}, nil
-	}
-	labels := map[string]string{}
-	now := liveState{booleans: map[string]bool{}, label: func(path string) string {
-		if _, known := labels[path]; !known {
-			labels[path], _ = selinux.LinkLabel(path)
-		}
-		return labels[path]
-	}}
-	booleans, err := selinux.Booleans()
-	for _, b := range booleans {
-		now.booleans[b.Name] = b.Active
-	}
-	return now, err
-}
-
 // publish puts the context files where other programs read them.
-func (b *bundle) publish() error {
+func (b *bundle) publish(dir string) error {
 	var errs []error
 	for _, name := range layout.ContextFiles {
-		path := layout.InForce + "/" + name
+		path := dir + "/" + name
 		if text, ok := b.texts[name]; ok {
 			// The folder is in memory, so it does not matter if it cannot be synced.
 			if err := durable.WriteFile(path, []byte(text.Text), 0o644); !errors.Is(err, durable.ErrUnsynced) {

@@ -2,6 +2,8 @@
 //
 // Under both policies flip.always may be set and flip.never may not, but for opposite reasons, so
 // a decision that mixed one policy with the other's property_contexts would be wrong.
+//
+// With "undo" as its first argument it does another job: see undo.
 package main
 
 import (
@@ -54,8 +56,12 @@ func usage() string {
 }
 
 func main() {
-	reloads, err := strconv.Atoi(os.Args[1])
+	reloads, err := strconv.Atoi(os.Args[len(os.Args)-1])
 	check(err)
+	if os.Args[1] == "undo" {
+		undo(reloads)
+		return
+	}
 	switchTo("a")
 	var sets atomic.Int64
 	for _, name := range []string{"flip.always", "flip.never", "flip.always", "flip.never"} {
