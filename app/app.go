@@ -70,7 +70,7 @@ func Install(path string) (Package, error) {
 	return parsePackage(reply)
 }
 
-// Uninstall ends a package's running launches, and removes it and its data.
+// Uninstall ends a package's processes, and removes it and its data.
 func Uninstall(name string) error {
 	// An app that is still writing could keep its folder from being emptied.
 	// If zygote is not running, neither is any app.

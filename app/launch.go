@@ -40,7 +40,7 @@ func launch(kind, name string, args []string) (int, error) {
 	}
 	reply, err := run(request(""), stdio.fds)
 	if err == nil && reply[0] == wire.Unprepared {
-		// The rules have changed since the folder was labelled, or a power cut came before it was made.
+		// The policy has changed since the folder was labelled, or a power cut came before it was made.
 		err = ask(wire.Prepare, name)
 		if err == nil {
 			reply, err = run(request("prepared"), stdio.fds)

@@ -145,6 +145,24 @@ func TestRefusals(t *testing.T) {
 	}
 }
 
+func TestTheLimitOfSigners(t *testing.T) {
+	archive := zipOf(manifest, program)
+	var signers []byte
+	for count := 1; count <= 11; count++ {
+		// All sign the same content, so their blocks can be joined.
+		signed := newSigner().sign(archive)
+		s := must.Get(split(bytes.NewReader(signed), int64(len(signed))))
+		signers = append(signers, must.Get(fields(must.Get(s.takeSigners()), 1))[0]...)
+		entries := slices.Concat(signed[:s.entries.Size()], signingBlock(prefixed(signers)))
+		p, err := open(slices.Concat(entries, s.directory, s.endAt(int64(len(entries)))))
+		if count <= 10 && (err != nil || len(p.Certificates) != count) {
+			t.Errorf("%d signers: %v", count, err)
+		} else if count > 10 && (err == nil || !strings.Contains(err.Error(), "limit of 10 signers")) {
+			t.Errorf("%d signers: got %v", count, err)
+		}
+	}
+}
+
 func TestManifest(t *testing.T) {
 	got, err := ParseManifest("m", []byte("\ufeff# caf\xe9\r\nname = a.b_2 \r\nprogram=my é\r\nversion=7 # why\r\n"+
 		"\ttargetSdkVersion=34\r\nuser=system"))

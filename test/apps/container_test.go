@@ -137,3 +137,19 @@ run-as: uid 10000 may not manage or start apps: only root, system and shell may
 == an uninstall ends the app
 uninstalled: 137`)
 }
+
+func TestTheLimitOfRunningApps(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t, nil)
+	f.pack("a", "mine", "name=a", "echo runs")
+	rig.Container(t, `exec 2>&1
+		cd /data/local/tmp; pm install /apks/a.apk >/dev/null; mkfifo out
+		running() { until [ $(pidof sleep | wc -w) = $1 ]; do usleep 100000; done; }
+		/probe launch 501 </dev/null >out 2>&1 & exec 3<out; read -r line <&3; echo $line
+		running 500; pm start a
+		kill -KILL $!; wait $! 2>/dev/null; running 0; pm start a
+	`, f.bootArgs("--add", rig.Program(t, "./test/apps/probe")+":/probe")...).Want(t, `
+the limit of 500 requests at a time is reached
+pm: the limit of 500 requests at a time is reached
+runs`)
+}

@@ -157,7 +157,13 @@ func (in *installer) prepare(call *serve.Call) ([]string, error) {
 	if err != nil {
 		return nil, err
 	}
-	return []string{wire.OK}, in.store.Prepare(r, id.DataLabel)
+	if !in.store.Prepared(r, id.DataLabel) {
+		return []string{wire.OK}, in.store.Prepare(r, id.DataLabel)
+	}
+	if err := in.store.Repair(r.Name, id.DataLabel); err != nil {
+		in.log.Errorf("%s starts with files that have lost their label: %v", r.Name, err)
+	}
+	return []string{wire.OK}, nil
 }
 
 func (in *installer) list(call *serve.Call) ([]string, error) {

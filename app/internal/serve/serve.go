@@ -70,6 +70,15 @@ type Call struct {
 	Conn  *net.UnixConn
 	Args  []string
 	Files []int // closed when the handler returns
+
+	caller peer.Identity
+}
+
+// MayAsk reports whether the policy gives a caller a permission of package_service on another daemon. It logs nothing.
+func (d *Daemon) MayAsk(c *Call, daemon, permission string) bool {
+	return d.access == nil || d.access.Permits(avc.Request{
+		Source: c.caller.Label, Target: "u:r:" + daemon + ":s0", Class: "package_service", Perm: permission,
+	})
 }
 
 // Handler answers one kind of request.
@@ -134,7 +143,7 @@ func (d *Daemon) identify(conn *net.UnixConn) (peer.Identity, error) {
 func (d *Daemon) answer(conn *net.UnixConn, caller peer.Identity, handlers map[string]Handler) ([]string, error) {
 	_ = conn.SetReadDeadline(time.Now().Add(Patience))
 	words, fds, err := wire.ReceiveFiles(conn)
-	call := &Call{Conn: conn, Files: fds}
+	call := &Call{Conn: conn, Files: fds, caller: caller}
 	defer call.CloseFiles()
 	if err != nil {
 		return nil, err

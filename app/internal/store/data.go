@@ -1,15 +1,17 @@
 package store
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
-	"path"
-	"strconv"
+	"path/filepath"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/seinit/seinit/internal/config/domain"
+	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/internal/sys/durable"
 	"github.com/seinit/seinit/selinux"
 )
@@ -36,7 +38,7 @@ func (s Store) Prepared(r Record, labels Labels) bool {
 
 // Prepare makes a package's data folder if it is missing, and labels it and all that it holds.
 func (s Store) Prepare(r Record, labels Labels) error {
-	dir := s.DataDir(r.Name)
+	dir, mark := s.DataDir(r.Name), s.mark()
 	// Others may pass through, as on Android 4.4, so that it is the policy which keeps apps apart.
 	const mode = 0o751
 	if err := os.Mkdir(dir, mode); err != nil && !errors.Is(err, fs.ErrExist) {
@@ -58,53 +60,104 @@ func (s Store) Prepare(r Record, labels Labels) error {
 	}
 	if labels("") != "" {
 		// The folder's own label goes last, since Prepared takes it to stand for the rest.
-		if err := labelContents(f, "", labels); err != nil {
+		if err := walk(f, labels.apply); err != nil {
 			return fmt.Errorf("in %s: %w", dir, err)
 		}
 		if err := setLabel(dir, labels("")); err != nil {
 			return fmt.Errorf("%s: %w", dir, err)
 		}
 	}
-	return errors.Join(f.Sync(), durable.SyncDir(s.Data))
-}
-
-func openFolder(parent int, name string) (*os.File, error) {
-	fd, err := unix.Openat(parent, name, unix.O_RDONLY|unix.O_DIRECTORY|unix.O_NOFOLLOW|unix.O_CLOEXEC, 0)
-	if err != nil {
-		return nil, err
-	}
-	return os.NewFile(uintptr(fd), name), nil
-}
-
-// labelContents walks by descriptor and follows no link, because the app may be changing the folder meanwhile.
-func labelContents(dir *os.File, inside string, labels Labels) error {
-	names, err := dir.Readdirnames(-1)
-	if err != nil {
+	if err := errors.Join(f.Sync(), durable.SyncDir(s.Data)); err != nil {
 		return err
 	}
-	for _, name := range names {
-		below := path.Join(inside, name)
-		sub, err := openFolder(int(dir.Fd()), name)
-		if err == nil {
-			err = labelContents(sub, below, labels)
-			sub.Close()
-			if err != nil {
-				return err
-			}
+	s.setChecked(r.Name, mark)
+	return nil
+}
+
+// mark returns the mark that init keeps on /data, which changes whenever files may have lost their labels.
+func (s Store) mark() string {
+	value := make([]byte, 128)
+	n, err := unix.Getxattr(filepath.Dir(s.Data), layout.CheckedAttr, value)
+	if err != nil {
+		return ""
+	}
+	return string(value[:n])
+}
+
+// Checked reports whether a package's data cannot have lost a label since the last Prepare or Repair.
+func (s Store) Checked(name string) bool {
+	mark := s.mark()
+	checked, _ := os.ReadFile(filepath.Join(s.Packages, name, checkedFile)) // without it, the data is checked
+	return mark == "" || string(checked) == mark
+}
+
+func (s Store) setChecked(name, mark string) {
+	if mark != "" {
+		// A file that is missing or cut short costs only another Repair.
+		_ = os.WriteFile(filepath.Join(s.Packages, name, checkedFile), []byte(mark), 0o600)
+	}
+}
+
+// Repair labels what has lost its label in a folder that is Prepared. Other files keep what the policy gave them.
+func (s Store) Repair(name string, labels Labels) error {
+	dir, mark := s.DataDir(name), s.mark()
+	if labels("") == "" {
+		s.setChecked(name, mark)
+		return nil
+	}
+	f, err := openFolder(unix.AT_FDCWD, dir)
+	if err != nil {
+		return &fs.PathError{Op: "open", Path: dir, Err: err}
+	}
+	defer f.Close()
+	lost := map[string]bool{}
+	err = walk(f, func(e entry) error {
+		label, err := selinux.LinkLabel(e.procPath())
+		if err != nil {
+			return errors.Unwrap(err)
 		}
-		if err == nil || errors.Is(err, unix.ENOTDIR) {
-			err = setLabel("/proc/self/fd/"+strconv.Itoa(int(dir.Fd()))+"/"+name, labels(below))
+		if _, known := lost[label]; !known {
+			// In permissive mode the kernel shows a label that the policy lacks as it is stored.
+			lost[label] = domain.Type(label) == "unlabeled" || selinux.CheckContext(label) != nil
 		}
-		if err != nil && !errors.Is(err, fs.ErrNotExist) {
-			return fmt.Errorf("%q: %w", below, err)
+		if !lost[label] {
+			return nil
 		}
+		return labels.apply(e)
+	})
+	// What the policy denies, it will deny until it changes, and the mark with it.
+	if (err == nil || errors.Is(err, fs.ErrPermission)) && f.Sync() == nil {
+		s.setChecked(name, mark)
+	}
+	if err != nil {
+		return fmt.Errorf("in %s: %w", dir, err)
 	}
 	return nil
 }
 
-func setLabel(path, context string) error {
-	if err := selinux.SetLinkLabel(path, context); err != nil {
-		return fmt.Errorf("cannot label it %s: %w", context, errors.Unwrap(err))
+// removeData deletes a package's data folder.
+func (s Store) removeData(name string) error {
+	dir := s.DataDir(name)
+	f, err := openFolder(unix.AT_FDCWD, dir)
+	if err != nil {
+		return os.RemoveAll(dir) // it is gone, or is no folder, or this says what is wrong
 	}
-	return nil
+	defer f.Close()
+	remove := func(e entry) error {
+		if e.folder {
+			return unix.Unlinkat(e.dir, e.name, unix.AT_REMOVEDIR)
+		}
+		return unix.Unlinkat(e.dir, e.name, 0)
+	}
+	// A process that has just been killed may yet finish a system call.
+	const passes = 3
+	for range passes {
+		err = cmp.Or(walk(f, remove), unix.Rmdir(dir))
+		if err == nil {
+			return nil
+		} else if errors.Is(err, fs.ErrPermission) {
+			break
+		}
+	}
+	return fmt.Errorf("in %s: %w", dir, err)
 }

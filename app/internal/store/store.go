@@ -25,8 +25,9 @@ const (
 	removedPrefix = ".removed-"
 	lastUIDFile   = ".last-uid"
 
-	recordFile = "record"
-	codeDir    = "files"
+	recordFile  = "record"
+	checkedFile = "checked"
+	codeDir     = "files"
 )
 
 // The uids that apps get.
@@ -226,7 +227,7 @@ func (s Store) finishRemoval(name string) error {
 		return nil
 	}
 	// The marker goes last: it is all that says whose the data was.
-	if err := errors.Join(os.RemoveAll(s.DataDir(name)), durable.SyncDir(s.Data)); err != nil {
+	if err := errors.Join(s.removeData(name), durable.SyncDir(s.Data)); err != nil {
 		return fmt.Errorf("%s is uninstalled, but some of its data must be deleted by hand: %w", name, err)
 	}
 	return os.RemoveAll(marker)

@@ -2,6 +2,7 @@ package store
 
 import (
 	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
@@ -137,5 +138,21 @@ func TestDamagedRecordCanBeRemoved(t *testing.T) {
 	err := s.Remove("../" + filepath.Base(s.Data))
 	if err == nil || !strings.Contains(err.Error(), "not a package name") {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestTheLimitOfUIDs(t *testing.T) {
+	s := newStore(t)
+	for uid := uint32(10_000); uid < 20_000; uid++ {
+		name := fmt.Sprint("a", uid)
+		must.Do(t, os.Mkdir(filepath.Join(s.Packages, name), 0o700))
+		must.Do(t, os.WriteFile(filepath.Join(s.Packages, name, recordFile), record(name, uid).encode(), 0o600))
+	}
+	if uid, err := s.NewUID(); err == nil || err.Error() != "all 10000 app uids are in use" {
+		t.Errorf("got %d, %v", uid, err)
+	}
+	must.Do(t, s.Remove("a19999"))
+	if uid, err := s.NewUID(); uid != 19_999 || err != nil {
+		t.Errorf("with one uid free: %d, %v", uid, err)
 	}
 }

@@ -21,6 +21,7 @@ import (
 const maxCalls = 500
 
 type launcher struct {
+	daemon     *serve.Daemon
 	identities *identity.Source
 	store      store.Store
 	running    processes
@@ -32,7 +33,7 @@ func Serve() error {
 	if err != nil {
 		return err
 	}
-	l := &launcher{identities: d.Identities, store: store.System}
+	l := &launcher{daemon: d, identities: d.Identities, store: store.System}
 	handler := func(kind, permission string, minArgs int) serve.Handler {
 		run := func(c *serve.Call) ([]string, error) { return l.run(kind, c) }
 		return serve.Handler{Permission: permission, MinArgs: minArgs, Run: run}
@@ -41,11 +42,19 @@ func Serve() error {
 		wire.Start:   handler(wire.Start, "start", 3),
 		wire.Isolate: handler(wire.Isolate, "start", 3),
 		wire.RunAs:   handler(wire.RunAs, "run_as", 4),
-		wire.Stop: {Permission: "uninstall", MinArgs: 1, Run: func(c *serve.Call) ([]string, error) {
-			l.running.kill(c.Args[0])
-			return []string{wire.OK}, nil
-		}},
+		wire.Stop:    {Permission: "uninstall", MinArgs: 1, Run: l.stop},
 	})
+}
+
+// stop ends a package's processes, so that none refills its data folder while that is removed.
+func (l *launcher) stop(call *serve.Call) ([]string, error) {
+	name := call.Args[0]
+	l.running.kill(name)
+	// A fixed account may have processes that are not the package's.
+	if r, err := l.store.Get(name); err == nil && r.User == "" {
+		killUser(r.UID)
+	}
+	return []string{wire.OK}, nil
 }
 
 var errUnprepared = errors.New("the data folder is not ready")
@@ -77,6 +86,14 @@ func (l *launcher) run(kind string, call *serve.Call) ([]string, error) {
 	}()
 	status, err := l.running.wait(p)
 	return []string{wire.OK, strconv.Itoa(status)}, err
+}
+
+// needsPrepare holds up a start for the sake of lost labels only if the caller can have installd repair them.
+func (l *launcher) needsPrepare(call *serve.Call, r store.Record, id identity.Identity) bool {
+	if !l.store.Prepared(r, id.DataLabel) {
+		return true
+	}
+	return l.identities.SELinux && !l.store.Checked(r.Name) && l.daemon.MayAsk(call, wire.Installd, "list")
 }
 
 func (l *launcher) start(kind string, call *serve.Call) (*process, error) {
@@ -114,7 +131,7 @@ func (l *launcher) start(kind string, call *serve.Call) (*process, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s cannot start: %w", name, err)
 	}
-	if kind != wire.Isolate && !prepared && !l.store.Prepared(r, id.DataLabel) {
+	if kind != wire.Isolate && !prepared && l.needsPrepare(call, r, id) {
 		return nil, errUnprepared
 	}
 	if !l.identities.SELinux {
