@@ -83,3 +83,18 @@ func TestTheCheckUnderAForeignPolicy(t *testing.T) {
 		}
 	})
 }
+
+func TestTheGuardPassesOverDomainsThatCannotRun(t *testing.T) {
+	t.Parallel()
+	policy := source(t)
+	rig.Append(t, policy, map[string]string{
+		"domains.te": "type mounter, domain;\ntype mounter_exec, file_type, exec_type;\n" +
+			"init_daemon_domain(mounter)\nallow mounter rootfs:dir mounton;\n",
+		"file_contexts": "/system/bin/mounter u:object_r:mounter_exec:s0\n",
+	})
+	image := []string{"image", "--format", "initramfs", "--policy", policy, "-o", filepath.Join(t.TempDir(), "image")}
+	rig.Seinit(t, image...).OK(t)
+	program := rig.File(t, "mounter", "#!/system/bin/sh\n")
+	r := rig.Seinit(t, append(image, "--add", program+":/system/bin/")...)
+	rig.Contains(t, r.Stderr, "no confined domain", "allow mounter rootfs:dir { mounton };")
+}
