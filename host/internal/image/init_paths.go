@@ -54,7 +54,7 @@ func (im *Image) verifyRunnable(name string) error {
 			return fmt.Errorf("%s is not a file with a run bit", name)
 		}
 		for _, p := range im.Warnings {
-			if p.Severity == textfile.Error && e.origin != "" && p.Pos.File == e.origin {
+			if p.Severity == textfile.Error && e.origin != "" && p.File == e.origin {
 				return p
 			}
 		}

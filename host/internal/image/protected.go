@@ -107,7 +107,7 @@ func (im *Image) settings() []string {
 // rcPaths lists the files and folders in which init looks for rc text, whether they exist or not.
 func (im *Image) rcPaths() []string {
 	var paths []string
-	rc.Load(rc.Source{
+	_, _ = rc.Load(rc.Source{ // the check reports what is wrong with the files
 		Read: func(name string) (textfile.File, error) {
 			paths = append(paths, name)
 			f, found := im.Open(name)
