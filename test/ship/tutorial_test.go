@@ -10,13 +10,14 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/seinit/seinit/internal/testenv/corpus"
+	"github.com/seinit/seinit/internal/testenv/must"
 	"github.com/seinit/seinit/test/internal/rig"
 )
 
 func example(t *testing.T) (source, system string) {
 	t.Helper()
-	source, system = filepath.Join(corpus.Checkout(t), "examples", "httpd"), rig.System(t, nil)
-	run(t, source, nil, "./install", system)
+	source, system = filepath.Join(corpus.Checkout(t), "examples", "httpd"), t.TempDir()
+	must.Do(t, os.CopyFS(system, os.DirFS(source+"/system"))) // a build adds keys
 	return source, system
 }
 
@@ -36,7 +37,7 @@ func TestTutorialEndsWithTheExample(t *testing.T) {
 	source, system := example(t)
 	remarks := regexp.MustCompile(`(?m)^(#.*)?\n`)
 	err := fs.WalkDir(os.DirFS(source+"/system"), ".", func(name string, entry fs.DirEntry, err error) error {
-		if err == nil && !entry.IsDir() {
+		if err == nil && !entry.IsDir() && filepath.Dir(name) != "keys" {
 			want, got := rig.Read(t, filepath.Join(system, name)), rig.Read(t, filepath.Join(dir, "web", name))
 			if diff := cmp.Diff(remarks.ReplaceAllString(want, ""), remarks.ReplaceAllString(got, "")); diff != "" {
 				t.Errorf("%s (-example +tutorial):\n%s", name, diff)
