@@ -233,11 +233,9 @@ func (p *parser) readObjectContexts() {
 
 func (p *parser) readGenfs() {
 	for range p.list(8) {
-		p.take(p.u32())
+		filesystem := p.text(p.u32())
 		for range p.list(contextSize) {
-			p.take(p.u32())
-			p.u32()
-			p.readContext()
+			p.genfs = append(p.genfs, genfsEntry{filesystem, p.text(p.u32()), p.u32(), p.readContext()})
 		}
 	}
 }

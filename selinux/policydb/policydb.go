@@ -32,6 +32,7 @@ type Policy struct {
 	holds      []bool // by condition, under the values in booleans
 
 	initial map[uint32]context // by SID
+	genfs   []genfsEntry
 
 	roleAllows       map[[2]id]bool
 	roleTransitions  map[transitionKey]id

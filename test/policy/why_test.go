@@ -78,12 +78,12 @@ dmesg`, system).OK(t).Stdout
 	policy := filepath.Join(rig.Policy(t, system), "sepolicy")
 	found := explain(policy)
 	for key, fix := range map[string]string{
-		"lab_closed missing-rule":  "allow lab lab_closed:file read;",
+		"lab_closed missing-rule":  "allow lab lab_closed:file r_file_perms;",
 		"lab_switched boolean":     "setsebool lab_reads on",
 		"lab_open constraint":      "source u:r:lab:s0, target u:object_r:lab_open:s0:c1",
 		"lab_open ioctl":           "allowxperm lab lab_open:file ioctl 0x5401;",
 		"lab_quiet ioctl":          "allowxperm lab lab_quiet:file ioctl 0x5401;",
-		"system_prop missing-rule": "allow lab system_prop:property_service set;",
+		"system_prop missing-rule": "set_prop(lab, system_prop)",
 	} {
 		if !slices.Contains(found[key].Fix, fix) {
 			t.Errorf("%s: want the fix %q among %+v", key, fix, found)

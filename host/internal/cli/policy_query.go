@@ -33,7 +33,10 @@ func (f *policyFlags) load(cmd *cobra.Command) (*policydb.Policy, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := built.Policy
+	return f.withBooleans(built.Policy)
+}
+
+func (f *policyFlags) withBooleans(p *policydb.Policy) (*policydb.Policy, error) {
 	if len(f.booleans) == 0 {
 		return p, nil
 	}

@@ -30,8 +30,9 @@ var (
 	mainField = regexp.MustCompile(`([st]context|permissive) ?= ?`)
 	classKey  = regexp.MustCompile(`t\n?c\n?l\n?a\n?s\n?s\s?=\s?`)
 	// What follows a class where the next line was joined to it. Anything else would be more of its name.
-	afterClass  = regexp.MustCompile(`^($|[^a-z_]|avc|audit|type=|permissive)`)
-	leadingName = regexp.MustCompile(`^\w*`)
+	afterClass     = regexp.MustCompile(`^($|[^a-z_]|avc|audit|type=|permissive)`)
+	leadingName    = regexp.MustCompile(`^\w*`)
+	missedProperty = regexp.MustCompile(`Access denied finding property "([^"\s]+)"`)
 
 	errCutShort = errors.New("this denial is cut short: it needs the whole of scontext, tcontext and tclass")
 )
@@ -67,6 +68,10 @@ func parseRecord(p *policydb.Policy, text string) (Denial, error) {
 		case key == "srawcon" || key == "trawcon" || key == "app":
 			d.Fields[key] = value
 		}
+	}
+	// The C library names the property whose file could not be read, on a line of its own.
+	if m := missedProperty.FindStringSubmatch(tail); m != nil && strings.HasSuffix(d.Fields["name"], "_prop:s0") {
+		d.Fields["property"] = m[1]
 	}
 	d.Source, d.Target = d.Fields["scontext"], d.Fields["tcontext"]
 	d.Class = className(p, list, tail)

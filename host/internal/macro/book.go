@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"github.com/seinit/seinit/host/internal/policy"
+	"github.com/seinit/seinit/host/internal/te"
 	"github.com/seinit/seinit/selinux/policydb"
 )
 
@@ -21,41 +22,46 @@ type Access struct{ Source, Target, Class, Perm string }
 // Book holds the macros of one policy.
 type Book struct {
 	policy   *policydb.Policy
-	source   string
 	names    []string            // of all macros, sorted
 	permSets map[string][]string // such as r_file_perms
-	bodies   map[string]body     // of the macros that only grant
+	bodies   map[string]body     // of the macros that take arguments
 	ioctls   map[uint16]string
 	declared map[string][]string // the attributes of types that the policy does not have yet
-	rules    *ruleIndex
+	rules    *te.Rules           // nil in a book without macros
 }
 
 // None returns a book without macros, which words everything as plain rules.
 func None(p *policydb.Policy) *Book {
 	return &Book{
 		policy: p, permSets: map[string][]string{}, bodies: map[string]body{}, ioctls: map[uint16]string{},
-		declared: map[string][]string{}, rules: &ruleIndex{policy: p},
+		declared: map[string][]string{},
 	}
 }
 
 var definition = regexp.MustCompile("(?m)^\\s*define\\(`?([A-Za-z_]\\w*)'?,")
 
-const separator = "\n@@@\n"
+const (
+	arguments = "(ARG1, ARG2, ARG3)"
+	separator = "\n@@@\n"
+)
 
 // Load expands the macros of a policy. One that came without its source has none.
 func Load(ctx context.Context, built *policy.Built) (*Book, error) {
 	b := None(built.Policy)
-	var err error
-	b.source, err = built.Macros()
-	if err != nil || b.source == "" {
+	source, err := built.Macros()
+	if err != nil || source == "" {
 		return b, err
 	}
-	for _, m := range definition.FindAllStringSubmatch(b.source, -1) {
+	b.rules, err = built.Rules()
+	if err != nil {
+		return nil, err
+	}
+	for _, m := range definition.FindAllStringSubmatch(source, -1) {
 		b.names = append(b.names, m[1])
 	}
 	slices.Sort(b.names)
 	b.names = slices.Compact(b.names)
-	expanded, err := b.Expand(ctx, strings.Join(b.names, "(ARG1, ARG2, ARG3)"+separator)+"(ARG1, ARG2, ARG3)")
+	expanded, err := policy.ExpandMacros(ctx, source, strings.Join(b.names, arguments+separator)+arguments)
 	if err != nil {
 		return nil, fmt.Errorf("expand the policy's macros: %w", err)
 	}
@@ -94,12 +100,20 @@ func (b *Book) Has(name string) bool {
 	return found
 }
 
-// Expand returns lines of a .te file as the compiler would get them.
-func (b *Book) Expand(ctx context.Context, text string) (string, error) {
-	if b.source == "" {
-		return text, nil
+// Call returns what a macro does with these arguments, if the policy has it. Covers is left empty.
+func (b *Book) Call(name string, args ...string) (Statement, bool) {
+	body, defined := b.bodies[name]
+	if !defined || body.arguments != len(args) {
+		return Statement{}, false
 	}
-	return policy.ExpandMacros(ctx, b.source, text)
+	s := Statement{Text: name + "(" + strings.Join(args, ", ") + ")", Reserves: body.reserves}
+	for _, r := range body.rules {
+		s.Grants = append(s.Grants, r.grants(args)...)
+	}
+	for _, attribute := range body.attributes {
+		s.Attributes = append(s.Attributes, fill(attribute, args))
+	}
+	return s, true
 }
 
 // Declare tells of a type that the caller adds to the policy.

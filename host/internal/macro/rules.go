@@ -15,6 +15,7 @@ type body struct {
 	attributes []string // that it gives to its first argument
 	arguments  int
 	reserves   bool // it holds a neverallow, which may clash with rules elsewhere
+	declares   bool // it does more than grant, such as declare a type or a transition
 }
 
 var (
@@ -26,7 +27,7 @@ var (
 
 func tokens(text string) []string { return token.FindAllString(comment.ReplaceAllString(text, ""), -1) }
 
-// parseBody reports false for a macro that does more than grant, such as one that declares a type.
+// parseBody reports false for a macro that takes no argument, or has a rule with *, ~ or an exception.
 func parseBody(text string) (b body, ok bool) {
 	for _, name := range placeholder.FindAllString(comment.ReplaceAllString(text, ""), -1) {
 		b.arguments = max(b.arguments, argumentIndex(name)+1)
@@ -46,10 +47,10 @@ func parseBody(text string) (b body, ok bool) {
 			}
 			b.rules = append(b.rules, r)
 		default:
-			return body{}, false
+			b.declares = true
 		}
 	}
-	return b, b.arguments > 0 && len(b.rules)+len(b.attributes) > 0
+	return b, b.arguments > 0
 }
 
 func argumentIndex(placeholder string) int { return int(placeholder[len("ARG")] - '1') }

@@ -5,6 +5,9 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/seinit/seinit/host/internal/te"
+	"github.com/seinit/seinit/selinux/policydb"
 )
 
 // Statement is one line of a .te file.
@@ -47,6 +50,7 @@ var signs = []sign{
 	{"selinux_check_access", "security", "compute_av", ""},
 	{"use_shell_tools", "file", "execute execute_no_trans", "shell_exec"},
 	{"use_shell_tools", "file", "execute execute_no_trans", "toolbox_exec"},
+	{"use_shell_tools", "file", "execute_no_trans", "system_file"},
 	{"r_dir_file", "dir", "read open", ""},
 }
 
@@ -93,7 +97,7 @@ func (w *wording) take(s Statement) {
 func (w *wording) bySigns() {
 	for _, sign := range signs {
 		body, defined := w.bodies[sign.macro]
-		if !defined || body.arguments > 2 {
+		if !defined || body.declares || body.arguments > 2 {
 			continue
 		}
 		classes, perms := strings.Fields(sign.classes), strings.Fields(sign.perms)
@@ -121,7 +125,7 @@ func (w *wording) byFit() {
 	for _, name := range names {
 		body := w.bodies[name]
 		hasSign := slices.ContainsFunc(signs, func(s sign) bool { return s.macro == name })
-		if hasSign && name != "r_dir_file" || body.attributes != nil || body.reserves {
+		if hasSign && name != "r_dir_file" || body.attributes != nil || body.reserves || body.declares {
 			continue
 		}
 		args := make([]string, body.arguments)
@@ -186,52 +190,32 @@ func (w *wording) permsOn(o object) []string {
 
 // call reports false if the macro would name something that the policy lacks.
 func (w *wording) call(name string, args []string) (Statement, bool) {
-	body := w.bodies[name]
-	s := Statement{Text: name + "(" + strings.Join(args, ", ") + ")", Reserves: body.reserves}
-	for _, r := range body.rules {
-		s.Grants = append(s.Grants, r.grants(args)...)
+	s, _ := w.Call(name, args...)
+	known := func(name string) bool {
+		isWanted := func(a Access) bool { return a.Target == name }
+		return w.exists(name) || name == w.source || slices.ContainsFunc(w.wanted, isWanted)
 	}
-	known := func(name string) bool { return w.exists(name) || name == w.source || slices.Contains(args[1:], name) }
 	for _, g := range s.Grants {
-		isWanted := slices.ContainsFunc(w.wanted, func(a Access) bool { return a.Target == g.Target })
-		if !known(g.Source) || !known(g.Target) && !isWanted || !w.policy.HasPermission(g.Class, g.Perm) {
+		if !known(g.Source) || !known(g.Target) || !w.policy.HasPermission(g.Class, g.Perm) {
 			return s, false
 		}
 	}
-	allowed := slices.Clone(s.Grants)
-	for _, attribute := range body.attributes {
-		s.Attributes = append(s.Attributes, fill(attribute, args))
-		allowed = append(allowed, w.throughAttribute(fill(attribute, args))...)
-	}
 	for _, a := range w.wanted {
-		if slices.ContainsFunc(allowed, func(g Access) bool { return w.includes(g, a) }) {
+		if slices.ContainsFunc(s.Grants, func(g Access) bool { return w.includes(g, a) }) || w.gains(s.Attributes, a) {
 			s.Covers = append(s.Covers, a)
 		}
 	}
 	return s, !slices.Contains(args, "")
 }
 
-// throughAttribute lists what the domain would gain with an attribute.
-func (w *wording) throughAttribute(attribute string) []Access {
-	gained := w.rules.of(attribute)
-	for i := range gained {
-		gained[i].Source = w.source
+// gains reports whether the domain has an access once it has the attributes.
+func (w *wording) gains(attributes []string, a Access) bool {
+	if attributes == nil {
+		return false
 	}
-	// The compiler has turned each rule on self into one for each member, and kept none if there is no member.
-	// Whoever may bind a kind of socket to a node has that kind of socket.
-	for _, g := range slices.Clone(gained) {
-		if g.Perm != "node_bind" {
-			continue
-		}
-		perms := strings.Fields("create bind connect read write getattr setattr getopt setopt shutdown")
-		if g.Class == "tcp_socket" {
-			perms = append(perms, "listen", "accept")
-		}
-		for _, perm := range perms {
-			gained = append(gained, Access{w.source, w.source, g.Class, perm})
-		}
-	}
-	return gained
+	rules := w.rules.With(a.Target, w.declared[a.Target]...).With(w.source, w.declared[w.source]...)
+	granting := rules.With(w.source, attributes...).Granting(policydb.Allow, te.Access(a))
+	return len(granting) > len(rules.Granting(policydb.Allow, te.Access(a)))
 }
 
 func objects(accesses []Access) int {

@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"github.com/seinit/seinit/host/internal/image"
+	"github.com/seinit/seinit/host/internal/policy"
 	"github.com/seinit/seinit/host/internal/remote"
 	"github.com/seinit/seinit/internal/config/layout"
 )
@@ -28,10 +29,11 @@ type files map[string]file
 type snapshot struct {
 	policy, others files
 	foreign        bool // the policy was not written for seinit
+	built          *policy.Built
 }
 
 func takeSnapshot(im *image.Image, dir string) (snapshot, error) {
-	s := snapshot{policy: files{}, others: files{}, foreign: im.Module != nil}
+	s := snapshot{policy: files{}, others: files{}, foreign: im.Module != nil, built: im.Policy}
 	take := func(into files, name string) {
 		if f, ok := im.Open("/" + name); ok && f.Mode.IsRegular() {
 			into[f.Path] = file{string(f.Data), f.Mode}

@@ -19,7 +19,6 @@ import (
 	"github.com/seinit/seinit/host/internal/why"
 	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/internal/proto/link"
-	"github.com/seinit/seinit/selinux/policydb"
 )
 
 // Options names a system as it is booted.
@@ -38,7 +37,7 @@ type Watcher struct {
 	booted snapshot // what the system holds after a boot or reboot
 
 	mu      sync.Mutex
-	denials *why.Report // nil if the policy cannot be read
+	denials *why.Report // nil if there is no policy
 }
 
 // New starts to note changes. It comes before the boot, so that a file saved meanwhile is not missed.
@@ -138,13 +137,12 @@ func (w *Watcher) build(ctx context.Context) (snapshot, error) {
 }
 
 // newReport starts afresh, so that a denial which outlives a change of policy is shown again.
-// It returns nil if the policy cannot be read.
+// It returns nil for a system without a policy.
 func (s snapshot) newReport() *why.Report {
-	db, err := policydb.Parse([]byte(s.policy["/"+layout.Policy].data))
-	if err != nil {
+	if s.built == nil {
 		return nil
 	}
-	return why.NewReport(db)
+	return why.NewReport(s.built)
 }
 
 // followLog reads the kernel's log from its start, and again after each reboot.
@@ -181,7 +179,7 @@ func (w *Watcher) Explain(line string) {
 	if w.denials == nil {
 		return
 	}
-	findings, _ := w.denials.Add(line) // a damaged line explains nothing
+	findings, _ := w.denials.Add(context.Background(), line) // a damaged line explains nothing
 	for _, f := range findings {
 		w.Say(f.String())
 	}

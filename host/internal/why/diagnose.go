@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/seinit/seinit/host/internal/denial"
+	"github.com/seinit/seinit/internal/config/domain"
 	"github.com/seinit/seinit/selinux/policydb"
 )
 
@@ -27,23 +29,24 @@ type diagnosis struct {
 	needsRule bool
 	filtered  bool // allowxperm rules keep the ioctl command or the netlink message out
 	booleans  map[string]bool
+	risk      denial.Risk // of the missing rule
 }
 
-func (r *Report) diagnose(d *denial, perm string) diagnosis {
-	key := access{d.source, d.target, d.class, perm, d.fields["ioctlcmd"], d.fields["nl-msgtype"]}
+func (r *Report) diagnose(d denial.Denial, perm string) diagnosis {
+	key := access{d.Source, d.Target, d.Class, perm, d.Fields["ioctlcmd"], d.Fields["nl-msgtype"]}
 	cause, ok := r.known[key]
 	if !ok {
 		if len(r.known) == maxCached {
 			clear(r.known)
 		}
-		cause = diagnose(r.policy, d, perm)
+		cause = diagnose(r.built.Policy, d, perm)
 		r.known[key] = cause
 	}
 	return cause
 }
 
-func diagnose(p *policydb.Policy, d *denial, perm string) diagnosis {
-	v, err := p.Check(d.source, d.target, d.class, perm)
+func diagnose(p *policydb.Policy, d denial.Denial, perm string) diagnosis {
+	v, err := p.Check(d.Source, d.Target, d.Class, perm)
 	if err != nil {
 		return diagnosis{cause: causeOtherPolicy, why: []string{"the log comes from another policy: " + err.Error()}}
 	}
@@ -66,11 +69,12 @@ func diagnose(p *policydb.Policy, d *denial, perm string) diagnosis {
 			switch reason.Cause {
 			case policydb.CauseMissingRule:
 				g.needsRule, text = true, "a rule is missing"
+				g.risk, _ = denial.Judge(p, domain.Type(d.Target), d.Class, perm)
 			case policydb.CauseBoolean:
 				g.booleans = reason.Booleans
 				text, _, _ = strings.Cut(text, ":")
 			case policydb.CauseConstraint:
-				text = strings.Replace(text, " "+d.class+" "+perm+" (", " "+d.class+" ... (", 1)
+				text = strings.Replace(text, " "+d.Class+" "+perm+" (", " "+d.Class+" ... (", 1)
 			}
 			g.why = append(g.why, text)
 		}
@@ -78,8 +82,8 @@ func diagnose(p *policydb.Policy, d *denial, perm string) diagnosis {
 	return g
 }
 
-func isFiltered(p *policydb.Policy, d *denial, perm string) bool {
-	number, named := d.xperm(perm)
+func isFiltered(p *policydb.Policy, d denial.Denial, perm string) bool {
+	number, named := d.Xperm(perm)
 	if !named {
 		return false
 	}
@@ -87,6 +91,6 @@ func isFiltered(p *policydb.Policy, d *denial, perm string) bool {
 	if perm == "nlmsg" {
 		allows = p.AllowsNetlinkMessage
 	}
-	passes, err := allows(d.source, d.target, d.class, number)
+	passes, err := allows(d.Source, d.Target, d.Class, number)
 	return err == nil && !passes
 }

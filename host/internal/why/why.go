@@ -1,20 +1,21 @@
-// Package why explains the denials in a log: what in the policy caused each, and the narrowest fix.
+// Package why explains the denials in a log: what in the policy caused each, and the fix that a reviewer would accept.
+//
+// It groups the denials (why.go) and finds their causes (diagnose.go). For each object it then lists the possible
+// fixes, best first (files.go, names.go, domains.go), takes the first that no neverallow forbids (advise.go),
+// and builds the policy with them all (prove.go).
 package why
 
 import (
-	"bufio"
-	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"io"
 	"slices"
 	"strings"
 
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
-
+	"github.com/seinit/seinit/host/internal/denial"
+	"github.com/seinit/seinit/host/internal/policy"
 	"github.com/seinit/seinit/internal/config/domain"
-	"github.com/seinit/seinit/selinux/policydb"
 	"github.com/seinit/seinit/textfile"
 )
 
@@ -24,67 +25,83 @@ const (
 	maxExamples = 3
 	maxPerms    = 64
 	maxXperms   = 256
+	maxObjects  = 64 // of one finding
 	maxCached   = 10000
 )
 
 var errTooMany = fmt.Errorf("more than %d different denials; the rest are not explained", maxFindings)
 
-// Finding is a group of denials with the same types, class and cause.
-type Finding struct {
-	Source string   `json:"source"`
-	Target string   `json:"target"`
-	Class  string   `json:"class"`
-	Perms  []string `json:"permissions"`
-	Count  int      `json:"count"`
-	// Permissive means that none of the denials was enforced.
-	Permissive bool     `json:"permissive"`
-	Examples   []string `json:"examples,omitempty"`
-
-	Cause policydb.Cause `json:"cause"`
-	Why   []string       `json:"why"`
-	// Fix is the likeliest remedy. It is empty if nothing needs to change.
-	Fix []string `json:"fix,omitempty"`
-	// Rule is the narrowest statement that allows the access, where one would.
-	Rule string `json:"rule,omitempty"`
-}
-
 // group is a Finding while denials are still added to it.
 type group struct {
 	finding Finding
 	cause   diagnosis
-	first   *denial
-	xperms  map[string][]uint16 // by permission: the numbers that no allowxperm rule lists
+	first   denial.Denial
+	objects []*object
+	crowded bool                // it has more objects than are kept
+	xperms  map[string][]uint16 // by permission: the numbers that were asked for
 }
 
 // Report gathers the denials of one log under one policy.
 type Report struct {
-	policy *policydb.Policy
+	built  *policy.Built
+	facts  *facts // read when the first finding needs them
 	groups []*group
 	byKey  map[string]*group
 	known  map[access]diagnosis
+	paths  paths
+	// Notes say what limits the advice, such as a policy that came without its source.
+	Notes []string
 }
 
 // NewReport returns an empty report.
-func NewReport(p *policydb.Policy) *Report {
-	return &Report{policy: p, byKey: map[string]*group{}, known: map[access]diagnosis{}}
+func NewReport(built *policy.Built) *Report {
+	return &Report{built: built, byKey: map[string]*group{}, known: map[access]diagnosis{}, paths: paths{}}
 }
 
 // Add takes one line of a log, and returns the findings that it began or added a permission to.
 // A line that is no denial is passed over; one that is a damaged denial is an error.
-func (r *Report) Add(line string) ([]Finding, error) {
-	grown, err := r.add(line)
-	return r.finish(grown), err
+func (r *Report) Add(ctx context.Context, line string) ([]Finding, error) {
+	denials, damage := denial.Parse(r.built.Policy, line)
+	var grown []*group
+	for _, d := range denials {
+		more, err := r.add(d)
+		if err != nil {
+			return nil, err
+		}
+		for _, g := range more {
+			grown, _ = addTo(grown, g, maxFindings)
+		}
+	}
+	findings, err := r.explain(ctx, grown)
+	return findings, errors.Join(damage, err)
 }
 
-func (r *Report) add(line string) (grown []*group, err error) {
-	d, err := parseDenial(line)
-	if d == nil {
-		return nil, err
+// Read adds a whole log, and returns warnings for the denials that it could not read.
+func (r *Report) Read(name string, log io.Reader) (textfile.Problems, error) {
+	var last textfile.Pos
+	problems, err := denial.Read(r.built.Policy, name, log, func(d denial.Denial) error {
+		last = d.Pos
+		_, err := r.add(d)
+		return err
+	})
+	if errors.Is(err, errTooMany) {
+		problems.Errorf(last, "%v", err)
+		return problems, nil
 	}
+	return problems, err
+}
+
+// Findings returns the groups in the order of their first denials.
+func (r *Report) Findings(ctx context.Context) ([]Finding, error) { return r.explain(ctx, r.groups) }
+
+func (r *Report) add(d denial.Denial) (grown []*group, err error) {
+	if d.Granted {
+		return nil, nil
+	}
+	r.paths.note(d)
 	var counted []*group
-	for _, perm := range d.perms {
-		cause := r.diagnose(d, perm)
-		g, err := r.groupFor(d, cause)
+	for _, perm := range d.Perms {
+		g, err := r.groupFor(d, r.diagnose(d, perm))
 		if err != nil {
 			return grown, err
 		}
@@ -92,7 +109,7 @@ func (r *Report) add(line string) (grown []*group, err error) {
 			counted = append(counted, g)
 			g.count(d)
 		}
-		if g.addPermission(d, perm, cause.filtered) && !slices.Contains(grown, g) {
+		if g.addPermission(d, perm) && !slices.Contains(grown, g) {
 			grown = append(grown, g)
 		}
 	}
@@ -100,9 +117,10 @@ func (r *Report) add(line string) (grown []*group, err error) {
 }
 
 // groupFor returns the group of the denial's types, class and cause, which it begins if need be.
-func (r *Report) groupFor(d *denial, cause diagnosis) (*group, error) {
-	source, target := domain.Type(d.source), domain.Type(d.target)
-	key := strings.Join(append([]string{source, target, d.class, string(cause.cause)}, cause.why...), "\x00")
+func (r *Report) groupFor(d denial.Denial, cause diagnosis) (*group, error) {
+	source, target := domain.Type(d.Source), domain.Type(d.Target)
+	parts := []string{source, target, d.Class, string(cause.cause), cause.risk.Why}
+	key := strings.Join(append(parts, cause.why...), "\x00")
 	if g := r.byKey[key]; g != nil {
 		return g, nil
 	}
@@ -110,29 +128,30 @@ func (r *Report) groupFor(d *denial, cause diagnosis) (*group, error) {
 		return nil, errTooMany
 	}
 	g := &group{
-		finding: Finding{Source: source, Target: target, Class: d.class, Permissive: true},
+		finding: Finding{Source: source, Target: target, Class: d.Class, Permissive: true},
 		cause:   cause, first: d, xperms: map[string][]uint16{},
 	}
 	r.byKey[key], r.groups = g, append(r.groups, g)
 	return g, nil
 }
 
-func (g *group) count(d *denial) {
+func (g *group) count(d denial.Denial) {
 	f := &g.finding
 	f.Count++
-	f.Permissive = f.Permissive && d.fields["permissive"] == "1"
-	if example := d.example(); example != "" {
+	f.Permissive = f.Permissive && d.Permissive()
+	if example := d.Example(); example != "" {
 		f.Examples, _ = addTo(f.Examples, example, maxExamples)
 	}
 }
 
-// addPermission reports whether the permission, or the number that a filter refused, is new to the group.
-func (g *group) addPermission(d *denial, perm string, filtered bool) bool {
+// addPermission reports whether the permission, or the number that refines it, is new to the group.
+func (g *group) addPermission(d denial.Denial, perm string) bool {
 	var newPerm, newNumber bool
 	g.finding.Perms, newPerm = addTo(g.finding.Perms, perm, maxPerms)
-	if number, ok := d.xperm(perm); ok && filtered {
+	if number, ok := d.Xperm(perm); ok {
 		g.xperms[perm], newNumber = addTo(g.xperms[perm], number, maxXperms)
 	}
+	g.addObject(objectOf(d, perm))
 	return newPerm || newNumber
 }
 
@@ -141,72 +160,4 @@ func addTo[T comparable](set []T, item T, limit int) (result []T, added bool) {
 		return set, false
 	}
 	return append(set, item), true
-}
-
-// Read adds a whole log, and returns warnings for the denials that it could not read.
-// A log is read as a stream because, unlike a source file, it has no bound and may hold anything.
-func (r *Report) Read(name string, log io.Reader) (textfile.Problems, error) {
-	var problems textfile.Problems
-	lines := bufio.NewReaderSize(transform.NewReader(log, unicode.BOMOverride(transform.Nop)), textfile.MaxLine)
-	for pos := (textfile.Pos{File: name, Line: 1}); ; {
-		chunk, readErr := lines.ReadSlice('\n')
-		// Without its NULs, UTF-16 that has no byte-order mark reads as ASCII.
-		for line := range strings.SplitSeq(string(bytes.ReplaceAll(chunk, []byte{0}, nil)), "\r") {
-			if _, err := r.add(line); errors.Is(err, errTooMany) {
-				problems.Errorf(pos, "%v", err)
-				return problems, nil
-			} else if err != nil {
-				problems.Warnf(pos, "%v", err)
-			}
-		}
-		switch {
-		case readErr == nil:
-			pos.Line++
-		case errors.Is(readErr, io.EOF):
-			return problems, nil
-		case !errors.Is(readErr, bufio.ErrBufferFull):
-			return problems, readErr
-		}
-	}
-}
-
-// Findings returns the groups in the order of their first denials.
-func (r *Report) Findings() []Finding { return r.finish(r.groups) }
-
-func (r *Report) finish(groups []*group) []Finding {
-	findings := make([]Finding, len(groups))
-	for i, g := range groups {
-		f := g.finding
-		f.Perms, f.Examples = slices.Sorted(slices.Values(f.Perms)), slices.Clone(f.Examples)
-		f.Cause, f.Why = g.cause.cause, g.cause.why
-		r.advise(&f, g)
-		findings[i] = f
-	}
-	return findings
-}
-
-// String returns the finding as lines for a terminal.
-func (f Finding) String() string {
-	var b strings.Builder
-	fmt.Fprintf(&b, "%s was denied { %s } on %s:%s", f.Source, strings.Join(f.Perms, " "), f.Target, f.Class)
-	if f.Count > 1 {
-		fmt.Fprintf(&b, ", %d times", f.Count)
-	}
-	if f.Permissive {
-		b.WriteString(" (permissive, so it went ahead)")
-	}
-	b.WriteByte('\n')
-	section := func(title string, lines ...string) {
-		for _, line := range lines {
-			fmt.Fprintf(&b, "  %-5s %s\n", title, line)
-			title = ""
-		}
-	}
-	section("seen:", f.Examples...)
-	section("why:", f.Why...)
-	section("fix:", f.Fix...)
-	if f.Rule != "" && !slices.Contains(f.Fix, f.Rule) {
-		section("or:", f.Rule)
-	}
-	return b.String()
 }

@@ -6,30 +6,43 @@ import (
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
-	"golang.org/x/text/encoding/unicode"
 
+	"github.com/seinit/seinit/host/internal/policy"
 	"github.com/seinit/seinit/internal/testenv/testpolicy"
-	"github.com/seinit/seinit/selinux/policydb"
+	"github.com/seinit/seinit/internal/testenv/wait"
+	"github.com/seinit/seinit/textfile"
 )
 
-func constructs(t testing.TB) *policydb.Policy {
+func loadBinary(t testing.TB, path string) *policy.Built {
 	t.Helper()
-	p, err := policydb.Load(testpolicy.Compile(t, 33, true))
+	built, err := policy.Load(wait.Context(t), policy.Options{Input: policy.Input{Paths: []string{path}}})
 	if err != nil {
 		t.Fatal(err)
 	}
-	return p
+	return built
 }
 
-func explain(t *testing.T, p *policydb.Policy, log string) string {
+func constructs(t testing.TB) *policy.Built { return loadBinary(t, testpolicy.Compile(t, 33, true)) }
+
+func findingsOf(t *testing.T, built *policy.Built, log string) ([]Finding, textfile.Problems) {
 	t.Helper()
-	r := NewReport(p)
+	r := NewReport(built)
 	problems, err := r.Read("log", strings.NewReader(log))
 	if err != nil {
 		t.Fatal(err)
 	}
+	findings, err := r.Findings(wait.Context(t))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return findings, problems
+}
+
+func explain(t *testing.T, built *policy.Built, log string) string {
+	t.Helper()
+	findings, problems := findingsOf(t, built, log)
 	var b strings.Builder
-	for _, f := range r.Findings() {
+	for _, f := range findings {
 		b.WriteString(f.String())
 	}
 	return b.String() + problems.Error()
@@ -62,7 +75,8 @@ web was denied { create setattr } on web_file:file, 2 times
 		strings.Replace(denied("ptrace", "", web, web, "process"), "permissive=0", "permissive=1", 1): `
 web was denied { ptrace } on web:process (permissive, so it went ahead)
   why:  a rule is missing
-  fix:  allow web self:process ptrace;
+  warn: dangerous: a tracer can do all that the traced process may
+  fix:  debug on a debug system, from its shell
 `,
 		denied("write", "", web, webFile, "file"): `
 web was denied { write } on web_file:file
@@ -79,9 +93,9 @@ web was denied { write } on log_file:file
 app was denied { getattr read } on web_file:file
   why:  a rule is missing
         a constraint forbids it: mlsconstrain file ... (l1 dom l2 or t1 == trusted);
-  fix:  no allow rule overrides a constraint: change one of the two contexts, or give a type an attribute that it exempts
+  fix:  policy: allow app web_file:file { getattr read };
+        no allow rule overrides a constraint: change one of the two contexts, or give a type an attribute that it exempts
         source u:r:app:s0, target u:object_r:web_file:s0:c1
-        and add: allow app web_file:file { getattr read };
 `,
 		denied("ioctl", "ioctlcmd=0x5403", web, webFile, "file") +
 			denied("ioctl", "ioctlcmd=5402", web, webFile, "file"): `
@@ -105,25 +119,6 @@ child was denied { unlink } on child_file:file
 gone was denied { read } on web_file:file
   why:  the log comes from another policy: invalid context u:r:gone:s0: the policy has no type gone
 `,
-		denied("write", `name="gpio.0"`, web, "u:object_r:device:s0", "chr_file"): `
-web was denied { write } on device:chr_file
-  seen: name=gpio.0
-  why:  a rule is missing
-        device is a fallback label, so a rule would open all that has it
-  fix:  policy: type gpio_device, dev_type;
-        file_contexts: /dev/(.*/)?gpio\.0 u:object_r:gpio_device:s0
-        policy: allow web gpio_device:chr_file write;
-  or:   allow web device:chr_file write;
-`,
-		denied("set", "property=persist.web.port", "u:r:app:s0", "u:object_r:default_prop:s0", "property_service"): `
-app was denied { set } on default_prop:property_service
-  seen: property=persist.web.port
-  why:  a rule is missing
-        default_prop is a fallback label, so a rule would open all that has it
-  fix:  property_contexts: persist.web.port u:object_r:web_prop:s0
-        policy: allow app web_prop:property_service set;
-  or:   allow app default_prop:property_service set;
-`,
 	} {
 		if diff := cmp.Diff(want[1:], explain(t, p, log)); diff != "" {
 			t.Errorf("%s%s", log, diff)
@@ -131,68 +126,10 @@ app was denied { set } on default_prop:property_service
 	}
 }
 
-func TestLabelsAreProposed(t *testing.T) {
-	p := constructs(t)
-	for _, c := range []struct{ perm, detail, source, target, class, fix string }{
-		{"read", `path="/data/a" trawcon="u:object_r:old:s0"`, "web", "unlabeled", "file",
-			"restorecon -R /data/a"},
-		{"execute_no_trans", `path="/system/bin/my-d"`, "init", "system_file", "file",
-			"/system/bin/my-d u:object_r:my_d_exec:s0"},
-		{"entrypoint", `path="/system/bin/httpd"`, "web", "system_file", "file",
-			"/system/bin/httpd u:object_r:web_exec:s0"},
-		{"add_name", `name="x"`, "web", "system_data_file", "dir", "/data/web(/.*)? u:object_r:web_data_file:s0"},
-		{"write", `path="/sys/led"`, "web", "sysfs", "file", "/sys/led u:object_r:sysfs_led:s0"},
-		{"write", `path="/proc/sys/a"`, "web", "proc", "file", "genfscon proc /sys/a u:object_r:proc_a:s0"},
-		{"search", `name="data"`, "web", "system_data_file", "dir", "fix:  allow web system_data_file:dir search;"},
-	} {
-		got := explain(t, p, denied(c.perm, c.detail, "u:r:"+c.source+":s0", "u:object_r:"+c.target+":s0", c.class))
-		if !strings.Contains(got, c.fix+"\n") {
-			t.Errorf("no %q in:\n%s", c.fix, got)
-		}
-	}
-}
-
-func TestEveryKindOfLog(t *testing.T) {
-	p := constructs(t)
-	const contexts = "scontext=u:r:app:s0 tcontext=u:object_r:web_prop:s0 tclass=property_service"
-	const plain = "avc:  denied  { set } for property=a pid=3 " + contexts + " permissive=0"
-	utf16 := func(bom unicode.BOMPolicy, text string) string {
-		encoded, err := unicode.UTF16(unicode.LittleEndian, bom).NewEncoder().String(text)
-		if err != nil {
-			t.Fatal(err)
-		}
-		return encoded
-	}
-	want := explain(t, p, plain)
-	if !strings.Contains(want, "allow app web_prop:property_service set;") {
-		t.Fatal(want)
-	}
-	for name, log := range map[string]string{
-		"dmesg":       "[    1.5] boot\n[    2.000000] audit: type=1400 audit(1.2:3): " + plain + "\n",
-		"Android 4.4": "<3>[ 5.0] avc:  denied  { set } for property=a " + contexts + "\r\n",
-		"logcat": "01-02 03:04:05.678  1  1 W init : type=1400 audit(0.0:4): " +
-			"avc: denied { set } for property=a " + contexts + " permissive=0 app=a.b\n",
-		"audit log": "type=USER_AVC msg=audit(1.2:3): pid=1 subj=u:r:init:s0 " +
-			"msg='avc:  denied  { set } for property=a " + contexts + "'\x1dUID=\"root\"\n",
-		"granted":     strings.Replace(plain, "denied", "granted", 1) + "\n" + plain,
-		"pasted":      strings.ReplaceAll(plain, "  ", "\u00a0 "),
-		"UTF-16":      utf16(unicode.UseBOM, "策略\r\n"+plain+"\r\n"),
-		"bare UTF-16": utf16(unicode.IgnoreBOM, "x\r\n"+plain+"\r\n"),
-		"noise":       "caf\xe9\x00\x00" + strings.Repeat("x", 1<<20) + "\r" + plain + "\rmore",
-	} {
-		if got := explain(t, p, log); got != want {
-			t.Errorf("%s:\n%s", name, got)
-		}
-	}
-	if got := explain(t, p, "\n"+plain[:60]); !strings.HasPrefix(got, "log:2: warning: this denial is cut short") {
-		t.Errorf("a cut line gave %q", got)
-	}
-}
-
 func TestAddReturnsOnlyNews(t *testing.T) {
 	r := NewReport(constructs(t))
 	for i, c := range []struct{ perm, want string }{{"create", "create"}, {"create", ""}, {"rename", "create rename"}} {
-		news, err := r.Add(denied(c.perm, "", web, webFile, "file"))
+		news, err := r.Add(wait.Context(t), denied(c.perm, "", web, webFile, "file"))
 		got := ""
 		for _, f := range news {
 			got += strings.Join(f.Perms, " ")
@@ -214,14 +151,28 @@ func TestLimitOnFindings(t *testing.T) {
 	}
 }
 
-func FuzzLog(f *testing.F) {
+func FuzzAdvice(f *testing.F) {
 	p := constructs(f)
 	f.Add(denied("ioctl write", `path=2F6120 ioctlcmd=0x5403`, web, webFile, "file"))
 	f.Add(denied("write", `name="a"`, web, "u:object_r:device:s0", "chr_file"))
 	f.Add(denied("set", "property=ctl.a", web, "u:object_r:default_prop:s0", "property_service"))
+	f.Add(denied("write", `name="a" ino=9`, web, "u:object_r:system_data_file:s0", "dir"))
+	f.Add(denied("read", `path="/proc/1/a"`, web, "u:object_r:proc:s0", "file"))
 	f.Fuzz(func(t *testing.T, log string) {
 		if got := explain(t, p, log); strings.ContainsFunc(got, func(r rune) bool { return r < ' ' && r != '\n' }) {
 			t.Errorf("a control character reached the terminal: %q", got)
 		}
 	})
+}
+
+func TestNetlinkMessage(t *testing.T) {
+	built := overDefault(t, map[string]string{"web.te": `
+type web, domain;
+allow web self:netlink_route_socket { ioctl nlmsg };
+allowxperm web self:netlink_route_socket ioctl 0x12;
+`})
+	got := explain(t, built, logOf("web nlmsg web:netlink_route_socket nl-msgtype=18"))
+	if !strings.Contains(got, "allowxperm web self:netlink_route_socket nlmsg 0x12;") {
+		t.Error(got)
+	}
 }
