@@ -138,6 +138,7 @@ LABEL=d /d  ext2  defaults  formattable
 	r := rig.Seinit(t, "check", system).OK(t)
 	rig.Contains(t, r.Stdout,
 		"fstab:3: warning: the checker of /a cannot start: /system/bin/e2fsck is missing",
+		"run: seinit add "+system+" e2fsprogs\n",
 		"fstab:4: warning: the checker of /b cannot start: /system/bin/fsck.f2fs is not executable",
 		"fstab:4: warning: the formatter of /b cannot start", "/bin/absent",
 		"fstab:6: warning: /d is never formatted")

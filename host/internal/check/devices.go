@@ -74,21 +74,32 @@ func (s *system) diskTools(e fstab.Entry) {
 	}
 	checker := layout.Bin + "/" + e.Checker()
 	if _, found := s.files.Open(checker); e.Check && (found || !e.CheckerOptional) {
-		s.diskTool(e.Pos, "the checker of "+e.Dir, checker)
+		s.diskTool(e, "the checker of "+e.Dir, checker)
 	}
 	if !e.Formattable {
 		return
 	}
-	s.diskTool(e.Pos, "the formatter of "+e.Dir, layout.Bin+"/"+e.Formatter())
+	s.diskTool(e, "the formatter of "+e.Dir, layout.Bin+"/"+e.Formatter())
 	if tag, ok := e.Tag(); ok && !tag.OfPartition() {
 		s.problems.Warnf(e.Pos, "%s is never formatted: a blank disk has no %s; name its partition instead",
 			e.Dir, tag.Name)
 	}
 }
 
-func (s *system) diskTool(pos textfile.Pos, subject, program string) {
+// diskPackages names, by the type of a filesystem, the Debian package that has its checker and formatter.
+var diskPackages = map[string]string{
+	"ext2": "e2fsprogs", "ext3": "e2fsprogs", "ext4": "e2fsprogs", "f2fs": "f2fs-tools", "xfs": "xfsprogs",
+	"btrfs": "btrfs-progs", "vfat": "dosfstools", "msdos": "dosfstools", "exfat": "exfatprogs",
+}
+
+func (s *system) diskTool(e fstab.Entry, subject, program string) {
+	if _, found := s.files.Open(program); !found && s.tree != "" && diskPackages[e.Type] != "" {
+		s.problems.Warnf(e.Pos, "%s cannot start: %s is missing from the system; run: seinit add %s %s",
+			subject, program, s.tree, diskPackages[e.Type])
+		return
+	}
 	before := len(s.problems)
-	s.program(subject, &rc.Service{Pos: pos, Name: "fsck", Args: []string{program}})
+	s.program(subject, &rc.Service{Pos: e.Pos, Name: "fsck", Args: []string{program}})
 	for i := before; i < len(s.problems); i++ {
 		s.problems[i].Severity = textfile.Warning
 	}

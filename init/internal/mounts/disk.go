@@ -13,7 +13,6 @@ import (
 
 	"github.com/seinit/seinit/init/internal/mounts/blkid"
 	"github.com/seinit/seinit/internal/config/fstab"
-	"github.com/seinit/seinit/internal/config/layout"
 )
 
 // mountDisk mounts an entry whose source is a device. It never writes to a damaged filesystem,
@@ -38,6 +37,13 @@ func (m *Mounter) mountDisk(e fstab.Entry) (state, error) {
 		}
 	}
 	err := m.mount(e)
+	if isDamage(err) && damage == nil && m.mayForceCheck(e) {
+		damage = m.repair(e, e.Checker(), "-fy")
+		if damage != nil {
+			e.Flags |= unix.MS_RDONLY
+		}
+		err = m.mount(e)
+	}
 	if e.Flags&unix.MS_RDONLY == 0 && (errors.Is(err, unix.EACCES) || errors.Is(err, unix.EROFS)) {
 		protected := e
 		protected.Flags |= unix.MS_RDONLY
@@ -168,63 +174,6 @@ func looksSound(e fstab.Entry) bool {
 	defer unix.Close(fd)
 	return unix.FsconfigSetString(fd, "source", e.Source) == nil && unix.FsconfigSetFlag(fd, "ro") == nil &&
 		unix.FsconfigCreate(fd) == nil
-}
-
-// check repairs e's filesystem if it needs that, and returns any damage that remains.
-func (m *Mounter) check(e fstab.Entry) error {
-	tool := e.Checker()
-	if !e.IsExt() {
-		if m.has(tool) {
-			return m.repair(e, tool, "-a")
-		}
-		if !e.CheckerOptional {
-			m.Log.Warnf("%s: %s is not checked: there is no %s/%s", e.Pos, e.Source, layout.Bin, tool)
-		}
-		return nil
-	}
-	state, found := extState(e.Source)
-	switch {
-	case !found, state&(extClean|extErrors) == extClean: // the kernel replays a journal itself
-		return nil
-	case m.has(tool):
-		return m.repair(e, tool, "-y")
-	case state&extErrors != 0:
-		return fmt.Errorf("the kernel has found errors on %s, and there is no %s/e2fsck to repair them",
-			e.Source, layout.Bin)
-	}
-	return nil
-}
-
-func (m *Mounter) repair(e fstab.Entry, tool, flag string) error {
-	// The two low bits of a checker's status mean that it made repairs.
-	const repaired = 3
-	m.Log.Infof("checking %s with %s", e.Source, tool)
-	status, err := m.Run([]string{layout.Bin + "/" + tool, flag, e.Source})
-	if err == nil && status&^repaired != 0 {
-		err = fmt.Errorf("%s %s ended with status %d", tool, e.Source, status)
-	}
-	return err
-}
-
-func (m *Mounter) formatIfBlank(e fstab.Entry) error {
-	if h, err := readHead(e.Source, blankSize); err != nil || !h.blank() {
-		return err
-	}
-	tool := e.Formatter()
-	if !m.has(tool) {
-		return fmt.Errorf("%s is blank, and there is no %s/%s to format it", e.Source, layout.Bin, tool)
-	}
-	m.Log.Warnf("formatting %s, which is blank, as %s", e.Source, e.Type)
-	status, err := m.Run([]string{layout.Bin + "/" + tool, e.Source})
-	if err == nil && status != 0 {
-		err = fmt.Errorf("%s %s ended with status %d", tool, e.Source, status)
-	}
-	return err
-}
-
-func (m *Mounter) has(tool string) bool {
-	_, err := os.Stat(layout.Bin + "/" + tool)
-	return err == nil && m.Run != nil
 }
 
 func setReadahead(device string, kb uint64) error {

@@ -60,7 +60,9 @@ func (m *Mounter) swapon(e fstab.Entry) error {
 		return err
 	}
 	if page := os.Getpagesize(); string(h[page-len(swapMagic):page]) != swapMagic {
-		if !h.blank() {
+		if blank, err := isBlank(e.Source); err != nil {
+			return err
+		} else if !blank {
 			return fmt.Errorf("%s is neither swap space nor blank, and is left as it is", e.Source)
 		}
 		if err := makeSwap(e.Source); err != nil {
