@@ -3,6 +3,7 @@ package log_test
 
 import (
 	"maps"
+	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -149,6 +150,7 @@ control_logd(reader)
 			"logcat -d; setprop sys.x 1; exit 1\n",
 	})
 	data := filepath.Join(t.TempDir(), "data.img")
+	rig.Run(t, exec.CommandContext(t.Context(), "/sbin/mke2fs", "-q", "-t", "ext4", data, "8M")).OK(t)
 	args := append(rig.AddPrograms(t, "/usr/bin/logger"), tree, "--data", data)
 	r := rig.Guest(t, prelude+`
 echo == no denial
@@ -164,7 +166,7 @@ runcon u:r:reader:s0 logcat -d -v tag -s glibc
 echo == a restart repeats nothing
 restart logd; echo '<4>probe: again' >/dev/kmsg; await -s probe; show -s probe; show -e '^Linux version' | wc -l
 echo == log
-logcat -d
+runcon u:r:reader:s0 logcat -c -b kernel; logcat -d
 echo == a full disk
 dd if=/dev/zero of=/data/fill bs=1M 2>/dev/null; dd if=/dev/zero of=/data/fill2 bs=1k 2>/dev/null
 seq 1000 | logger -t full; await -e 'stays in memory.*no space'; await -s full -e '^1000$'
@@ -195,6 +197,9 @@ W/probe@kmsg: again
 1000
 == cut
 `)
+	if strings.Contains(log, "Linux version") {
+		t.Error("logcat -c has left the kernel's lines")
+	}
 	t.Run("why reads the denials, and no forged one", func(t *testing.T) {
 		why := rig.Seinit(t, "why", "--policy", rig.Policy(t, tree), rig.File(t, "log", log)).OK(t)
 		rig.Contains(t, why.Stdout, "talker was denied", "logd_file:dir", "property_socket")

@@ -112,6 +112,9 @@ func unescapeKmsg(text string) string {
 // auditForm matches the start of SELinux's own records: decisions, and errors such as a refused transition.
 var auditForm = regexp.MustCompile(`^audit: type=140[01] audit\([\d.:]+\): `)
 
+// ownDecision matches the start of what init, installd and zygote log for a check of their own.
+var ownDecision = regexp.MustCompile(`^avc: +(denied|granted) `)
+
 // record sorts a message into its buffer. No process can write with the kernel's facility, which is 0.
 // A denial is known by how it starts, since the rest of a message may quote anybody.
 func (m kmsg) record() (writer, logstore.Record) {
@@ -123,7 +126,7 @@ func (m kmsg) record() (writer, logstore.Record) {
 	case fromKernel:
 		r.Buffer, r.Tag = logstore.Kernel, "kernel"
 		return writer{name: "kernel"}, r
-	case strings.HasPrefix(m.text, "avc: "):
+	case ownDecision.MatchString(m.text):
 		r.Buffer, r.Priority, r.Tag, r.Sender = logstore.Audit, 'W', "audit", "kmsg"
 	default:
 		r.Buffer, r.Sender = logstore.System, "kmsg"

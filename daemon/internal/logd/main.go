@@ -49,7 +49,6 @@ func run(args []string) error {
 	if err != nil {
 		return err
 	}
-	log.notef(logstore.System, 'I', "started")
 	if sizeErr != nil {
 		log.notef(logstore.System, 'E', "%v; the default holds", sizeErr)
 	}

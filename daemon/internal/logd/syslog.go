@@ -22,6 +22,7 @@ const (
 
 // readSyslog takes the datagrams of /dev/log.
 func readSyslog(ctx context.Context, l *log, socket *os.File, onMachine bool) error {
+	defer socket.Close() // a socket that nobody reads would block its senders
 	if onMachine && selinux.Enabled() {
 		if err := passLabels(socket); err != nil {
 			return err
