@@ -14,12 +14,15 @@ import (
 
 // applets holds the main function of each name. The short commands add themselves, each in its own file.
 var applets = map[string]func(args []string) int{
-	"adbd":      daemon.Adbd,
-	"logcat":    daemon.Logcat,
-	"logd":      daemon.Logd,
-	"secmark":   daemon.Secmark,
-	"ueventd":   daemon.Ueventd,
-	"watchdogd": daemon.Watchdogd,
+	"adbd":       daemon.Adbd,
+	"logcat":     daemon.Logcat,
+	"logd":       daemon.Logd,
+	"networkd":   daemon.Networkd,
+	"randomseed": daemon.Randomseed,
+	"secmark":    daemon.Secmark,
+	"timed":      daemon.Timed,
+	"ueventd":    daemon.Ueventd,
+	"watchdogd":  daemon.Watchdogd,
 }
 
 func main() { os.Exit(run(os.Args)) }

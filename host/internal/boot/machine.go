@@ -12,6 +12,7 @@ import (
 	"github.com/seinit/seinit/host/internal/image"
 	"github.com/seinit/seinit/host/internal/kernel"
 	"github.com/seinit/seinit/host/internal/qemu"
+	"github.com/seinit/seinit/internal/config/layout"
 )
 
 // maxCmdline is how long a command line may be on arm, less room for what QEMU and the kernel add.
@@ -44,11 +45,13 @@ func (s *system) startQEMU(ctx context.Context) error {
 	var size int64
 	if s.Image != "" {
 		rootArgs, size, err = s.attachImage(ctx, k, &config)
+		s.dhcp = s.Network && hasNetworkd(s.imagePolicy(ctx))
 	} else {
 		var im *image.Image
 		im, err = s.build(ctx)
 		if err == nil {
-			size = im.Size()
+			policy, _ := im.Open("/" + layout.Policy)
+			size, s.dhcp = im.Size(), s.Network && hasNetworkd(policy.Data)
 			config.Initramfs, err = s.initramfs(im)
 		}
 	}
@@ -133,6 +136,9 @@ func (s *system) cmdline(rootArgs []string) (string, error) {
 	if s.Image != "" {
 		// The init of an earlier release does not lift the limit at which the kernel drops denials.
 		args = append(args, "sysctl.kernel.printk_ratelimit=0")
+	}
+	if s.dhcp {
+		args = append(args, dhcpArgument)
 	}
 	if s.ConsoleLog == "" {
 		args = append(args, "quiet") // a serial port is slow

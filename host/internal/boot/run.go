@@ -295,10 +295,7 @@ func (s *system) runConsole(ctx context.Context, started func()) error {
 func (s *system) afterBoot(ctx context.Context) error {
 	var script string
 	if s.Network {
-		// QEMU's user network has fixed addresses.
-		script += "ip link set eth0 up && ip addr replace 10.0.2.15/24 dev eth0 && " +
-			"ip route replace default via 10.0.2.2 ||\n" +
-			warning("there is no network", kernel.Network)
+		script += s.networkScript()
 	}
 	if s.Denial != nil {
 		// The kernel logs a denial as a notice, which a quiet console leaves out.

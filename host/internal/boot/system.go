@@ -72,6 +72,7 @@ type system struct {
 	console *console
 	name    string
 	hints   []string // what the kernel is known to lack
+	dhcp    bool     // networkd is asked to set up the network
 
 	booted   atomic.Bool
 	killNow  chan struct{}

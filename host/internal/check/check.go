@@ -54,6 +54,7 @@ func (c *checker) againstPolicy(pos textfile.Pos, format string, args ...any) {
 // optionalDaemons are programs of the default system that the module for a foreign policy does not provide for.
 var optionalDaemons = []string{
 	layout.Bin + "/installd", layout.Bin + "/zygote", layout.Bin + "/watchdogd", layout.Bin + "/logd",
+	layout.Bin + "/networkd", layout.Bin + "/timed", layout.Bin + "/randomseed",
 }
 
 // withLeniency runs a check of one service, with the leniency that the service is due.

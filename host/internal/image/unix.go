@@ -4,6 +4,8 @@ import (
 	"path"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/seinit/seinit/internal/config/layout"
 )
 
 // addUnixFiles adds the folders and files that Unix programs expect, as far as the system has none of its own.
@@ -32,15 +34,21 @@ func (im *Image) addUnixFiles() error {
 			return err
 		}
 	}
-	return im.addHosts()
+	return im.addResolverFiles()
 }
 
-// addHosts lets programs resolve localhost, for which the C library would otherwise ask a name server.
-func (im *Image) addHosts() error {
+// addResolverFiles leads the C library to the name servers that networkd finds, if the system has that service.
+// It also lets programs resolve localhost, for which the library would otherwise ask a name server.
+func (im *Image) addResolverFiles() error {
 	if !im.lookup("/etc").is(unix.S_IFDIR) {
 		return nil
 	}
 	dir, _ := im.resolve("/etc") // the lookup has resolved it
+	if im.entries[dir+"/resolv.conf"] == nil && im.lookup("/system/etc/init/networkd.rc") != nil {
+		if err := im.symlink(dir+"/resolv.conf", layout.ResolvConf); err != nil {
+			return err
+		}
+	}
 	if im.entries[dir+"/hosts"] != nil {
 		return nil
 	}

@@ -20,6 +20,8 @@ const (
 	// RelabelNodes exists while the policy does not let ueventd choose the label of a node that it creates.
 	// ueventd cannot find that out by itself, as Android's policies do not let it ask.
 	RelabelNodes = InForce + "/relabel_nodes"
+	// ResolvConf is written by networkd, and is where /etc/resolv.conf leads.
+	ResolvConf = "/run/net/resolv.conf"
 )
 
 // The files that make up a policy, in the root folder of an image and in an override.
@@ -52,9 +54,9 @@ const FatalPrefix = "init: cannot boot: "
 
 // Applets are the names that the toolbox answers to. Each is a link to it in Bin.
 var Applets = []string{
-	"adbd", "chcon", "getenforce", "getsebool", "halt", "id", "initctl", "installd", "logcat", "logd", "ls", "pm",
-	"poweroff", "ps", "reboot", "restart", "restorecon", "run-as", "runcon", "secmark", "setenforce", "setsebool",
-	"start", "stop", "ueventd", "watchdogd", "watchprops", "zygote",
+	"adbd", "chcon", "getenforce", "getsebool", "halt", "id", "initctl", "installd", "logcat", "logd", "ls",
+	"networkd", "pm", "poweroff", "ps", "randomseed", "reboot", "restart", "restorecon", "run-as", "runcon",
+	"secmark", "setenforce", "setsebool", "start", "stop", "timed", "ueventd", "watchdogd", "watchprops", "zygote",
 }
 
 // SearchPath lists where the named policy file may be, strongest first.
