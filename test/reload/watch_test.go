@@ -25,7 +25,12 @@ type watched struct {
 
 func watch(t testing.TB, args ...string) *watched {
 	t.Helper()
-	w := &watched{t: t, dir: rig.System(t, nil), runtime: t.TempDir()}
+	return watchTree(t, rig.System(t, nil), args...)
+}
+
+func watchTree(t testing.TB, dir string, args ...string) *watched {
+	t.Helper()
+	w := &watched{t: t, dir: dir, runtime: t.TempDir()}
 	cmd := w.seinit(append([]string{"boot", w.dir, "--watch", "--timeout", "5m"}, args...)...)
 	stderr, err := cmd.StderrPipe()
 	if err == nil {
@@ -97,6 +102,34 @@ func TestWatchReloadsThePolicyAndExplainsDenials(t *testing.T) {
 	rig.Replace(t, filepath.Join(w.dir, "sepolicy", "init.te"), "{ load_policy read_policy", "{ read_policy")
 	rig.Contains(t, w.await("the old files stay"), "init would lose the right to load the next policy")
 	w.shell("setprop selinux.reload_policy 1 && "+probeSets).Want(t, "")
+}
+
+func TestWatchFollowsAnOverlay(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	rig.Seinit(t, "new", "--overlay", dir).OK(t)
+	rig.Append(t, dir, map[string]string{"opt/key": "old\n", "fs_config": "/opt log log 0750\n/opt/key log log 0400\n"})
+	w := watchTree(t, dir, "--container")
+
+	w.save("sepolicy/file.te", "type mine_file, file_type;\n")
+	w.await("reloaded the policy")
+	w.save("opt/key", "new\n")
+	w.await("updated /opt/key")
+	w.shell("stat -c '%a %U' /opt /opt/key").Want(t, "750 log\n400 log")
+	w.save("accounts", "user web 200\n")
+	w.await("/system/etc/passwd")
+	w.shell("id -u web").Want(t, "200")
+
+	w.save("default.prop", "ro.product.name=mine\n")
+	w.await("updated /default.prop")
+	if err := os.Remove(filepath.Join(dir, "default.prop")); err != nil {
+		t.Fatal(err)
+	}
+	w.await("updated /default.prop")
+	w.shell("grep ro.product.name /default.prop").Want(t, "ro.product.name=seinit")
+
+	w.save("fs_config", "")
+	w.await("the change to fs_config takes full effect only")
 }
 
 func TestWatchReloadsRcFiles(t *testing.T) {

@@ -4,72 +4,15 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
 	"maps"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 
-	"github.com/seinit/seinit/host/internal/image"
-	"github.com/seinit/seinit/host/internal/policy"
 	"github.com/seinit/seinit/host/internal/remote"
 	"github.com/seinit/seinit/internal/config/layout"
 )
-
-type file struct {
-	data string
-	mode fs.FileMode
-}
-
-// files are keyed by their path on the target.
-type files map[string]file
-
-// A snapshot is what a tree contributes to an image.
-type snapshot struct {
-	policy, others files
-	foreign        bool // the policy was not written for seinit
-	built          *policy.Built
-}
-
-func takeSnapshot(im *image.Image, dir string) (snapshot, error) {
-	s := snapshot{policy: files{}, others: files{}, foreign: im.Module != nil, built: im.Policy}
-	take := func(into files, name string) {
-		if f, ok := im.Open("/" + name); ok && f.Mode.IsRegular() {
-			into[f.Path] = file{string(f.Data), f.Mode}
-		}
-	}
-	for _, name := range layout.PolicyFiles {
-		take(s.policy, name)
-	}
-	if dir == "" {
-		return s, nil
-	}
-	err := fs.WalkDir(os.DirFS(dir), ".", func(name string, entry fs.DirEntry, err error) error {
-		if name == ".git" && entry.IsDir() {
-			return fs.SkipDir
-		} else if err == nil && entry.Type().IsRegular() && !isEditorFile(name) {
-			take(s.others, strings.TrimPrefix(name, "debug/"))
-		}
-		return err
-	})
-	return s, err
-}
-
-// diff returns the paths to write and to remove, sorted.
-func (old files) diff(next files) (write, remove []string) {
-	for _, path := range slices.Sorted(maps.Keys(next)) {
-		if was, ok := old[path]; !ok || was != next[path] {
-			write = append(write, path)
-		}
-	}
-	for _, path := range slices.Sorted(maps.Keys(old)) {
-		if _, ok := next[path]; !ok {
-			remove = append(remove, path)
-		}
-	}
-	return write, remove
-}
 
 // apply returns what the system now holds, and a description of what it did.
 //
@@ -86,7 +29,14 @@ func (w *Watcher) apply(ctx context.Context, dial remote.Dial, running, next sna
 		done = append(done, "reloaded the policy")
 		defer w.warnOfOverride(ctx, dial)
 	}
-	write, remove := running.others.diff(next.others)
+	for _, name := range slices.Sorted(maps.Keys(next.bootOnly)) {
+		if running.bootOnly[name] != next.bootOnly[name] {
+			w.Say("warning: the change to " + name + " takes full effect only when you start 'seinit boot' again")
+		}
+	}
+	running.bootOnly = next.bootOnly
+	before, after := running.othersBeside(next), next.othersBeside(running)
+	write, remove := before.diff(after)
 	changed := slices.Concat(write, remove)
 	if len(changed) == 0 {
 		return running, strings.Join(done, ""), nil
@@ -95,9 +45,10 @@ func (w *Watcher) apply(ctx context.Context, dial remote.Dial, running, next sna
 	if slices.ContainsFunc(changed, func(path string) bool { return strings.HasSuffix(path, ".rc") }) {
 		verb, reload = "reloaded ", "initctl reload"
 	}
-	err := replace(ctx, dial, running.others, next.others, reload)
+	err := replace(ctx, dial, before, after, reload)
 	if err == nil {
-		running.others, done = next.others, append(done, verb+strings.Join(changed, ", "))
+		running.others, running.image = next.others, next.image
+		done = append(done, verb+strings.Join(changed, ", "))
 	}
 	return running, strings.Join(done, "; "), err
 }
@@ -148,12 +99,20 @@ func transfer(ctx context.Context, dial remote.Dial, old, next files, command st
 		if err := os.MkdirAll(filepath.Dir(dir+path), 0o755); err != nil {
 			return err
 		}
-		if err := os.WriteFile(dir+path, []byte(next[path].data), next[path].mode); err != nil {
+		if err := os.WriteFile(dir+path, []byte(next[path].data), next[path].mode|0o600); err != nil {
 			return err
 		}
 	}
 	if err := dial.Push(ctx, dir, "/"); err != nil {
 		return err
+	}
+	for _, path := range write {
+		if f := next[path]; !f.isPlain() {
+			script := fmt.Sprintf(`chown %d:%d "$0" && chmod %o "$0"`, f.uid, f.gid, f.mode.Perm())
+			if _, err := dial.Output(ctx, "sh", "-c", script, path); err != nil {
+				return err
+			}
+		}
 	}
 	if len(remove) > 0 {
 		if _, err := dial.Output(ctx, append([]string{"rm", "-f"}, remove...)...); err != nil {
