@@ -240,9 +240,9 @@ func TestSoakALeaseIsRenewedAndEndsByItself(t *testing.T) {
 	r := rig.Guest(t, prelude+`
 		plug; lan ip link set veth0 up; dhcpd 10.9.0.50 'lease 122'
 		setprop persist.net.interfaces veth1; is net.up 1
-		sleep 140; addresses veth1; initctl log networkd | grep -c 'veth1: up'
+		sleep 70; ip addr show veth1 | grep -c 'valid_lft 1..sec'; initctl log networkd | grep -c 'veth1: up'
 		kill $(</tmp/dhcpd.pid); sleep 100; is net.up 0; echo "[$(addresses veth1)]"`,
 		"--module", "veth", "--timeout", "8m")
-	r.Want(t, "10.9.0.50/24\n1\n[]")
+	r.Want(t, "1\n1\n[]")
 	noDenials(t, r.Console)
 }

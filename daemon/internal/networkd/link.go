@@ -122,7 +122,8 @@ func (l *link) routesFor(s settings) []route {
 	var routes []route
 	for _, gateway := range s.gateways {
 		near := slices.ContainsFunc(s.addresses, func(subnet netip.Prefix) bool { return subnet.Contains(gateway) })
-		routes = append(routes, route{gateway, l.metric, !near && !(gateway.Is6() && gateway.IsLinkLocalUnicast())})
+		near = near || gateway.Is6() && gateway.IsLinkLocalUnicast()
+		routes = append(routes, route{gateway, l.metric, !near})
 	}
 	return routes
 }
