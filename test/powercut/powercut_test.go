@@ -26,13 +26,15 @@ var rapidSets = workload{
 	check: "[ $(getprop persist.counter 0) -ge $((acked * 20)) ]",
 }
 
-// The step is the guest's half of 'seinit push'. The policy in force must be the last acknowledged one, or the next.
+// The step is the guest's half of 'seinit push'. The policy in force must be the last acknowledged one, or the next,
+// and the record of its image must be whole.
 var policyPushes = workload{
 	name: "policy",
 	step: `tar -C /policies/$((n % 4)) -c sepolicy | /system/bin/adbd --receive /data/security/current/
 		setprop selinux.reload_policy 1`,
 	check: `[ $(getprop selinux.policy.reload) = ok ] && [ $(getenforce) = Enforcing ] ||
 			{ getprop selinux.policy.reason; false; }
+		if dmesg | grep 'accepted is damaged'; then exit 1; fi
 		[ $acked = 0 ] || sha256sum /policies/$((acked % 4))/sepolicy /policies/$(((acked + 1) % 4))/sepolicy |
 			grep -q $(getprop selinux.policy.sha256)`,
 }
