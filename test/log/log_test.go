@@ -95,7 +95,7 @@ D/app@uid-0: second
 E/app@uid-0: first
 D/app@uid-0: second
 == forgery
-I/kernel@uid-0: a\nI/init    : b\x1b[2J avc\x3a  denied  { read }
+I/kernel@uid-0: a\nI/init    : b\x1b[2J avc\x3a  denied  \x7b read }
 == a burst is whole
 2000
 == a paused logd blocks nobody
@@ -167,6 +167,12 @@ echo == a restart repeats nothing
 restart logd; echo '<4>probe: again' >/dev/kmsg; await -s probe; show -s probe; show -e '^Linux version' | wc -l
 echo == log
 runcon u:r:reader:s0 logcat -c -b kernel; logcat -d
+echo == an overrun of the kernel log is noted
+stop logd; stopped logd; for i in $(seq 300); do printf '<7>%900d\n' $i >/dev/kmsg; done
+start logd; await -b audit -e 'the kernel overwrote its log'
+echo == a frozen disk
+fsfreeze --freeze /data || exit; seq 300 | logger -t frozen; await -s frozen -e '^300$'; sleep 1; logger -t frozen more
+await -s frozen -e more; fsfreeze --unfreeze /data
 echo == a full disk
 dd if=/dev/zero of=/data/fill bs=1M 2>/dev/null; dd if=/dev/zero of=/data/fill2 bs=1k 2>/dev/null
 seq 1000 | logger -t full; await -e 'stays in memory.*no space'; await -s full -e '^1000$'
@@ -193,6 +199,8 @@ I/glibc@talker: hello
 W/probe@kmsg: again
 1
 == log
+== an overrun of the kernel log is noted
+== a frozen disk
 == a full disk
 1000
 == cut

@@ -46,6 +46,24 @@ func TestOptions(t *testing.T) {
 	}
 }
 
+func TestOnlyARealDenialReadsAsOne(t *testing.T) {
+	for _, c := range []struct {
+		line, want string
+		isAudit    bool
+	}{
+		{`avc:  denied  { read }`, `avc\x3a  denied  \x7b read }`, false},
+		{`a**vc: de**nied<br>{ read }`, `a**vc\x3a de**nied<br>\x7b read }`, false},
+		{`{"level": "info"}`, `{"level": "info"}`, false},
+		{`save: permission denied`, `save: permission denied`, false},
+		{`avc:  denied  { read } name="denied{write}"`, `avc:  denied  { read } name="denied\x7bwrite}"`, true},
+		{`invalid_context="denied{write}"`, `invalid_context="denied\x7bwrite}"`, true},
+	} {
+		if got := disarm(c.line, c.isAudit); got != c.want {
+			t.Errorf("got %s, want %s", got, c.want)
+		}
+	}
+}
+
 func TestWrongUsage(t *testing.T) {
 	for _, args := range []string{"-b x", "-t x", "-t 0", "-v x", "-e (", "a:X", "a:", ":W", "a:DI", "-m -1", "-q"} {
 		_, err := parseOptions(strings.Fields(args), "")

@@ -3,6 +3,7 @@ package logcat
 import (
 	"bufio"
 	"fmt"
+	"regexp"
 	"strings"
 	"time"
 
@@ -32,7 +33,7 @@ func (f *format) parse(words []string) error {
 	return nil
 }
 
-// line returns a record in Android's layout. Only the audit buffer can hold what reads as a denial.
+// line returns a record in Android's layout.
 func (f format) line(r logstore.Record) string {
 	var line string
 	switch f.layout {
@@ -48,10 +49,30 @@ func (f format) line(r logstore.Record) string {
 		// The thread is not known, so the process stands in its column too.
 		line = fmt.Sprintf("%s %5d %5d %c %-8s: %s", f.time(r), r.PID, r.PID, r.Priority, r.Name(), r.Text)
 	}
-	if r.Buffer != logstore.Audit {
-		line = strings.ReplaceAll(line, "avc:", `avc\x3a`)
+	return disarm(line, r.Buffer == logstore.Audit)
+}
+
+// Tools that read denials skip over markup and invisible characters, so these patterns do too.
+var (
+	verdict = regexp.MustCompile(`d\PL*e\PL*n\PL*i\PL*e\PL*d|g\PL*r\PL*a\PL*n\PL*t\PL*e\PL*d`)
+	avcTag  = regexp.MustCompile(`(a\PL*v\PL*c\PL*?):`)
+)
+
+// No name in an audit record can match realStart, since the kernel prints one with a space in hex.
+var realStart = regexp.MustCompile(`avc: +\w+ +\{`)
+
+// disarm spells out the marks by which a denial is known, except at the start of a real one.
+// The rest of that holds names which the denied process chose.
+func disarm(line string, isAudit bool) string {
+	kept := 0
+	if isAudit && realStart.MatchString(line) {
+		kept = realStart.FindStringIndex(line)[1]
 	}
-	return line
+	rest := line[kept:]
+	if !strings.ContainsAny(rest, "{v") || !verdict.MatchString(rest) {
+		return line
+	}
+	return line[:kept] + strings.ReplaceAll(avcTag.ReplaceAllString(rest, `$1\x3a`), "{", `\x7b`)
 }
 
 func (f format) time(r logstore.Record) string {
