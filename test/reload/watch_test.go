@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/seinit/seinit/internal/testenv/bigpolicy"
 	"github.com/seinit/seinit/internal/testenv/ratio"
 	"github.com/seinit/seinit/test/internal/rig"
 )
@@ -153,19 +154,37 @@ func TestWatchReloadsRcFiles(t *testing.T) {
 	w.shell("test ! -e /"+rc).Want(t, "")
 }
 
-func BenchmarkWatch(b *testing.B) {
-	w, allowed := watch(b, "--accel", "tcg"), false
-	ours, theirs := ratio.Alternate(5, func() time.Duration {
+// flipping returns a function that times the way from saving a rule, or taking it out, to the kernel's new verdict.
+func (w *watched) flipping() func() time.Duration {
+	allowed := false
+	return func() time.Duration {
 		allowed = !allowed
 		start := time.Now()
 		w.save("sepolicy/probe.te", map[bool]string{false: mayNotSet, true: maySet}[allowed])
 		w.await("reloaded the policy")
 		took := time.Since(start)
 		if r := w.shell(probeSets); (r.Status == 0) != allowed {
-			b.Fatalf("the verdict has not changed:\n%s", r)
+			w.t.Fatalf("the verdict has not changed:\n%s", r)
 		}
 		return took
-	}, func() time.Duration {
+	}
+}
+
+func BenchmarkWatchOfALargePolicy(b *testing.B) {
+	dir := rig.System(b, nil)
+	source := filepath.Join(dir, "sepolicy")
+	bigpolicy.Grow(b, source, 1)
+	stock := rig.StockBuild(b, source)
+	ours, theirs := ratio.Alternate(3, watchTree(b, dir, "--accel", "tcg").flipping(), stock)
+	ratio.Report(b, ratio.Result{
+		Work: "From saving a `.te` file to the new verdict, in a policy of Android's size", Peer: rig.StockTools,
+		Unit: "ns", Ours: ours, Theirs: theirs, AtMost: 0.2,
+	})
+}
+
+func BenchmarkWatch(b *testing.B) {
+	w := watch(b, "--accel", "tcg")
+	ours, theirs := ratio.Alternate(5, w.flipping(), func() time.Duration {
 		cmd := rig.Command(b, "boot", w.dir, "--accel", "tcg", "--script", rig.File(b, "script", ":"))
 		start := time.Now()
 		rig.Run(b, cmd).OK(b)

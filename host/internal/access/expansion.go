@@ -1,6 +1,9 @@
 package access
 
-import "github.com/seinit/seinit/selinux/policydb"
+import (
+	"github.com/seinit/seinit/host/internal/xperm"
+	"github.com/seinit/seinit/selinux/policydb"
+)
 
 // expansion is what one domain may do to the objects of one class, type by type.
 type expansion struct {
@@ -87,13 +90,13 @@ func (e expansion) numbersBeyond(other expansion, perm string) []Rule {
 		extra, limited := e.numbers(target, perm)
 		if other.possible[target]&mask != 0 {
 			theirs, _ := other.numbers(target, perm)
-			extra = extra.without(theirs)
+			extra = extra.Without(theirs)
 		} else if !limited {
 			continue // the allow rule says it all
 		}
 		if len(extra) > 0 {
 			r := e.rule(policydb.AllowXperm, place{target: target})
-			r.Perms, r.Numbers = []string{perm}, extra.words()
+			r.Perms, r.Numbers = []string{perm}, extra.Words(numberFormat)
 			rules = append(rules, r)
 		}
 	}
@@ -101,7 +104,7 @@ func (e expansion) numbersBeyond(other expansion, perm string) []Rule {
 }
 
 // numbers returns those that pass. As in the kernel, all do until one extended rule of any kind limits them.
-func (e expansion) numbers(target, perm string) (passing numbers, limited bool) {
+func (e expansion) numbers(target, perm string) (passing xperm.Set, limited bool) {
 	for _, g := range e.xperms {
 		if !g.targets.has(target) {
 			continue
@@ -112,9 +115,9 @@ func (e expansion) numbers(target, perm string) (passing numbers, limited bool) 
 		}
 	}
 	if !limited {
-		return allNumbers, false
+		return xperm.All, false
 	}
-	return passing.union(nil), true
+	return passing.Union(nil), true
 }
 
 func (e expansion) rule(kind policydb.RuleKind, at place) Rule {

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/seinit/seinit/host/internal/xperm"
 	"github.com/seinit/seinit/selinux/policydb"
 )
 
@@ -16,7 +17,7 @@ type grant struct {
 
 	perms        uint64 // bits of class.perms
 	xperm        string // the permission that numbers refines
-	numbers      *numbers
+	numbers      *xperm.Set
 	result, name string
 }
 
@@ -39,11 +40,11 @@ type grantTable struct {
 	grants  map[grant]*grant
 	classes map[string]*sharedClass
 	targets map[string]*targetSet
-	numbers map[string]*numbers
+	numbers map[string]*xperm.Set
 }
 
 func newGrantTable() grantTable {
-	return grantTable{map[grant]*grant{}, map[string]*sharedClass{}, map[string]*targetSet{}, map[string]*numbers{}}
+	return grantTable{map[grant]*grant{}, map[string]*sharedClass{}, map[string]*targetSet{}, map[string]*xperm.Set{}}
 }
 
 // shared returns the table's copy of a value, and adds one if there is none.
@@ -90,8 +91,8 @@ func (t grantTable) add(p *policydb.Policy) grantsByType {
 		case r.Kind == policydb.TypeTransition:
 			g.result, g.name = n.types[r.Result].Name, r.Name
 		case isXperm(r.Kind) && r.Enabled:
-			set := numbersOf(r.Xperms)
-			g.xperm, g.numbers = r.Xperms.Perm(), shared(t.numbers, strings.Join(set.words(), " "), set)
+			set := xperm.Of(r.Xperms)
+			g.xperm, g.numbers = r.Xperms.Perm(), shared(t.numbers, strings.Join(set.Words(numberFormat), " "), set)
 		default:
 			continue
 		}

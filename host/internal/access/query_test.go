@@ -2,11 +2,8 @@ package access
 
 import (
 	"fmt"
-	"slices"
 	"strings"
 	"testing"
-
-	"pgregory.net/rapid"
 
 	"github.com/seinit/seinit/internal/testenv/testpolicy"
 	"github.com/seinit/seinit/selinux/policydb"
@@ -63,41 +60,6 @@ func TestQuery(t *testing.T) {
 			t.Errorf("%s: %s, allowed in all: %t; want %s", question, got, a.Allowed, want)
 		}
 	}
-}
-
-func TestNumbersAreSets(t *testing.T) {
-	const end = 40
-	draw := func(t *rapid.T, name string) (set numbers, has [end]bool) {
-		for _, n := range rapid.SliceOf(rapid.IntRange(0, end-1)).Draw(t, name) {
-			set, has[n] = set.union(numbers{{n, n}}), true
-		}
-		return set, has
-	}
-	rapid.Check(t, func(t *rapid.T) {
-		a, inA := draw(t, "a")
-		b, inB := draw(t, "b")
-		var union, rest numbers
-		overlap := false
-		add := func(set *numbers, n int) {
-			if last := len(*set) - 1; last >= 0 && (*set)[last].last == n-1 {
-				(*set)[last].last = n
-			} else {
-				*set = append(*set, run{n, n})
-			}
-		}
-		for n := range end {
-			if inA[n] || inB[n] {
-				add(&union, n)
-			}
-			if inA[n] && !inB[n] {
-				add(&rest, n)
-			}
-			overlap = overlap || inA[n] && inB[n]
-		}
-		if !slices.Equal(a.union(b), union) || !slices.Equal(a.without(b), rest) || a.overlaps(b) != overlap {
-			t.Fatalf("%v and %v: union %v, rest %v, overlap %t", a, b, a.union(b), a.without(b), a.overlaps(b))
-		}
-	})
 }
 
 func FuzzQuery(f *testing.F) {

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/seinit/seinit/host/internal/te"
+	"github.com/seinit/seinit/host/internal/xperm"
 	"github.com/seinit/seinit/selinux/policydb"
 )
 
@@ -59,7 +60,7 @@ type matcher struct {
 	sources, targets, results []bool   // by type
 	masks                     []uint32 // by class: the wanted permissions
 	classes                   []bool
-	numbers                   numbers
+	numbers                   xperm.Set
 }
 
 func (n names) matcher(f Filter) (matcher, error) {
@@ -129,7 +130,7 @@ func (m matcher) matches(r policydb.Rule) bool {
 		return false
 	case isXperm(r.Kind):
 		return (len(m.Perms) == 0 || slices.Contains(m.Perms, r.Xperms.Perm())) &&
-			(len(m.Numbers) == 0 || numbersOf(r.Xperms).overlaps(m.numbers))
+			(len(m.Numbers) == 0 || xperm.Of(r.Xperms).Overlaps(m.numbers))
 	default:
 		return len(m.Numbers) == 0 && r.Perms&m.masks[r.Class] != 0
 	}
@@ -145,7 +146,7 @@ func (n names) words(r policydb.Rule) Rule {
 	case GivesType(r.Kind):
 		words.Result, words.Name = n.types[r.Result].Name, r.Name
 	case isXperm(r.Kind):
-		words.Perms, words.Numbers = []string{r.Xperms.Perm()}, numbersOf(r.Xperms).words()
+		words.Perms, words.Numbers = []string{r.Xperms.Perm()}, xperm.Of(r.Xperms).Words(numberFormat)
 	default:
 		words.Perms = permNames(class.Perms[:], uint64(r.Perms))
 	}

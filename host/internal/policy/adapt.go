@@ -111,7 +111,7 @@ func (b *builder) adaptConf(ctx context.Context, conf *expansion) error {
 			blank(text, netlink...)
 		}
 	}
-	conf.text, conf.output = string(text), nil
+	conf.text, conf.output, conf.samples = string(text), nil, nil
 	return b.refuseConditionalXperms(ctx, conf)
 }
 

@@ -76,17 +76,19 @@ func (b *builder) secilc(ctx context.Context, args []string, conf *expansion) er
 	return b.both(policy, audited)
 }
 
-var cilAttribute = regexp.MustCompile(`(?m)^\((typeattribute|expandtypeattribute) \(?([^\s()]+)`)
+var cilAttribute = regexp.MustCompile(`^\((typeattribute|expandtypeattribute) \(?([^\s()]+)`)
 
 // KeepAttributes stops secilc from dropping attributes that no rule uses. checkpolicy keeps them,
 // and the checks of context files go by them.
 func KeepAttributes(base string) string {
 	var declared []string
 	decided := map[string]bool{"cil_gen_require": true}
-	for _, m := range cilAttribute.FindAllStringSubmatch(base, -1) {
-		if m[1] == "typeattribute" {
+	for line := range strings.Lines(base) {
+		switch m := cilAttribute.FindStringSubmatch(line); {
+		case m == nil:
+		case m[1] == "typeattribute":
 			declared = append(declared, m[2])
-		} else {
+		default:
 			decided[m[2]] = true
 		}
 	}
@@ -110,12 +112,13 @@ func explainSecilc(r refusal, modules stagedFiles, conf *expansion) error {
 	var problems textfile.Problems
 	var causes []string // secilc gives the cause first and the place on a later line
 	var broken textfile.Pos
+	neverallowAt := conf.neverallowFinder()
 	for line := range strings.Lines(r.messages) {
 		line = strings.TrimSpace(line)
 		if m := cilViolation.FindStringSubmatch(line); m != nil {
 			broken = modules.pos(m[1], atoi(m[2]))
-			if m[3] != "" {
-				broken = conf.files.pos(m[3], atoi(m[4]))
+			if m[3] == confName {
+				broken = neverallowAt(atoi(m[4]))
 			}
 			continue
 		}

@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strconv"
+	"strings"
 	"sync"
 
 	"golang.org/x/sync/errgroup"
@@ -48,7 +49,12 @@ var neverallowKeywords = []string{"neverallow", "neverallowxperm"}
 
 // compileText runs the compilers. Checkpolicy checks any neverallow that it is given, and secilc if it is told to.
 func (b *builder) compileText(ctx context.Context, e expanded, secilcChecks bool) (string, error) {
-	if err := b.write(confName, e.conf.text); err != nil {
+	text := e.conf.text
+	if secilcChecks {
+		// checkpolicy miscounts from some marks. Without them, it tells secilc the lines of policy.conf itself.
+		text = strings.ReplaceAll(text, "#line ", "# ")
+	}
+	if err := b.write(confName, text); err != nil {
 		return "", err
 	}
 	labels, err := b.compileWith(ctx, e, cmp.Or(b.Unknown, "deny"), secilcChecks)

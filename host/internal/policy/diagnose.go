@@ -128,15 +128,11 @@ const maxViolations = 2000
 // explainViolations is for the few neverallows that are left to checkpolicy. It reports each statement that breaks one
 // once, with one example.
 func explainViolations(problems *textfile.Problems, messages string, conf *expansion, rules *te.Rules) {
-	// checkpolicy gives the line on which a neverallow ends.
-	starts := map[int]int{}
-	for s := range statements(conf.text, neverallowKeywords...) {
-		starts[s[len(s)-1].Line] = s[0].Line
-	}
+	neverallowAt := conf.neverallowFinder()
 	seen := map[[2]textfile.Pos]bool{}
 	for _, m := range violation.FindAllStringSubmatch(messages, maxViolations) {
 		keyword, example := m[1], strings.Join(strings.Fields(m[3]), " ")
-		neverallow := conf.at(cmp.Or(starts[atoi(m[2])], atoi(m[2])))
+		neverallow := neverallowAt(atoi(m[2]))
 		culprits := granting(rules, policydb.RuleKind(m[4]), te.Access{Source: m[5], Target: m[6], Class: m[7]}, m[8])
 		if len(culprits) == 0 {
 			culprits = []textfile.Pos{neverallow}
@@ -148,6 +144,16 @@ func explainViolations(problems *textfile.Problems, messages string, conf *expan
 			}
 		}
 	}
+}
+
+// neverallowFinder returns a function that takes the line on which a neverallow ends, as the compilers give it,
+// and returns the user's line on which it starts.
+func (e *expansion) neverallowFinder() func(end int) textfile.Pos {
+	starts := map[int]int{}
+	for s := range statements(e.text, neverallowKeywords...) {
+		starts[s[len(s)-1].Line] = s[0].Line
+	}
+	return func(end int) textfile.Pos { return e.at(cmp.Or(starts[end], end)) }
 }
 
 // granting returns the lines behind a rule that checkpolicy has printed, of which rest is all after the class.

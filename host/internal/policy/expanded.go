@@ -3,6 +3,7 @@ package policy
 import (
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -12,7 +13,6 @@ import (
 
 	"github.com/seinit/seinit/host/internal/te"
 	"github.com/seinit/seinit/internal/config/layout"
-	"github.com/seinit/seinit/internal/sys/bounded"
 	"github.com/seinit/seinit/textfile"
 )
 
@@ -93,16 +93,22 @@ func (b *Built) expandedBeside() (expanded, error) {
 
 // readOutput reads what a tool has written, which may pass the limits of a text file.
 func readOutput(path string) (string, error) {
-	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
-		return "", errors.New(path + ": not a regular file")
+	info, err := os.Stat(path)
+	if err != nil {
+		return "", err
+	}
+	if !info.Mode().IsRegular() || info.Size() > maxOutput {
+		return "", fmt.Errorf("%s is not a regular file of at most %d MiB", path, maxOutput>>20)
 	}
 	f, err := os.Open(path)
 	if err != nil {
 		return "", err
 	}
 	defer f.Close()
-	data, err := bounded.ReadAll(f, maxOutput, path)
-	return string(data), err
+	var text strings.Builder
+	text.Grow(int(info.Size()))
+	_, err = io.CopyN(&text, f, info.Size())
+	return text.String(), err
 }
 
 // Rules returns the statements of the policy's source, which are read when they are first asked for. For a built

@@ -17,24 +17,32 @@ type expansion struct {
 	trace func() []outputLine
 
 	// Filled in when first needed, which a build without mistakes never does.
-	output []outputLine
-	input  map[string][]string
+	output  []outputLine
+	samples []outputLine // every sampleGap-th line, and what comes before the first
+	input   map[string][]string
 }
 
 // outputLine is one line of an expansion.
 type outputLine struct {
 	number int // in the expansion, marks included
+	end    int // the offset of the line after it
 	text   string
 	file   string // the staged name
 	line   int
 }
 
 // lines yields every line that is not a mark.
-func (e *expansion) lines() iter.Seq[outputLine] {
+func (e *expansion) lines() iter.Seq[outputLine] { return e.linesAfter(beforeFirst) }
+
+var beforeFirst = outputLine{line: -1}
+
+func (e *expansion) linesAfter(last outputLine) iter.Seq[outputLine] {
 	return func(yield func(outputLine) bool) {
-		var at outputLine
-		for text := range strings.Lines(e.text) {
+		at := last
+		at.line++
+		for text := range strings.Lines(e.text[at.end:]) {
 			at.number++
+			at.end += len(text)
 			if mark, ok := strings.CutPrefix(text, "#line "); ok {
 				digits, file, named := strings.Cut(strings.TrimSuffix(mark, "\n"), " ")
 				if n, err := strconv.Atoi(digits); err == nil && (!named || strings.HasPrefix(file, `"`)) {
@@ -57,7 +65,8 @@ func (e *expansion) lines() iter.Seq[outputLine] {
 // all returns every line that is not a mark.
 func (e *expansion) all() []outputLine {
 	if e.output == nil {
-		e.output = slices.Collect(e.lines())
+		lines := strings.Count(e.text, "\n") - strings.Count(e.text, "\n#line ")
+		e.output = slices.AppendSeq(make([]outputLine, 0, lines+1), e.lines())
 	}
 	return e.output
 }
@@ -69,7 +78,35 @@ func (e *expansion) index(number int) int {
 }
 
 // at returns the user's line behind the line of the expansion that has the given number.
-func (e *expansion) at(number int) textfile.Pos { return e.origin(e.index(number)) }
+func (e *expansion) at(number int) textfile.Pos {
+	if e.trace == nil {
+		l := e.line(number)
+		return e.files.pos(l.file, l.line)
+	}
+	return e.origin(e.index(number))
+}
+
+const sampleGap = 32
+
+// line returns the line with the given number, or else the nearest. It needs far less memory than all.
+func (e *expansion) line(number int) outputLine {
+	if e.samples == nil {
+		e.samples = []outputLine{beforeFirst}
+		for l := range e.lines() {
+			if l.number >= e.samples[len(e.samples)-1].number+sampleGap {
+				e.samples = append(e.samples, l)
+			}
+		}
+	}
+	i, _ := slices.BinarySearchFunc(e.samples, number, func(l outputLine, n int) int { return l.number - n })
+	found := e.samples[max(i-1, 0)]
+	for found = range e.linesAfter(found) {
+		if found.number >= number {
+			break
+		}
+	}
+	return found
+}
 
 // origin returns the user's line that a line of the output came from.
 func (e *expansion) origin(index int) textfile.Pos {
@@ -129,4 +166,4 @@ func withPlaces(staged string, file textfile.File) string {
 }
 
 // fileAt returns the staged name of the file behind the line of the expansion that has the given number.
-func (e *expansion) fileAt(number int) string { return e.all()[e.index(number)].file }
+func (e *expansion) fileAt(number int) string { return e.line(number).file }

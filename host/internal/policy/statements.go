@@ -8,12 +8,12 @@ import (
 )
 
 // statements yields those that start with one of the keywords, from the keyword to the semicolon.
-// Keywords are reserved, so this needs no grammar.
+// Keywords are reserved, so this needs no grammar. Each statement overwrites the one before.
 func statements(conf string, keywords ...string) iter.Seq[[]te.Token] {
 	return func(yield func([]te.Token) bool) {
 		var statement []te.Token
 		for t := range te.Tokens(conf) {
-			if statement == nil && !t.Is(keywords...) {
+			if len(statement) == 0 && !t.Is(keywords...) {
 				continue
 			}
 			statement = append(statement, t)
@@ -21,7 +21,7 @@ func statements(conf string, keywords ...string) iter.Seq[[]te.Token] {
 				if !yield(statement) {
 					return
 				}
-				statement = nil
+				statement = statement[:0]
 			}
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/seinit/seinit/host/internal/xperm"
 	"github.com/seinit/seinit/selinux/policydb"
 )
 
@@ -14,14 +15,14 @@ type Offence struct {
 	Kind                  policydb.RuleKind // Allow or AllowXperm
 	Source, Target, Class string
 	Perms                 []string
-	Numbers               string // of an allowxperm rule, such as "0x10 0x20-0x2f"
+	Numbers               xperm.Set // of an allowxperm rule
 }
 
 // String writes the offence as a rule.
 func (o Offence) String() string {
 	granted := "{ " + strings.Join(o.Perms, " ") + " }"
 	if o.Kind == policydb.AllowXperm {
-		granted = o.Perms[0] + " { " + o.Numbers + " }"
+		granted = o.Perms[0] + " { " + strings.Join(o.Numbers.Words("%#x"), " ") + " }"
 	}
 	return fmt.Sprintf("%s %s %s:%s %s;", o.Kind, o.Source, o.Target, o.Class, granted)
 }
@@ -63,7 +64,7 @@ func (c *checker) grantingStatements() []*resolved {
 func (b Breach) offences(statement *resolved) iter.Seq[Offence] {
 	c, n := b.checker, b.rule
 	return func(yield func(Offence) bool) {
-		shared := n.numbers.shared(statement.numbers)
+		shared := n.numbers.Shared(statement.numbers)
 		if statement.Kind == policydb.AllowXperm && shared == nil {
 			return
 		}
@@ -74,7 +75,7 @@ func (b Breach) offences(statement *resolved) iter.Seq[Offence] {
 			}
 			for source, target := range b.pairs(statement, m) {
 				class := &c.classes[m.class]
-				o := Offence{statement.Kind, c.types[source].Name, c.types[target].Name, class.Name, nil, shared.String()}
+				o := Offence{statement.Kind, c.types[source].Name, c.types[target].Name, class.Name, nil, shared}
 				for bit, perm := range class.Perms {
 					if m.perms&(1<<bit) != 0 {
 						o.Perms = append(o.Perms, perm)

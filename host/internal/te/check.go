@@ -6,6 +6,7 @@ import (
 	"math/bits"
 	"slices"
 
+	"github.com/seinit/seinit/host/internal/xperm"
 	"github.com/seinit/seinit/selinux/policydb"
 )
 
@@ -127,7 +128,7 @@ func newChecker(r *Rules) *checker {
 		if rule.Kind == policydb.AllowXperm || rule.Kind == policydb.Allow && rule.Perms&refined[rule.Class] != 0 {
 			key := xpermKey{rule.Source, rule.Class}
 			c.xpermRules[key] = append(c.xpermRules[key],
-				xpermRule{rule.Target, rule.Condition != "", rule.Perms, rule.Xperms.Perm(), numbersOf(rule.Xperms)})
+				xpermRule{rule.Target, rule.Condition != "", rule.Perms, rule.Xperms.Perm(), xperm.Of(rule.Xperms)})
 			c.conditionalXperms = c.conditionalXperms || rule.Kind == policydb.AllowXperm && rule.Condition != ""
 		}
 	}
@@ -185,6 +186,7 @@ func (r *resolved) mask(class policydb.ClassID) uint32 {
 
 // resolve reports false for a statement that the compiler would refuse, or whose meaning depends on its release.
 func (c *checker) resolve(rule *Rule) (*resolved, bool) {
+	rule.load()
 	sources, sourcesKnown := c.typesOf(rule.sources)
 	targets, targetsKnown := c.typesOf(rule.targets)
 	r := &resolved{Rule: rule, sourceSet: sources, targetSet: targets}

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/seinit/seinit/host/internal/xperm"
 	"github.com/seinit/seinit/selinux/policydb"
 	"github.com/seinit/seinit/textfile"
 )
@@ -113,9 +114,9 @@ func (s *Source) cilStatement(module textfile.File, n node, booleans []string) {
 	switch {
 	case isRule && len(n.list) >= 4:
 		r := &Rule{Kind: kind, Text: module.Text[n.start:n.end], source: s, module: module.Name, line: n.line,
-			offset: n.start, booleans: booleans}
+			offset: n.start, booleans: booleans, terms: &terms{}}
 		if r.readCIL(n.list[1].word, n.list[2].word, n.list[3:]) {
-			s.rules = append(s.rules, r)
+			s.add(r, r.sources)
 		} else {
 			s.unread[keyword] = true
 		}
@@ -170,19 +171,17 @@ func (r *Rule) readCIL(source, target string, rest []node) bool {
 }
 
 // numbers reads a set of extended permissions.
-func (n node) numbers() (numbers, bool) {
+func (n node) numbers() (xperm.Set, bool) {
 	switch operator := n.operator(); {
 	case n.word != "":
-		s, ok := parseSpan(n.word, n.word)
-		return numbers{s}, ok
+		return parseRun(n.word, n.word)
 	case operator == "range" && len(n.list) == 3:
-		s, ok := parseSpan(n.list[1].word, n.list[2].word)
-		return numbers{s}, ok
+		return parseRun(n.list[1].word, n.list[2].word)
 	case operator == "not" || operator == "all":
 		rest, ok := node{list: n.list[1:]}.numbers()
-		return rest.complement(), ok
+		return xperm.All.Without(rest), ok
 	}
-	var all numbers
+	var all xperm.Set
 	for _, item := range n.list {
 		some, ok := item.numbers()
 		if !ok {
@@ -190,5 +189,5 @@ func (n node) numbers() (numbers, bool) {
 		}
 		all = append(all, some...)
 	}
-	return all.merged(), true
+	return all.Union(nil), true
 }

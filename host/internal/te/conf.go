@@ -2,8 +2,10 @@ package te
 
 import (
 	"slices"
+	"strconv"
 	"strings"
 
+	"github.com/seinit/seinit/host/internal/xperm"
 	"github.com/seinit/seinit/selinux/policydb"
 	"github.com/seinit/seinit/textfile"
 )
@@ -13,7 +15,8 @@ import (
 func Parse(conf string, modules []textfile.File, locate Locator) *Source {
 	s := &Source{
 		locate: locate, declared: map[string][]string{}, attributes: map[string]bool{}, inConf: map[string]bool{},
-		definitions: map[string][]node{}, unread: map[string]bool{},
+		definitions: map[string][]node{}, unread: map[string]bool{}, linked: len(modules) > 0,
+		bySource: map[sourceKey][]*Rule{},
 	}
 	p := confParser{Source: s, scanner: scanner{text: conf, line: 1}}
 	p.advance()
@@ -36,7 +39,7 @@ type confParser struct {
 	depth    int      // of the braces of that statement
 	// pastRules is set by the first statement that no rule may follow.
 	pastRules bool
-	// pool is the memory that the names of sets are cut from.
+	// pool is the memory that the names of sets are cut from. Each rule overwrites those before it.
 	pool []string
 }
 
@@ -130,29 +133,37 @@ func (p *confParser) declaration(keyword string) {
 
 func (p *confParser) rule(kind policydb.RuleKind, first Token) {
 	r := &Rule{Kind: kind, source: p.Source, line: first.Line, offset: first.Offset}
-	r.sources, r.targets = p.set(), p.set()
-	if kind == policydb.Allow && p.accept(";") {
-		return // between roles
-	}
-	if i := slices.Index(r.targets.included, "self"); i >= 0 && !r.targets.complement {
-		r.targets.included, r.targets.self = slices.Delete(r.targets.included, i, i+1), true
-	}
-	p.expect(":")
-	r.classes, r.perms = p.set(), p.set()
-	if strings.HasSuffix(string(kind), "xperm") {
-		r.numbers = p.numbers()
-	} else if kind == policydb.TypeTransition && strings.HasPrefix(p.token.Text, `"`) {
-		r.object = strings.Trim(p.advance().Text, `"`)
-	}
 	if p.depth > 0 {
 		r.booleans = p.booleans
 	}
-	if p.token.Text != ";" || p.pastRules || p.depth > 0 && r.isNeverallow() {
+	p.pool = p.pool[:0]
+	t := p.terms(kind)
+	switch {
+	case p.token.Text != ";" || p.pastRules || p.depth > 0 && r.isNeverallow():
 		p.irregular = true
-		return
+	case t.classes.included != nil || kind != policydb.Allow: // or it is between roles
+		r.Text = p.text[first.Offset : p.advance().Offset+1]
+		p.add(r, t.sources)
 	}
-	r.Text = p.text[first.Offset : p.advance().Offset+1]
-	p.rules = append(p.rules, r)
+}
+
+// terms reads a rule from after its keyword up to its semicolon.
+func (p *confParser) terms(kind policydb.RuleKind) terms {
+	t := terms{sources: p.set(), targets: p.set()}
+	if kind == policydb.Allow && p.token.Text == ";" {
+		return t
+	}
+	if i := slices.Index(t.targets.included, "self"); i >= 0 && !t.targets.complement {
+		t.targets.included, t.targets.self = slices.Delete(t.targets.included, i, i+1), true
+	}
+	p.expect(":")
+	t.classes, t.perms = p.set(), p.set()
+	if strings.HasSuffix(string(kind), "xperm") {
+		t.numbers = p.numbers()
+	} else if kind == policydb.TypeTransition && strings.HasPrefix(p.token.Text, `"`) {
+		t.object = strings.Trim(p.advance().Text, `"`)
+	}
+	return t
 }
 
 // set reads a set of names.
@@ -161,25 +172,22 @@ func (p *confParser) set() set {
 		return set{complement: true}
 	}
 	s := set{complement: p.accept("~")}
-	if cap(p.pool) < 64 {
-		p.pool = make([]string, 0, 4096)
-	}
-	names := p.pool
+	start := len(p.pool)
 	if p.accept("{") {
 		p.members(func() {
 			if p.accept("-") {
 				s.excluded = append(s.excluded, p.name())
 			} else {
-				names = append(names, p.name())
+				p.pool = append(p.pool, p.name())
 			}
 		})
 	} else {
-		names = append(names, p.name())
+		p.pool = append(p.pool, p.name())
 		if !s.complement && p.accept("-") {
 			s.excluded = []string{p.name()}
 		}
 	}
-	s.included, p.pool = slices.Clip(names), names[len(names):]
+	s.included = slices.Clip(p.pool[start:])
 	return s
 }
 
@@ -206,8 +214,8 @@ func (p *confParser) members(member func()) {
 }
 
 // numbers reads a set of extended permissions.
-func (p *confParser) numbers() numbers {
-	var all numbers
+func (p *confParser) numbers() xperm.Set {
+	var all xperm.Set
 	member := func() {
 		// A range is one token or up to three, depending on its spaces.
 		text := p.name()
@@ -220,8 +228,8 @@ func (p *confParser) numbers() numbers {
 		if !isRange {
 			last = first
 		}
-		run, ok := parseSpan(first, last)
-		all, p.irregular = append(all, run), p.irregular || !ok
+		run, ok := parseRun(first, last)
+		all, p.irregular = append(all, run...), p.irregular || !ok
 	}
 	complement := p.accept("~")
 	if p.accept("{") {
@@ -231,9 +239,20 @@ func (p *confParser) numbers() numbers {
 		member()
 	}
 	if complement {
-		return all.merged().complement()
+		return xperm.All.Without(all.Union(nil))
 	}
-	return all.merged()
+	return all.Union(nil)
+}
+
+// parseRun keeps the low 16 bits of each number, as the compilers and the kernel do.
+func parseRun(firstText, lastText string) (xperm.Set, bool) {
+	first, firstErr := strconv.ParseUint(firstText, 0, 32)
+	last, lastErr := strconv.ParseUint(lastText, 0, 32)
+	onlyInGo := strings.ContainsAny(firstText+lastText, "_oOX") || strings.HasPrefix(firstText, "0b")
+	if firstErr != nil || lastErr != nil || onlyInGo || uint16(first) > uint16(last) {
+		return nil, false
+	}
+	return xperm.Between(uint16(first), uint16(last)), true
 }
 
 // WithoutNeverallows returns the policy.conf that was parsed, with spaces in place of the neverallows that Check

@@ -5,8 +5,8 @@ import (
 	"maps"
 	"slices"
 	"strings"
-	"sync"
 
+	"github.com/seinit/seinit/host/internal/xperm"
 	"github.com/seinit/seinit/selinux/policydb"
 )
 
@@ -24,18 +24,11 @@ type Rules struct {
 	imagined map[string][]string
 	// defined lists the attributes that modules add to, each after those that it depends on.
 	defined []string
-	// bySource holds the rules by each name among their sources, or by "" if those are a complement.
-	bySource func() map[sourceKey][]*Rule
-}
-
-type sourceKey struct {
-	kind policydb.RuleKind
-	name string
 }
 
 // Bind pairs the source with its compiled policy. If it did not compile, policy is nil; then only Granting works.
 func (s *Source) Bind(policy *policydb.Policy) *Rules {
-	r := &Rules{Source: s, policy: policy, names: map[string][]string{}, bySource: sync.OnceValue(s.indexBySource)}
+	r := &Rules{Source: s, policy: policy, names: map[string][]string{}}
 	r.defined = s.inOrderOfUse()
 	if policy == nil {
 		for name := range s.inConf {
@@ -102,20 +95,6 @@ func (s *Source) inOrderOfUse() []string {
 	return order
 }
 
-func (s *Source) indexBySource() map[sourceKey][]*Rule {
-	index := map[sourceKey][]*Rule{}
-	for _, rule := range s.rules {
-		names := rule.sources.included
-		if rule.sources.complement {
-			names = []string{""}
-		}
-		for _, name := range names {
-			index[sourceKey{rule.Kind, name}] = append(index[sourceKey{rule.Kind, name}], rule)
-		}
-	}
-	return index
-}
-
 // With returns the rules as they would apply if a type had these attributes too. The type need not exist.
 func (r *Rules) With(typeName string, attributes ...string) *Rules {
 	changed := *r
@@ -148,9 +127,9 @@ func (r *Rules) Attributes(typeName string) []string {
 // find returns the rules of one kind that name the source and that match, in the order of the source.
 func (r *Rules) find(kind policydb.RuleKind, source []string, match func(*Rule) bool) []*Rule {
 	var found []*Rule
-	index := r.bySource()
 	for _, name := range append([]string{""}, source...) {
-		for _, rule := range index[sourceKey{kind, name}] {
+		for _, rule := range r.bySource[sourceKey{kind, name}] {
+			rule.load()
 			if match(rule) {
 				found = append(found, rule)
 			}
@@ -180,8 +159,8 @@ func (r *Rules) Granting(kind policydb.RuleKind, a Access) []*Rule {
 
 // Listing is Granting for a kind of extended permission and one of its numbers, such as an ioctl command.
 func (r *Rules) Listing(kind policydb.RuleKind, a Access, number uint16) []*Rule {
-	one := numbers{{int(number), int(number)}}
-	return slices.DeleteFunc(r.Granting(kind, a), func(rule *Rule) bool { return rule.numbers.shared(one) == nil })
+	one := xperm.Between(number, number)
+	return slices.DeleteFunc(r.Granting(kind, a), func(rule *Rule) bool { return !rule.numbers.Overlaps(one) })
 }
 
 // Forbidding returns the neverallows that an allow rule for the access would break. With numbers, an allowxperm rule
@@ -191,16 +170,15 @@ func (r *Rules) Forbidding(a Access, listed ...uint16) []*Rule {
 	if len(extended) == 0 {
 		return forbidding
 	}
-	var granted numbers
+	var granted xperm.Set
 	for _, number := range listed {
-		granted = append(granted, span{int(number), int(number)})
+		granted = granted.Union(xperm.Between(number, number))
 	}
 	for _, rule := range r.Granting(policydb.AllowXperm, a) {
-		granted = append(granted, rule.numbers...)
+		granted = granted.Union(rule.numbers)
 	}
-	granted = granted.merged()
 	return append(forbidding, slices.DeleteFunc(extended, func(rule *Rule) bool {
-		return granted != nil && rule.numbers.shared(granted) == nil
+		return granted != nil && !rule.numbers.Overlaps(granted)
 	})...)
 }
 
@@ -220,18 +198,19 @@ func (r *Rules) Origins(c policydb.Rule) []*Rule {
 		if !rule.classes.has(class.Name) || !slices.Equal(rule.booleans, booleans) {
 			return false
 		}
-		// The compilers write a transition, and a rule on self, once for each type.
+		// The compilers write a transition, and a rule on self, once for each type. checkpolicy does the same with
+		// the other targets beside self.
 		isTransition := strings.HasPrefix(string(c.Kind), "type_")
 		onSelf := rule.targets.self && c.Source == c.Target && !source.Attribute
-		onPair := r.compilesTo(rule.sources, sourceNames, isTransition || rule.targets.self) &&
-			r.compilesTo(rule.targets, targetNames, isTransition || rule.targets.self)
+		expanded := isTransition || rule.targets.self && !r.linked
+		onPair := r.compilesTo(rule.sources, sourceNames, expanded) && r.compilesTo(rule.targets, targetNames, expanded)
 		switch {
 		case !onPair && (!onSelf || !rule.sources.has(sourceNames...)):
 			return false
 		case isTransition:
 			return rule.object == c.Name && rule.perms.has(r.namesOf(r.types[c.Result].Name)...)
 		case rule.numbers != nil:
-			return rule.perms.has(c.Xperms.Perm()) && rule.numbers.shared(numbersOf(c.Xperms)) != nil
+			return rule.perms.has(c.Xperms.Perm()) && rule.numbers.Overlaps(xperm.Of(c.Xperms))
 		}
 		return maskOf(rule.perms, &class)&c.Perms != 0
 	})
@@ -243,10 +222,11 @@ func (r *Rules) compilesTo(s set, names []string, expanded bool) bool {
 	if !s.has(names...) {
 		return false
 	}
+	expanded = expanded || len(s.excluded) > 0
 	if r.policy.IsAttribute(names[0]) {
-		return len(s.excluded) == 0
+		return !expanded
 	}
-	return expanded || len(s.excluded) > 0 || slices.ContainsFunc(s.included, func(name string) bool {
+	return expanded || slices.ContainsFunc(s.included, func(name string) bool {
 		return slices.Contains(names, name) && !r.policy.HasAttribute(names[0], name)
 	})
 }

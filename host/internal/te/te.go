@@ -8,7 +8,9 @@ package te
 import (
 	"slices"
 	"strings"
+	"sync"
 
+	"github.com/seinit/seinit/host/internal/xperm"
 	"github.com/seinit/seinit/selinux/policydb"
 	"github.com/seinit/seinit/textfile"
 )
@@ -23,6 +25,9 @@ const (
 type Source struct {
 	locate Locator
 	rules  []*Rule
+	// bySource holds the rules by each name among their sources, or by "" if those are a complement.
+	bySource map[sourceKey][]*Rule
+	linked   bool // there are modules, so secilc compiles it
 
 	// declared holds, by type or attribute, the attributes that policy.conf gives it, and its aliases.
 	declared map[string][]string
@@ -37,6 +42,21 @@ type Source struct {
 	irregular bool
 	// unread holds the names in those statements of the modules that were not understood.
 	unread map[string]bool
+}
+
+type sourceKey struct {
+	kind policydb.RuleKind
+	name string
+}
+
+func (s *Source) add(r *Rule, sources set) {
+	s.rules = append(s.rules, r)
+	if sources.complement {
+		sources.included = []string{""}
+	}
+	for _, name := range sources.included {
+		s.bySource[sourceKey{r.Kind, name}] = append(s.bySource[sourceKey{r.Kind, name}], r)
+	}
 }
 
 // Empty reports whether there are no rules, as for a policy that came without its source.
@@ -57,15 +77,35 @@ type Rule struct {
 	Text string
 
 	source       *Source
-	module       string // "" for policy.conf
-	line, offset int    // where it starts
+	module       string   // "" for policy.conf
+	line, offset int      // where it starts
+	booleans     []string // of the condition around it, sorted
 
+	// A question looks at few rules, and keeping the terms of all would cost more than the rest of its answer.
+	// So those of policy.conf are nil until load reads them again.
+	*terms
+	once sync.Once
+}
+
+// terms is what a rule says.
+type terms struct {
 	sources, targets, classes set
 	// perms holds the permissions, the one that numbers refine, or the type that a transition gives.
-	perms    set
-	numbers  numbers
-	object   string   // the name that a type_transition is for
-	booleans []string // of the condition around it, sorted
+	perms   set
+	numbers xperm.Set
+	object  string // the name that a type_transition is for
+}
+
+// load fills in the terms.
+func (r *Rule) load() {
+	r.once.Do(func() {
+		if r.terms == nil {
+			p := confParser{Source: &Source{}, scanner: scanner{text: r.Text}}
+			p.advance()
+			p.advance()
+			r.terms = new(p.terms(r.Kind))
+		}
+	})
 }
 
 // Pos returns the line on which the user wrote the rule. The first call may take as long as a run of m4.

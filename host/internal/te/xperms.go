@@ -3,6 +3,7 @@ package te
 import (
 	"slices"
 
+	"github.com/seinit/seinit/host/internal/xperm"
 	"github.com/seinit/seinit/selinux/policydb"
 )
 
@@ -20,7 +21,7 @@ type xpermRule struct {
 	conditional bool
 	perms       uint32 // of an allow rule
 	perm        string // that the numbers of an allowxperm rule refine
-	numbers     numbers
+	numbers     xperm.Set
 }
 
 // xpermRow is what the compiled policy says of one source type, class and permission, as sets of targets.
@@ -119,7 +120,7 @@ func (c *checker) checkXperms(all []*resolved) {
 				c.addMembers(listed, list.target)
 				listed.keepOnly(row.granted)
 				for _, n := range neverallows {
-					n.broken = n.broken || n.forbidsAny(source, listed) && n.numbers.shared(list.numbers) != nil
+					n.broken = n.broken || n.forbidsAny(source, listed) && n.numbers.Overlaps(list.numbers)
 				}
 			}
 		}
