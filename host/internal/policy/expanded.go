@@ -54,7 +54,8 @@ const (
 func (e expanded) addTo(files map[string][]byte) {
 	files[confName] = []byte(e.conf.text)
 	for _, m := range e.modules {
-		files[modulesName] = fmt.Appendf(files[modulesName], "%s%s\n%s\n", moduleMark, m.staged, e.staged[m.staged].Text)
+		text := moduleMark + m.staged + "\n" + e.staged[m.staged].Text + "\n"
+		files[modulesName] = append(files[modulesName], text...)
 	}
 }
 

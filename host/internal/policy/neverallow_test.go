@@ -23,8 +23,9 @@ func TestNeverallows(t *testing.T) {
 		"self among other targets": {
 			files{"z.te": "neverallow init { self notes }:file read;"},
 			[]string{"init.te:5: error: the neverallow at"}},
-		"upper case":      {files{"z.te": "NEVERALLOW init notes:file read;"}, []string{"init.te:5: error: the never"}},
-		"an unknown type": {files{"z.te": "neverallow init nosuch:file read;"}, []string{"z.te:1: error: unknown type"}},
+		"upper case": {files{"z.te": "NEVERALLOW init notes:file read;"}, []string{"init.te:5: error: the never"}},
+		"an unknown type": {
+			files{"z.te": "neverallow init nosuch:file read;"}, []string{"z.te:1: error: unknown type"}},
 		"an unknown permission": {
 			files{"z.te": "neverallow init notes:file raed;"}, []string{"z.te:1: error: permission raed"}},
 		"no semicolon": {
@@ -54,10 +55,14 @@ func TestNeverallows(t *testing.T) {
 			files{"z.te": sealed, "modules/a.cil": "(typeattributeset sealed (domain))"},
 			[]string{"init.te:5: error: the neverallow at"}},
 		"a module's macro does": {
-			files{"z.te": sealed, "modules/a.cil": "(macro m ((type t)) (typeattributeset sealed (t)))\n(call m (init))"},
+			files{"z.te": sealed, "modules/a.cil": "(macro m ((type t)) (typeattributeset sealed t))(call m (init))"},
+			[]string{"z.te:3: error: a rule of the base policy breaks this neverallow"}},
+		"an attribute of a block does": {
+			files{"z.te": sealed, "modules/a.cil": "(block b (typeattribute a) (typeattributeset a (init)))\n" +
+				"(typeattributeset sealed (b.a))"},
 			[]string{"z.te:3: error: a rule of the base policy breaks this neverallow"}},
 		"a module's call does": {
-			files{"z.te": sealed, "modules/a.cil": "(macro m ((type t)) (typeattributeset t (init)))\n(call m (sealed))"},
+			files{"z.te": sealed, "modules/a.cil": "(macro m ((type t)) (typeattributeset t init))(call m (sealed))"},
 			[]string{"z.te:3: error: a rule of the base policy breaks this neverallow"}},
 	} {
 		t.Run(name, func(t *testing.T) {

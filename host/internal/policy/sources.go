@@ -201,7 +201,8 @@ func (s *sources) add(folder treble.Folder) error {
 			}
 			name := filepath.Join(sub, entry.Name())
 			staged := fmt.Sprintf("%d/%s%s", len(s.dirs), roleFolders[folder.Role], escapeName(name))
-			s.files = append(s.files, source{name: name, path: filepath.Join(dir, name), staged: staged, role: folder.Role})
+			path := filepath.Join(dir, name)
+			s.files = append(s.files, source{name: name, path: path, staged: staged, role: folder.Role})
 		}
 	}
 	if len(s.files) > maxFiles {

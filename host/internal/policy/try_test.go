@@ -19,7 +19,8 @@ func inBothForms(t *testing.T, test func(*testing.T, *Built)) {
 	o := options(t, files{
 		"z.te": "attribute sealed;\nexpandattribute sealed true;\nneverallow sealed notes:file write;\n" +
 			"neverallowxperm domain notes:file ioctl 0x10;\ndontaudit domain { file_type -notes }:file read;\n",
-		"modules/a.cil": "(typeattributeset sealed (and (domain) (not (file_type))))\n(allow init a_prop (file (read)))\n",
+		"modules/a.cil": "(typeattributeset sealed (and (domain) (not (file_type))))\n" +
+			"(allow init a_prop (file (read)))\n",
 	})
 	build(t, o)
 	o.ForQuestions = true
@@ -83,7 +84,8 @@ func TestTry(t *testing.T) {
 			t.Fatal(err)
 		}
 		v, err := more.Policy.Check("u:r:init:s0", "u:object_r:more:s0", "file", "read")
-		if labels := string(more.Files["file_contexts"]); err != nil || !v.Allowed || !strings.Contains(labels, "/more") {
+		labels := string(more.Files["file_contexts"])
+		if err != nil || !v.Allowed || !strings.Contains(labels, "/more") {
 			t.Errorf("the lines have no effect: %v, %v, %q", v, err, labels)
 		}
 		for want, add := range map[string]files{

@@ -120,7 +120,8 @@ func confOf(declarations string, trials []trial) (string, map[int]place) {
 	vectors.WriteString("common shared { ioctl read }\nclass process { transition dyntransition }\n")
 	for n := range trials {
 		fmt.Fprintf(&text, "class c%dx\nclass c%[1]dy\n", n)
-		fmt.Fprintf(&vectors, "class c%dx inherits shared { write lock }\nclass c%[1]dy { lock own write read ioctl }\n", n)
+		fmt.Fprintf(&vectors, "class c%dx inherits shared { write lock }\n", n)
+		fmt.Fprintf(&vectors, "class c%dy { lock own write read ioctl }\n", n)
 	}
 	text.WriteString("sid kernel\n" + vectors.String() + declarations)
 	text.WriteString("bool on true;\nbool off false;\nallow k0 k0:process transition;\n")

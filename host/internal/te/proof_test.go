@@ -208,7 +208,8 @@ func (w workshop) compareWithCheckpolicy(ours findings) {
 	wantSame(w.t, "checkpolicy's accesses", fit(ours.accesses), fit(accesses))
 }
 
-var secilcReport = regexp.MustCompile(`(?m)^neverallowx? check failed at \S+:(\d+) from \S+:(\d+)|^ +allow at \S+:(\d+)`)
+var secilcReport = regexp.MustCompile(
+	`(?m)^neverallowx? check failed at \S+:(\d+) from \S+:(\d+)|^ +allow at \S+:(\d+)`)
 
 // compareWithSecilc checks what secilc has compiled, both as policy.conf and with the same CIL read as a module.
 func (w workshop) compareWithSecilc(conf string, ours findings) {
@@ -241,10 +242,12 @@ func (w workshop) compareWithSecilc(conf string, ours findings) {
 	asModule := findingsOf(w.t, Parse("", []textfile.File{module}, lineOnly).Bind(linked))
 	wantSame(w.t, "secilc's neverallows in a module", asModule.broken, inCIL)
 	plain := func(n *Rule) bool { return n.Kind == Neverallow }
-	wantSame(w.t, "secilc's culprits in a module", asModule.about(asModule.culprits, plain), asModule.about(culprits, plain))
+	wantSame(w.t, "secilc's culprits in a module",
+		asModule.about(asModule.culprits, plain), asModule.about(culprits, plain))
 }
 
-// compareCulprits lets checkpolicy say who is guilty. A rule is, if it breaks the neverallow as the only one of its kind.
+// compareCulprits lets checkpolicy say who is guilty. A rule is, if it breaks the neverallow as the only one
+// of its kind.
 func (w workshop) compareCulprits(declarations string, trials []trial, places map[int]place, ours findings) {
 	lines := map[place]int{}
 	for line, p := range places {

@@ -103,7 +103,8 @@ func (g generator) declare() {
 		g.addf(te, "type big_p%d, property_type, big_prop;", n)
 	}
 	for n := range 15 {
-		g.addf("big.cil", "(typeattributeset big_group%d (and (big_group%d) (not (%s))))", 100+n, n, g.pick("d", domains))
+		g.addf("big.cil", "(typeattributeset big_group%d (and (big_group%d) (not (%s))))",
+			100+n, n, g.pick("d", domains))
 	}
 	for n := range 1000 {
 		g.addf("file_contexts", "/big/%s/n%d%s u:object_r:%s:s0",
@@ -137,7 +138,8 @@ func (g generator) writer(target string) string {
 
 func (g generator) allow() {
 	for range 1300 {
-		g.rulef("r_dir_file(%s, %s)", g.subject(), g.oneOf(g.pick("f", files), g.pick("f", files), g.pick("kind", kinds)))
+		g.rulef("r_dir_file(%s, %s)", g.subject(),
+			g.oneOf(g.pick("f", files), g.pick("f", files), g.pick("kind", kinds)))
 	}
 	for range 2200 {
 		target := g.pick("f", files)
