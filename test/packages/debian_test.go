@@ -41,8 +41,8 @@ service pinger /usr/bin/ping -c 1 localhost
 
 const pingerScript = `
 echo == accounts; id -u pinger; grep ^log: /etc/group
-echo == owners; stat -c '%a %U %G' /usr/bin/ping /etc/pinger/key /var/lib/pinger; test ! -e /.attributes
-echo == files; ls /usr/share/doc/iputils-ping; test ! -e /usr/share/man; readlink /bin/ping
+echo == owners; stat -c '%a %U %G' /usr/bin/ping /etc/pinger/key /var/lib/pinger; ls -A / | grep attributes
+echo == files; ls /usr/share/doc/iputils-ping; ls /usr/share | grep -x man; readlink /bin/ping
 echo == ping; getprop --wait init.svc.pinger stopped >/dev/null; initctl log pinger | grep -o '1 received'
 `
 

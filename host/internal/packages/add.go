@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"runtime"
 	"slices"
+	"strings"
 
 	"golang.org/x/sys/unix"
 
@@ -137,7 +138,10 @@ func (c Change) choose(ctx context.Context, cache debian.Cache, wanted list, old
 		return old.pins, nil
 	}
 	pins, err := cache.Resolve(ctx, request)
-	if len(pins) > maxPackages {
+	switch {
+	case err != nil && len(request.Keep) > 0 && strings.Contains(err.Error(), "unmet dependencies"):
+		err = fmt.Errorf("%w\nIf a pinned version is in the way, --update moves it", err)
+	case len(pins) > maxPackages:
 		err = fmt.Errorf("they come to %d packages, and the limit is %d", len(pins), maxPackages)
 	}
 	return pins, err

@@ -15,7 +15,7 @@ import (
 )
 
 // Path is where such an image has the list.
-const Path = "/.attributes"
+const Path = "/.seinit-attributes"
 
 // Header is the list's first line.
 const Header = "seinit-attributes 1\n"
