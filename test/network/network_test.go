@@ -15,7 +15,8 @@ const switches = "ro.timed.enable=1\nro.randomseed.enable=1\n"
 
 // cutOff gives a guest QEMU's DHCP and no way out, and a hardware clock that has lost the time.
 var cutOff = []string{
-	"--network", "--qemu-arg=-set", "--qemu-arg=netdev.net.restrict=on", "--qemu-arg=-rtc", "--qemu-arg=base=2001-01-01",
+	"--network", "--qemu-arg=-set", "--qemu-arg=netdev.net.restrict=on",
+	"--qemu-arg=-rtc", "--qemu-arg=base=2001-01-01",
 }
 
 func noDenials(t *testing.T, console string) {

@@ -69,8 +69,9 @@ func TestATreeOfTheRelease(t *testing.T) {
 	t.Parallel()
 	tree := oldTree(t)
 	t.Run("boots with no denial", func(t *testing.T) {
-		r := rig.Guest(t, useTheService, tree)
-		r.Want(t, serviceWorks)
+		r := rig.Guest(t, useTheService+"ip route | grep default", tree,
+			"--network", "--qemu-arg=-set", "--qemu-arg=netdev.net.restrict=on")
+		r.Want(t, serviceWorks+"\ndefault via 10.0.2.2 dev eth0")
 		wantNoDenial(t, r)
 	})
 	t.Run("boots in a container", func(t *testing.T) {

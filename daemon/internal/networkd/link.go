@@ -146,6 +146,9 @@ func (l *link) withdraw(kernel rtnetlink, keep settings) {
 
 // apply gives the kernel all the settings each time, since it drops some by itself when a link goes down.
 func (l *link) apply(kernel rtnetlink) (err error) {
+	if l.device.Index == 0 {
+		l.addresses, l.routes = nil, nil
+	}
 	if l.device.Index == 0 || !l.configured {
 		return nil
 	}

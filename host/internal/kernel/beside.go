@@ -6,15 +6,16 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"strings"
 )
 
 // place is where a kernel image lies, from which its configuration and modules are looked for.
 type place struct {
 	dir     string
-	version string // empty if neither the image nor its name says
+	version string // empty if unknown
 }
 
-// places are those of an image by the name that it was given, and by the name that this links to.
+// places are those of an image and of what it links to, each with the version in its name and then the one inside it.
 type places []place
 
 func placesOf(path string, image []byte) places {
@@ -23,20 +24,20 @@ func placesOf(path string, image []byte) places {
 		paths = append(paths, target)
 	}
 	var all places
+	version := embeddedVersion(image)
 	for _, path := range paths {
-		p := place{filepath.Dir(path), embeddedVersion(image)}
-		if named := versionInName.FindStringSubmatch(filepath.Base(path)); p.version == "" && named != nil {
-			p.version = named[1]
+		_, suffix, _ := strings.Cut(filepath.Base(path), "-")
+		if suffix != "" {
+			all = append(all, place{filepath.Dir(path), suffix})
 		}
-		all = append(all, p)
+		if version != "" || !leadingVersion.MatchString(suffix) {
+			all = append(all, place{filepath.Dir(path), version})
+		}
 	}
 	return all
 }
 
-var (
-	versionInName  = regexp.MustCompile(`-(\d+\.\d.*)$`)
-	leadingVersion = regexp.MustCompile(`^\d+\.\d[\w.+~-]*`)
-)
+var leadingVersion = regexp.MustCompile(`^\d+\.\d[\w.+~-]*`)
 
 // embeddedVersion returns what uname -r will say, for a bzImage or an image that is not compressed.
 func embeddedVersion(image []byte) string {
