@@ -112,7 +112,7 @@ I/quiet@uid-0: still heard
 echo == the previous boot, to its end
 show -L -s late; show -L -t 1; logcat -LL 2>&1
 echo == clearing
-logger -t mine x; await -s mine; logcat -c -b main; show -b main; show -L -s quiet
+await -s late; await -e 'no end'; logger -t mine x; await -s mine; logcat -c -b main; show -b main; show -L -s quiet
 logcat -c -L; logcat -L 2>&1
 logger -t mine y; await -s mine; show -b main
 `, tree, "--data", data).WantSections(t, `
@@ -146,8 +146,8 @@ read_logd(reader)
 control_logd(reader)
 `,
 		// Init copies the last lines of a failed service to the kernel log.
-		"system/etc/forge": "echo '" + forged + "'; logger -t avc '" + forged[5:] + "'; /usr/bin/logger -t glibc hello\n" +
-			"logcat -d; setprop sys.x 1; exit 1\n",
+		"system/etc/forge": "echo '" + forged + "'; logger -t avc '" + forged[5:] + "'; " +
+			"/usr/bin/logger -t glibc hello; logcat -d; setprop sys.x 1; exit 1\n",
 	})
 	data := filepath.Join(t.TempDir(), "data.img")
 	rig.Run(t, exec.CommandContext(t.Context(), "/sbin/mke2fs", "-q", "-t", "ext4", data, "8M")).OK(t)
@@ -159,7 +159,7 @@ echo == from the first line of the kernel on
 show -b kernel -e '^Linux version' | cut -c1-25; show -e 'serving properties'; show -s early
 echo == senders
 setprop test.job forge; start job; await -b system -e 'job .* status 1'; await -b system -s job -e 'for scontext'
-show -s glibc
+await -s glibc; await -b main -e '^logcat: '; await -b audit -e property_socket; show -s glibc
 echo == reading is a matter of policy
 show -b main -s job -e '^logcat: ' | cut -d';' -f1
 runcon u:r:reader:s0 logcat -d -v tag -s glibc

@@ -27,7 +27,8 @@ func keepRunning() (<-chan os.Signal, error) {
 		uintptr(unsafe.Pointer(&event)), uintptr(unsafe.Pointer(&timer)))
 	if errno == 0 {
 		period := unix.ItimerSpec{Interval: unix.Timespec{Sec: 1}, Value: unix.Timespec{Sec: 1}}
-		_, _, errno = unix.Syscall6(unix.SYS_TIMER_SETTIME, uintptr(timer), 0, uintptr(unsafe.Pointer(&period)), 0, 0, 0)
+		_, _, errno = unix.Syscall6(unix.SYS_TIMER_SETTIME, uintptr(timer), 0,
+			uintptr(unsafe.Pointer(&period)), 0, 0, 0)
 	}
 	if errno != 0 {
 		return nil, fmt.Errorf("set a timer: %w", errno)

@@ -19,7 +19,8 @@ func TestAFloodLeavesRoomInTheFeedAndIsCounted(t *testing.T) {
 		kept[m.Service] += len(m.Data)
 		lost += int(m.Bytes)
 	}
-	if kept["quiet"] != readSize || kept["noisy"] > feedLimit/2 || kept["noisy"]+lost != chunks*readSize || f.total != 0 {
+	noisy := kept["noisy"]
+	if kept["quiet"] != readSize || noisy > feedLimit/2 || noisy+lost != chunks*readSize || f.total != 0 {
 		t.Errorf("kept %v, lost %d, and %d remain", kept, lost, f.total)
 	}
 }
