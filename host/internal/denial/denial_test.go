@@ -110,6 +110,26 @@ func TestCutAnywhere(t *testing.T) {
 	}
 }
 
+func TestANameForgesNothing(t *testing.T) {
+	p := constructs(t)
+	for _, name := range []string{
+		"denied{write}", "tclass=dir", "scontext=u:r:init:s0", `a&quot;\ntclass=dir`, "denied{a}scontext=u:r:a:s0",
+	} {
+		log := strings.Replace(kernel, "a=b", name, 1) + "\n[    2.1] web: trawcon=u:r:a:s0"
+		if got := read(t, p, log); got != strings.Replace(once, "a=b", name, 1) {
+			t.Errorf("%s gave %s", name, got)
+		}
+	}
+}
+
+func TestTheCLibraryNamesAProperty(t *testing.T) {
+	got := read(t, constructs(t), `avc: denied { read } for name="u:object_r:web_prop:s0" scontext=u:r:web:s0 `+
+		"tcontext=u:object_r:web_prop:s0 tclass=file\nE/libc: Access denied finding property \"web.port\"")
+	if !strings.Contains(got, "property=web.port") {
+		t.Error(got)
+	}
+}
+
 func TestJudge(t *testing.T) {
 	p := constructs(t)
 	for access, want := range map[string]Kind{

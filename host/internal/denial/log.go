@@ -3,6 +3,7 @@ package denial
 import (
 	"bufio"
 	"bytes"
+	"encoding/hex"
 	"errors"
 	"io"
 	"regexp"
@@ -28,6 +29,8 @@ var (
 	verdict = regexp.MustCompile(`(d\n?e\n?n\n?i\n?e\n?d|g\n?r\n?a\n?n\n?t\n?e\n?d)\s*\{|avc: +(denied) +[^{\s]`)
 	stamp   = regexp.MustCompile(`audit\(([\d.]+):(\d+)\)`)
 	colour  = regexp.MustCompile("\x1b\\[[0-9;]*[mK]")
+	// The kernel puts a name in quotes only if it holds no space and no quote.
+	quoted = regexp.MustCompile(`\b(name|path|comm|exe|dev|kmod)="[^" ]*"`)
 	// What mail, a comment, a diff or a table puts before each line.
 	margin = regexp.MustCompile(`^([\s>#|+*]|// )+`)
 	// What web pages, word processors, JSON and Markdown make of a log.
@@ -108,6 +111,9 @@ func (s *scanner) add(line string) {
 	if strings.Contains(line, "\x1b") {
 		line = colour.ReplaceAllString(line, "")
 	}
+	if strings.Contains(line, `="`) {
+		line = quoted.ReplaceAllStringFunc(line, disarm)
+	}
 	line = strings.TrimSpace(margin.ReplaceAllString(unpaste.Replace(line), ""))
 	if line == "" {
 		return
@@ -136,6 +142,19 @@ func (s *scanner) add(line string) {
 		s.flush()
 	}
 	s.text = s.text[max(0, len(s.text)-maxLead):]
+}
+
+// disarmed starts a value that disarm has put into hex.
+const disarmed = "hex:"
+
+// disarm keeps a name that a program chose, such as denied{write}, from being read as a part of the record.
+func disarm(field string) string {
+	key, value, _ := strings.Cut(field, "=")
+	value = strings.Trim(value, `"`)
+	if !strings.ContainsAny(value, `{=\&<*`) {
+		return field
+	}
+	return key + "=" + disarmed + hex.EncodeToString([]byte(value))
 }
 
 func (s *scanner) begin(lead string) {

@@ -30,8 +30,10 @@ var (
 	mainField = regexp.MustCompile(`([st]context|permissive) ?= ?`)
 	classKey  = regexp.MustCompile(`t\n?c\n?l\n?a\n?s\n?s\s?=\s?`)
 	// What follows a class where the next line was joined to it. Anything else would be more of its name.
-	afterClass     = regexp.MustCompile(`^($|[^a-z_]|avc|audit|type=|permissive)`)
-	leadingName    = regexp.MustCompile(`^\w*`)
+	afterClass  = regexp.MustCompile(`^($|[^a-z_]|avc|audit|type=|permissive)`)
+	leadingName = regexp.MustCompile(`^\w*`)
+	// The start of another line of dmesg, /dev/kmsg, logcat or an audit log.
+	nextMessage    = regexp.MustCompile(`\n(\[|<\d|\d+,\d+,|\d+-\d+[ -]|[VDIWEF]/|type=)`)
 	missedProperty = regexp.MustCompile(`Access denied finding property "([^"\s]+)"`)
 
 	errCutShort = errors.New("this denial is cut short: it needs the whole of scontext, tcontext and tclass")
@@ -60,7 +62,7 @@ func parseRecord(p *policydb.Policy, text string) (Denial, error) {
 		d.Fields[key] = value
 	}
 	tail := rest[at[1]:]
-	for key, value := range fields(tail) {
+	for key, value := range fields(nextMessage.Split(tail, 2)[0]) {
 		switch {
 		case d.Fields[key] != "" || value == "":
 		case key == "permissive":
@@ -157,6 +159,10 @@ func decodeValue(key, value string) string {
 	if strings.HasPrefix(value, `"`) {
 		unquoted, _, _ := strings.Cut(strings.TrimLeft(value, `"`), `"`)
 		return unquoted
+	}
+	if digits, ok := strings.CutPrefix(value, disarmed); ok {
+		raw, _ := hex.DecodeString(digits) // as much as is whole
+		return string(raw)
 	}
 	if key == "path" || key == "name" || key == "comm" || key == "trawcon" {
 		raw, err := hex.DecodeString(value)

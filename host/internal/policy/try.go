@@ -72,14 +72,11 @@ func (b *builder) fromExpanded(ctx context.Context, binary string) error {
 	} {
 		var lines strings.Builder
 		for _, f := range b.sources.named(pattern) {
-			text, err := ExpandMacros(ctx, macros, f.text)
+			text, err := ExpandMacros(ctx, macros, withPlaces("added", textfile.File{Text: f.text}))
 			if err != nil {
 				return err
 			}
-			// Which line of the file a macro's lines came from is not known.
-			for line := range strings.Lines(text) {
-				fmt.Fprintf(&lines, "#line 0 %q\n%s", f.path, line)
-			}
+			lines.WriteString(withLineMarks(text, f.path))
 		}
 		e.conf.text = insertBefore(e.conf.text, lines.String(), following...)
 	}
@@ -87,6 +84,21 @@ func (b *builder) fromExpanded(ctx context.Context, binary string) error {
 		return err
 	}
 	return b.appendContexts(filepath.Dir(binary))
+}
+
+// withLineMarks gives each line of expanded text the number in the next comment of withPlaces.
+func withLineMarks(text, path string) string {
+	var marked []string
+	number := 0
+	for _, line := range slices.Backward(strings.Split(text, "\n")) {
+		code, place, found := strings.Cut(line, placeMark+"added ")
+		if found {
+			number = atoi(place)
+		}
+		marked = append(marked, fmt.Sprintf("#line %d %q\n%s\n", number, path, code))
+	}
+	slices.Reverse(marked)
+	return strings.Join(marked, "")
 }
 
 // insertBefore puts lines in front of the first of the keywords, or else at the end.

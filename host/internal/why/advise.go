@@ -66,6 +66,8 @@ type adviser struct {
 	rules    *te.Rules         // as they are with the chosen proposals
 	refused  map[string]string // lines with which the policy did not build, and the reason
 	types    map[string]newType
+	all      []need
+	wanted   []macro.Access // by the chosen proposals
 	claims   []claim
 	created  map[[3]string]bool // source, target and name
 	chosen   map[*group][]proposal
@@ -79,8 +81,8 @@ func (r *Report) advise(groups []*group, refused map[string]string) *adviser {
 		facts: r.facts, paths: r.paths, rules: r.facts.rules, refused: refused, types: map[string]newType{},
 		created: map[[3]string]bool{}, chosen: map[*group][]proposal{}, unmet: map[*group][]need{},
 	}
-	var wanted []macro.Access
-	for _, n := range a.needs(groups) {
+	a.all = a.needs(groups)
+	for _, n := range a.all {
 		proposals := a.proposals(n)
 		i := slices.IndexFunc(proposals, func(p proposal) bool { return a.permits(n, p) })
 		if i < 0 {
@@ -88,10 +90,9 @@ func (r *Report) advise(groups []*group, refused map[string]string) *adviser {
 			proposals, i = []proposal{a.permittedPart(n)}, 0
 		}
 		a.adopt(n, proposals[i])
-		wanted = append(wanted, proposals[i].wanted...)
 	}
 	a.covering = map[macro.Access]string{}
-	for _, s := range a.book.Word(wanted, a.accepts) {
+	for _, s := range a.book.Word(a.wanted, a.accepts) {
 		for _, access := range s.Covers {
 			a.covering[access] = s.Text
 		}
@@ -245,19 +246,27 @@ func (a *adviser) adopt(n need, p proposal) {
 	if p.claim.typ != "" {
 		a.claims = append(a.claims, p.claim)
 	}
+	a.wanted = append(a.wanted, p.wanted...)
 	a.chosen[n.group] = append(a.chosen[n.group], p)
 }
 
 // accepts judges a macro or a set of permissions, which grants more than was asked.
 func (a *adviser) accepts(s macro.Statement) bool {
 	rules := a.rules.With(s.Covers[0].Source, s.Attributes...)
-	_, isNew := a.types[s.Covers[0].Target]
-	if a.refused[s.Text] != "" || s.Reserves && !isNew {
+	if a.refused[s.Text] != "" || s.Reserves && !a.isAlone(s.Covers[0]) {
 		return false
 	}
 	return !slices.ContainsFunc(s.Grants, func(g macro.Access) bool {
 		_, risky := denial.Judge(a.policy, g.Target, g.Class, g.Perm)
 		return risky || len(rules.Forbidding(te.Access(g))) > 0
+	})
+}
+
+// isAlone reports whether no other domain has or wants the access, so that a macro may reserve it.
+func (a *adviser) isAlone(access macro.Access) bool {
+	_, isNew := a.types[access.Target]
+	return isNew && !slices.ContainsFunc(a.wanted, func(other macro.Access) bool {
+		return other.Source != access.Source && other.Target == access.Target && other.Perm == access.Perm
 	})
 }
 

@@ -60,6 +60,14 @@ add_service(hal, fan_service)
 # hwservice_contexts: acme::IFan u:object_r:fan_hwservice:s0
 type fan_hwservice, hwservice_manager_type;
 allow ui fan_hwservice:hwservice_manager find;`},
+		"a service with two servers": {[]string{
+			"hal add default_android_service:service_manager name=fan",
+			"ui add default_android_service:service_manager name=fan",
+		}, `
+# service_contexts: fan u:object_r:fan_service:s0
+type fan_service, service_manager_type;
+allow hal fan_service:service_manager add;
+allow ui fan_service:service_manager add;`},
 		"the client of a HAL": {[]string{"ui find led_hwservice:hwservice_manager"}, `hal_client_domain(ui, hal_led)`},
 	})
 }

@@ -68,7 +68,7 @@ func (a *adviser) forHAL(n need) []proposal {
 	if n.asks("add") {
 		role = "server"
 	}
-	if !strings.HasSuffix(n.class, "service_manager") {
+	if !strings.HasSuffix(n.class, "service_manager") || role == "server" && !a.isVendor(n.source) {
 		return nil
 	}
 	var proposals []proposal

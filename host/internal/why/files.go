@@ -71,6 +71,10 @@ func (a *adviser) forFile(n need) []proposal {
 
 // ownLabel gives the file a type of its own. Where the log has no path, it says how to find that.
 func (a *adviser) ownLabel(n need, at place) []proposal {
+	reach := te.Access{Source: n.source, Target: n.target, Class: "dir", Perm: "search"}
+	if at.root == "" || len(a.rules.Forbidding(reach)) > 0 {
+		return nil // the file has no path, or the domain could not reach it under any label
+	}
 	name, attributes := stem(n), strings.Fields(at.attributes)
 	switch {
 	case n.class == "sock_file":
@@ -186,6 +190,14 @@ func (a *adviser) transitions(n need, at place) []proposal {
 		if n.target == "socket_device" {
 			classes = []string{"sock_file"}
 		}
+	}
+	creation := te.Access{Source: n.source, Target: n.target, Class: "file"}
+	if a.facts.rules.Granting(policydb.TypeTransition, creation) != nil {
+		// What the domain creates there has a type already, so any other file is not its own.
+		if onFolder {
+			return []proposal{{wanted: wanted}}
+		}
+		return a.ownLabel(n, at)
 	}
 	var proposals []proposal
 	offer := func(call macro.Statement, types []newType, wanted []macro.Access) {

@@ -87,6 +87,8 @@ func (a *adviser) instead(n need) string {
 		return "no rule: the program must do without this command"
 	case a.policy.HasAttribute(n.source, "appdomain") && n.source != "shell":
 		return "another domain: an app asks a system service for this, and does not do it itself"
+	case n.target == "socket_device":
+		return "another domain: init makes the socket, if the service has a socket line; give it a label of its own"
 	case isVendor && targetIs("core_data_file_type"):
 		return "another place: a vendor's process keeps its files under /data/vendor, with a label of their own"
 	case isVendor && targetIs("system_file_type"):

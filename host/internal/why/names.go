@@ -42,6 +42,13 @@ func (a *adviser) forProperty(n need) []proposal {
 	var proposals []proposal
 	// Each scope lets more domains in than the one before.
 	for _, scope := range []string{"internal", "restricted", "public"} {
+		keptOut := func(other need) bool {
+			same := other.group == n.group || n.name != "" && other.name == n.name
+			return same && a.keepsOut(other, owner, scope)
+		}
+		if slices.ContainsFunc(a.all, keptOut) {
+			continue
+		}
 		attributes := []string{"property_type", owner + "_property_type", owner + "_" + scope + "_property_type"}
 		if a.policy.HasAttribute(n.target, "public_prop") {
 			attributes = append(attributes, "public_prop") // whoever could read it still can
@@ -49,9 +56,6 @@ func (a *adviser) forProperty(n need) []proposal {
 		typ, types := a.typeFor(n, name+"_prop", attributes...)
 		if call, ok := a.book.Call(owner+"_"+scope+"_prop", typ); ok && len(types) == 1 {
 			types[0].declaration = call.Text
-		}
-		if a.keepsOut(n, owner, scope) {
-			continue
 		}
 		p := nameEntry(layout.PropertyContexts, n.name, typ)
 		p.types, p.steps = types, append(p.steps, steps...)

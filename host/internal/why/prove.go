@@ -1,6 +1,7 @@
 package why
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"maps"
@@ -12,8 +13,8 @@ import (
 	"github.com/seinit/seinit/textfile"
 )
 
-// maxRefusals bounds the builds of one report. Most need one, since the neverallows are asked first.
-const maxRefusals = 20
+// maxAttempts bounds the builds of one report. Most need one, since the neverallows are asked first.
+const maxAttempts = 20
 
 // explain returns the findings of the groups, with fixes that build together.
 func (r *Report) explain(ctx context.Context, groups []*group) ([]Finding, error) {
@@ -38,18 +39,23 @@ func (r *Report) explain(ctx context.Context, groups []*group) ([]Finding, error
 		if len(lines) == 0 {
 			return findings, nil
 		}
-		culprit, reason, err := r.firstRefused(ctx, lines)
+		culprits, err := r.refusedOf(ctx, lines)
+		own, isBroken := culprits[Label{}]
 		switch {
 		case errors.Is(err, policy.ErrNoSource):
 			r.note("the policy came without its source, so the fixes use no macros and were not built")
 		case err != nil:
 			return nil, err
-		case reason == "":
+		case len(culprits) == 0:
 			r.place(ctx, findings, lines)
-		case culprit == "" || attempt == maxRefusals:
-			r.note("the fixes could not be checked, because the policy does not build: " + reason)
+		case isBroken:
+			r.note("the fixes could not be checked, because the policy does not build: " + own)
+		case attempt == maxAttempts:
+			r.note("some of the fixes do not build together; explain a shorter log")
 		default:
-			a.refuse(culprit, reason)
+			for line, reason := range culprits {
+				a.refuse(strings.TrimPrefix(line.String(), teFile+": "), reason)
+			}
 			continue
 		}
 		return findings, nil
@@ -97,33 +103,54 @@ func (a *adviser) lines(findings []Finding) []Label {
 	})
 }
 
-// firstRefused builds the policy with the lines. If that fails, it finds the first with which it does.
-// The culprit is empty if the policy does not build by itself.
-func (r *Report) firstRefused(ctx context.Context, lines []Label) (culprit, reason string, err error) {
-	reasons := map[int]string{}
-	fails := func(count int) bool {
-		_, buildErr := r.built.Try(ctx, addition(lines[:count]))
-		var problems textfile.Problems
-		var problem textfile.Problem
-		switch {
-		case errors.As(buildErr, &problems):
-			problem = problems[max(0, slices.IndexFunc(problems, isError))]
-		case errors.As(buildErr, &problem):
-		case buildErr != nil:
-			err = buildErr
+// refusedOf builds the policy with the lines, and returns the reason against each that it refuses.
+// If the policy does not build by itself, the reason is under the empty line.
+func (r *Report) refusedOf(ctx context.Context, lines []Label) (map[Label]string, error) {
+	add := addition(lines)
+	problems, err := r.try(ctx, add)
+	if culprits := blamed(add, problems); len(problems) == 0 || len(culprits) > 0 {
+		return culprits, err
+	}
+	// A line can put one of the policy's own in the wrong, as by giving a type an attribute. Find the first that does.
+	count := sort.Search(len(lines), func(count int) bool {
+		fewer, tryErr := r.try(ctx, addition(lines[:count]))
+		err = cmp.Or(err, tryErr)
+		if len(fewer) > 0 {
+			problems = fewer
 		}
-		reasons[count] = strings.Join(strings.Fields(problem.Message), " ")
-		return buildErr != nil
+		return len(fewer) > 0
+	})
+	var culprit Label
+	if count > 0 {
+		culprit = lines[count-1]
 	}
-	if !fails(len(lines)) || err != nil {
-		return "", "", err
-	}
-	count := sort.Search(len(lines), fails)
-	if count == 0 {
-		return "", reasons[0], err
-	}
-	return strings.TrimPrefix(lines[count-1].String(), teFile+": "), reasons[count], err
+	return map[Label]string{culprit: oneLine(problems[0].Error())}, err
 }
+
+// try returns the mistakes that a build finds, and an error if none could be made.
+func (r *Report) try(ctx context.Context, add policy.Addition) (textfile.Problems, error) {
+	_, err := r.built.Try(ctx, add)
+	if !errors.As(err, new(textfile.Problems)) && !errors.As(err, new(textfile.Problem)) {
+		return nil, err
+	}
+	var problems textfile.Problems
+	problems.Add(textfile.Pos{}, err)
+	return slices.DeleteFunc(problems, func(p textfile.Problem) bool { return p.Severity != textfile.Error }), nil
+}
+
+// blamed returns the added lines on which there are problems.
+func blamed(add policy.Addition, problems textfile.Problems) map[Label]string {
+	culprits := map[Label]string{}
+	for _, p := range problems {
+		file, isAdded := strings.CutPrefix(p.File, policy.AddedFolder)
+		if texts := strings.Split(add.Files[file], "\n"); isAdded && p.Line >= 1 && p.Line < len(texts) {
+			culprits[Label{file, texts[p.Line-1]}] = oneLine(p.Message)
+		}
+	}
+	return culprits
+}
+
+func oneLine(text string) string { return strings.Join(strings.Fields(text), " ") }
 
 func addition(lines []Label) policy.Addition {
 	files := map[string]string{}
@@ -141,25 +168,17 @@ func (r *Report) place(ctx context.Context, findings []Finding, lines []Label) {
 	}
 	add := addition(lines)
 	add.Vendor = true
-	_, err := r.built.Try(ctx, add)
-	var problems textfile.Problems
-	if !errors.As(err, &problems) {
-		return
-	}
-	for _, p := range problems {
-		file := strings.TrimPrefix(p.File, policy.AddedFolder)
-		texts := strings.Split(add.Files[file], "\n")
-		if !isError(p) || p.Line < 1 || p.Line > len(texts) {
-			continue
+	problems, _ := r.try(ctx, add) // the same lines have just been built
+	culprits := blamed(add, problems)
+	for i := range findings {
+		f := &findings[i]
+		own := slices.Clone(f.Labels)
+		for _, text := range f.TE {
+			own = append(own, Label{teFile, text})
 		}
-		for i := range findings {
-			f, text := &findings[i], texts[p.Line-1]
-			if !f.Platform && (slices.Contains(f.TE, text) || slices.Contains(f.Labels, Label{file, text})) {
-				f.Platform, f.Steps = true, append(f.Steps, "put this into the platform's policy: "+p.Message)
-				f.fillFix()
-			}
+		if at := slices.IndexFunc(own, func(line Label) bool { return culprits[line] != "" }); at >= 0 {
+			f.Platform, f.Steps = true, append(f.Steps, "put this into the platform's policy: "+culprits[own[at]])
+			f.fillFix()
 		}
 	}
 }
-
-func isError(p textfile.Problem) bool { return p.Severity == textfile.Error }

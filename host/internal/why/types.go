@@ -88,7 +88,8 @@ func (a *adviser) mayShare(n need, name string, attributes []string) bool {
 	if !a.policy.HasType(name) || mayNeedLabel(name) {
 		return false
 	}
-	sameKind := len(attributes) == 0 || slices.Contains(a.rules.Attributes(name), attributes[0])
+	has := a.rules.Attributes(name)
+	sameKind := !slices.ContainsFunc(attributes, func(attribute string) bool { return !slices.Contains(has, attribute) })
 	nothingNew := !slices.ContainsFunc(n.on(name), func(access macro.Access) bool { return !a.allows(access) })
 	return sameKind && (nothingNew || strings.HasPrefix(name, n.source+"_") || !a.isInUse(name))
 }
