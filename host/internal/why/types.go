@@ -89,7 +89,8 @@ func (a *adviser) mayShare(n need, name string, attributes []string) bool {
 		return false
 	}
 	has := a.rules.Attributes(name)
-	sameKind := !slices.ContainsFunc(attributes, func(attribute string) bool { return !slices.Contains(has, attribute) })
+	lacks := func(attribute string) bool { return !slices.Contains(has, attribute) }
+	sameKind := !slices.ContainsFunc(attributes, lacks)
 	nothingNew := !slices.ContainsFunc(n.on(name), func(access macro.Access) bool { return !a.allows(access) })
 	return sameKind && (nothingNew || strings.HasPrefix(name, n.source+"_") || !a.isInUse(name))
 }

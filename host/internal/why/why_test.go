@@ -94,7 +94,8 @@ app was denied { getattr read } on web_file:file
   why:  a rule is missing
         a constraint forbids it: mlsconstrain file ... (l1 dom l2 or t1 == trusted);
   fix:  policy: allow app web_file:file { getattr read };
-        no allow rule overrides a constraint: change one of the two contexts, or give a type an attribute that it exempts
+        no allow rule overrides a constraint: change one of the two contexts, ` +
+			`or give a type an attribute that it exempts
         source u:r:app:s0, target u:object_r:web_file:s0:c1
 `,
 		denied("ioctl", "ioctlcmd=0x5403", web, webFile, "file") +
