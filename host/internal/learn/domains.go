@@ -145,12 +145,15 @@ func (s *system) socketTypes(d *draft, service *rc.Service) []string {
 
 // observing returns the policy under which the domains are watched. A permissive denial is logged only once for
 // each pair of types. So the types whose objects may get labels are audited too, which logs every use of each.
+// So are capabilities. The kernel probes some without a record, and that would use up the one denial.
 func (s *system) observing() string {
 	var b strings.Builder
 	for _, name := range s.learning {
 		fmt.Fprintf(&b, "permissive %s;\n", name)
 		for _, audit := range [][2]string{
 			{placeTypes, "dir_file_class_set *"},
+			{"devpts", "chr_file { read write }"},
+			{name, "capability_class_set *"},
 			{"proc sysfs", "file { open read write append }"},
 			{"port", "{ tcp_socket udp_socket } name_bind"},
 			{"port", "tcp_socket name_connect"},

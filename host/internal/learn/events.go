@@ -22,6 +22,8 @@ type event struct {
 	port     string
 	property string
 	example  string
+	// occasion is, for a capability that overrides a file's mode, the type of the file that was then used.
+	occasion string
 }
 
 // object is the path that the event is about.
@@ -98,18 +100,41 @@ func (s *system) eventsOf(rec *recording) []event {
 		r.known[inode{file.inode, path.Base(name), s.typeOf(name, file.kind)}] = name
 	}
 	var events []event
-	seen := map[event]bool{}
+	overriding := map[string][]int{} // by pid, the events that wait for their occasion
 	for _, d := range rec.records {
 		if !s.isLearnt(domain.Type(d.Source)) {
 			continue
 		}
+		pid := d.Fields["pid"]
 		for _, e := range r.events(d) {
-			if !seen[e] {
-				seen[e], events = true, append(events, e)
+			if isOneOf(e.Perm, "dac_override dac_read_search") {
+				overriding[pid] = append(overriding[pid], len(events))
+			} else {
+				explainOverrides(events, overriding[pid], e)
+				delete(overriding, pid)
 			}
+			events = append(events, e)
 		}
 	}
-	return events
+	seen := map[event]bool{}
+	return slices.DeleteFunc(events, func(e event) bool {
+		repeated := seen[e]
+		seen[e] = true
+		return repeated
+	})
+}
+
+// explainOverrides relies on the kernel's order: it checks a file's mode, and directly afterwards its label.
+func explainOverrides(events []event, waiting []int, next event) {
+	if !isFileClass(next.Class) {
+		return
+	}
+	for _, i := range waiting {
+		events[i].occasion = next.Target
+		if next.path != "" {
+			events[i].example += ", before it used " + denial.Readable(next.path)
+		}
+	}
 }
 
 func (r *resolver) events(d denial.Denial) []event {

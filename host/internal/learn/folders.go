@@ -1,7 +1,6 @@
 package learn
 
 import (
-	"cmp"
 	"fmt"
 	"maps"
 	"path"
@@ -29,7 +28,7 @@ func (h *holding) admits(c *confined) bool {
 
 // labelFolders gives types to what the domains keep in /data, /run, /var and /tmp.
 func (l *labeller) labelFolders(files map[string]listedFile) {
-	places := slices.DeleteFunc(l.findPlaces(l.events, files), l.needsConsent)
+	places := l.findPlaces(l.events, files)
 	byPath := map[string]*place{}
 	for _, p := range places {
 		byPath[p.path] = p
@@ -46,10 +45,18 @@ func (l *labeller) labelFolders(files map[string]listedFile) {
 			p.typ = typ
 		}
 	}
+	// These go only now, so that the names in a list of rights still hold once the user has granted one of them.
+	maps.DeleteFunc(byPath, func(_ string, p *place) bool { return l.needsConsent(p) })
 	for _, h := range holdings {
-		l.declareHolding(h, byPath, files)
+		typ := h.places[0].typ
+		h.places = slices.DeleteFunc(h.places, l.needsConsent)
+		if len(h.places) == 0 {
+			delete(l.holdings, typ)
+		} else {
+			l.declareHolding(h, byPath, files)
+		}
 	}
-	for _, p := range places {
+	for _, p := range slices.DeleteFunc(places, l.needsConsent) {
 		l.labelPlace(p, byPath, files)
 	}
 	l.retypeFiles(byPath)
@@ -64,7 +71,7 @@ func (l *labeller) needsConsent(p *place) bool {
 	return !l.consent.grants(right{p.creator, l.typeOf(parent, "dir")})
 }
 
-// group returns first the holdings that their owners write, since those have the best claim to the plain name.
+// group returns first the holdings with the best claim to their owner's plain name.
 func (l *labeller) group(places []*place, byPath map[string]*place) []*holding {
 	// All that a domain creates in one kind of folder gets one type, so it has the users of all of it.
 	created := map[[2]string]map[string]use{}
@@ -97,39 +104,41 @@ func (l *labeller) group(places []*place, byPath map[string]*place) []*holding {
 			holdings = append(holdings, h)
 		}
 	}
-	slices.SortStableFunc(holdings, func(a, b *holding) int {
-		return cmp.Or(cmp.Compare(b.users[b.owner.name], a.users[a.owner.name]), len(a.users)-len(b.users))
-	})
+	claim := func(h *holding) int {
+		isNamesake := func(p *place) bool { return h.owner.namedLike(p.path) }
+		return rank(slices.ContainsFunc(h.places, isNamesake), h.users[h.owner.name] == writes, len(h.users) == 1)
+	}
+	slices.SortStableFunc(holdings, func(a, b *holding) int { return claim(b) - claim(a) })
 	return holdings
 }
 
 func (l *labeller) holdingOf(p *place) *holding {
 	h := &holding{area: l.areaOf(p.path), places: []*place{p}, users: maps.Clone(p.users)}
 	maps.DeleteFunc(h.users, func(_ string, used use) bool { return used == reaches })
-	claim := func(name string) (rank int) {
+	claim := func(name string) int {
 		c := l.domains[name]
-		_, uses := p.users[name]
-		for _, reason := range []bool{
-			p.origin == byCreation && p.creator == name,
-			c.daemon() && c.namedLike(p.path),
-			c.daemon() && p.users[name] == writes,
-			c.daemon() && p.users[name] == reads,
-			p.users[name] == writes,
-			uses,
-		} {
-			rank *= 2
-			if reason {
-				rank++
-			}
-		}
-		return rank
+		used, uses := p.users[name]
+		return rank(p.origin == byCreation && p.creator == name, c.daemon() && c.namedLike(p.path),
+			c.daemon() && used == writes, c.daemon() && used == reads, used == writes, uses)
 	}
 	h.owner = l.domains[slices.MaxFunc(l.learning, func(a, b string) int { return claim(a) - claim(b) })]
 	h.private = h.owner.daemon() && (h.users[h.owner.name] == writes || h.owner.namedLike(p.path))
 	return h
 }
 
-// declareHolding writes the type, and lets its owner do with its own files all that it may come to need.
+// rank weighs reasons so that each counts for more than all those after it.
+func rank(reasons ...bool) int {
+	total := 0
+	for _, reason := range reasons {
+		total *= 2
+		if reason {
+			total++
+		}
+	}
+	return total
+}
+
+// declareHolding writes the type, and the transitions that give it to what its owner creates.
 func (l *labeller) declareHolding(h *holding, byPath map[string]*place, files map[string]listedFile) {
 	owner, typ := h.owner.name, h.places[0].typ
 	attributes := []string{"file_type"}
@@ -155,13 +164,9 @@ func (l *labeller) declareHolding(h *holding, byPath map[string]*place, files ma
 		}
 	}
 	isOwn := func(parent string) bool { return !denial.IsFallback(parent) }
-	isFolder := func(p *place) bool { return p.folder }
-	switch use := "use_" + h.area; {
-	case parents != nil && l.book.Has(use) && typ == owner+"_"+h.area+"_file" && !slices.ContainsFunc(parents, isOwn):
+	use := "use_" + h.area
+	if parents != nil && l.book.Has(use) && typ == owner+"_"+h.area+"_file" && !slices.ContainsFunc(parents, isOwn) {
 		lines = []string{use + "(" + owner + ")"}
-	case parents == nil && h.users[owner] == writes && slices.ContainsFunc(h.places, isFolder):
-		lines = append(lines, fmt.Sprintf("allow %s %s:dir create_dir_perms;", owner, typ),
-			fmt.Sprintf("allow %s %s:file create_file_perms;", owner, typ))
 	}
 	l.add(owner, append([]string{"# " + h.summary(byPath, files)}, lines...)...)
 }

@@ -22,9 +22,9 @@ import (
 // denialGrace is how long the script of a proof may go on after a denial, since it may now wait for ever.
 const denialGrace = 15 * time.Second
 
-// settleCommand waits until nothing else has wanted a processor for a while, but for a minute at most.
+// settleCommand waits until nothing else has wanted a processor for a while, but for about 30 s at most.
 const settleCommand = `idle=0 turns=0
-while [ $idle -lt 5 ] && [ $((turns += 1)) -le 600 ]; do
+while [ $idle -lt 5 ] && [ $((turns += 1)) -le 250 ]; do
 	sleep 0.1
 	read -r _ _ _ running _ </proc/loadavg
 	if [ "${running%/*}" -le 1 ]; then idle=$((idle + 1)); else idle=0; fi
@@ -55,13 +55,15 @@ func (l *learner) exercise(ctx context.Context, enforcing bool) (*exercise, erro
 	}
 	o := l.Boot
 	o.System.NoCheck = true // learn has checked it, and passed over the services that it was told to leave
-	o.Append = strings.TrimSpace("log_buf_len=16M audit_backlog_limit=0 " + o.Append)
+	o.Append = strings.TrimSpace("log_buf_len=16M audit_backlog_limit=0 printk.time=1 " + o.Append)
 	o.ConsoleLine = x.addConsole
 	o.Drive = func(ctx context.Context, dial remote.Dial, script remote.Command) (int, error) {
 		return 0, x.drive(ctx, cutOff, dial, script)
 	}
-	if _, err := boot.Run(ctx, o); err != nil {
-		return x, err
+	_, err := boot.Run(ctx, o)
+	x.close()
+	if err != nil {
+		return nil, fmt.Errorf("%w%s", err, l.evidence(x, isEnforced))
 	}
 	return x, x.complete()
 }
@@ -178,7 +180,7 @@ func (x *exercise) takeStock(ctx context.Context, dial remote.Dial) error {
 		return err
 	}
 	for _, service := range x.services {
-		if service.Name != "" && (x.failure != nil || hasFailed(service, statusOf(x.statuses, service))) {
+		if service.Name != "" && (x.failure != nil || hasFailed(statusOf(x.statuses, service))) {
 			x.logs[service], _ = dial.Output(ctx, "initctl", "log", service.Name) // it only adds to a message
 		}
 	}

@@ -40,6 +40,8 @@ type learner struct {
 	stage  *stage
 	system *system // the stage as it is now
 	report *Report
+	// failedAnyway names the services that fail even while they are permissive.
+	failedAnyway []string
 }
 
 // Run returns a report even with an error. The tree changes only if there is none.
@@ -147,7 +149,10 @@ func (l *learner) apply(ctx context.Context, d *draft) error {
 	if err := l.stage.apply(d); err != nil {
 		return err
 	}
-	return l.survey(ctx)
+	if err := l.survey(ctx); err != nil {
+		return fmt.Errorf("the tree does not build with what learn would add:\n%w", err)
+	}
+	return nil
 }
 
 // observe learns from a boot in which the domains are permissive.
@@ -165,6 +170,7 @@ func (l *learner) observe(ctx context.Context) error {
 	if x.failure != nil {
 		return fmt.Errorf("%w, though the domains were permissive%s", x.failure, l.evidence(x, isEnforced))
 	}
+	l.failedAnyway = x.failed()
 	return l.learnFrom(ctx, x)
 }
 

@@ -108,6 +108,13 @@ func (r *recording) add(message string) {
 
 func isEnforced(d denial.Denial) bool { return !d.Granted && !d.Permissive() }
 
+// close ignores what the link still delivers.
+func (r *recording) close() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.handedOver = true
+}
+
 // complete returns an error if a denial may have been lost.
 func (r *recording) complete() error {
 	if r.lost == nil && !r.onConsole {

@@ -10,7 +10,6 @@ import (
 
 	"github.com/seinit/seinit/host/internal/denial"
 	"github.com/seinit/seinit/internal/config/domain"
-	"github.com/seinit/seinit/internal/config/rc"
 	"github.com/seinit/seinit/internal/proto/initctl"
 	"github.com/seinit/seinit/internal/sys/quote"
 )
@@ -36,7 +35,7 @@ func (r *Report) String() string {
 		title   string
 	}{
 		{Granted, "Dangerous rights, granted with --grant:"},
-		{Refused, "Rights that stay denied, and out of the log, with --refuse:"},
+		{Refused, "Rights that stay denied, with a dontaudit rule:"},
 		{Withheld, "Dangerous rights, not granted. Remove the cause, or run again with --grant NAME or --refuse NAME:"},
 		{Forbidden, "Rights that no rule can grant. Remove the cause, or run again with --refuse NAME:"},
 	} {
@@ -101,13 +100,23 @@ func (l *labeller) notes() []string {
 	return notes
 }
 
-// hasFailed reports whether a daemon is down, or a oneshot has ended badly.
-func hasFailed(service *rc.Service, status initctl.Status) bool {
-	if status.Error != "" || !service.Oneshot && status.State == "restarting" {
-		return true
+// hasFailed reports whether a service cannot start, or is down after it has ended badly.
+func hasFailed(status initctl.Status) bool {
+	endedBadly := status.LastExit != "" && !strings.HasSuffix(status.LastExit, "status 0")
+	// One that the script has stopped was killed, and is not due to start.
+	down := status.State == "restarting" || status.PID == 0 && strings.HasPrefix(status.LastExit, "exited")
+	return status.Error != "" || endedBadly && down
+}
+
+// failed returns the names of the services that had failed at the end.
+func (x *exercise) failed() []string {
+	var names []string
+	for _, service := range x.services {
+		if hasFailed(statusOf(x.statuses, service)) {
+			names = append(names, service.Name)
+		}
 	}
-	ended := status.PID == 0 && status.LastExit != ""
-	return service.Oneshot && ended && !strings.HasSuffix(status.LastExit, "status 0")
+	return names
 }
 
 // notes tell of the services from which little can have been learnt.
@@ -117,7 +126,7 @@ func (x *exercise) notes() []string {
 		status := statusOf(x.statuses, service)
 		switch {
 		case service.Name == "":
-		case hasFailed(service, status):
+		case hasFailed(status):
 			notes = append(notes, fmt.Sprintf("%s was not well at the end: %s%s",
 				title(service), quote.Line(cmp.Or(status.Error, status.LastExit)), lastLines(x.logs[service])))
 		case status.PID == 0 && status.LastExit == "":
@@ -140,10 +149,20 @@ func lastLines(log string) string {
 // verdict returns nil if an enforcing boot has proved the policy.
 func (l *learner) verdict(x *exercise) error {
 	isDenial := func(d denial.Denial) bool { return !d.Granted }
-	if x.failure == nil && !slices.ContainsFunc(x.records, isDenial) {
-		return nil
+	reason := x.failure
+	for _, name := range x.failed() {
+		if reason == nil && !slices.Contains(l.failedAnyway, name) {
+			reason = fmt.Errorf("service %s failed", name)
+		}
 	}
-	reason := cmp.Or(x.failure, errors.New("there were denials"))
+	switch {
+	case slices.ContainsFunc(x.records, isDenial):
+		reason = cmp.Or(reason, errors.New("there were denials"))
+	case reason == nil:
+		return nil
+	default:
+		reason = fmt.Errorf("%w, with no denial in the log; a dontaudit rule may hide one", reason)
+	}
 	return fmt.Errorf("the proof failed: %w%s", reason, l.evidence(x, isDenial))
 }
 
@@ -169,7 +188,7 @@ func (l *learner) evidence(x *exercise, counts func(denial.Denial) bool) string 
 		lines = append(lines, "\nTo learn these too, name them with the rest: "+strings.Join(others, " "))
 	}
 	for _, service := range x.services {
-		if status := statusOf(x.statuses, service); x.logs[service] != "" || hasFailed(service, status) {
+		if status := statusOf(x.statuses, service); x.logs[service] != "" || hasFailed(status) {
 			state := strings.TrimSuffix(status.State+": "+quote.Line(cmp.Or(status.Error, status.LastExit)), ": ")
 			lines = append(lines, fmt.Sprintf("\n%s is %s%s", title(service), state, lastLines(x.logs[service])))
 		}

@@ -12,11 +12,11 @@ import (
 	"github.com/seinit/seinit/selinux/policydb"
 )
 
-// right names what the user can grant or refuse: for files the type, and otherwise the permission.
+// right names what the user can grant or refuse: for files and properties the type, and otherwise the permission.
 type right struct{ domain, name string }
 
 func rightOf(a macro.Access) right {
-	if isFileClass(a.Class) {
+	if isFileClass(a.Class) || a.Class == "property_service" {
 		return right{a.Source, a.Target}
 	}
 	return right{a.Source, a.Perm}
@@ -94,6 +94,11 @@ func (j *judge) decide(events []event) (*draft, []Right) {
 			plain[e.Access] = true
 		}
 	}
+	for _, a := range j.implied(plain) {
+		if _, found := j.object(a); !found && !j.allows(a) && !j.consent.refuses(rightOf(a)) {
+			plain[a] = true
+		}
+	}
 	d := newDraft(j.policy)
 	wanted := slices.Collect(maps.Keys(plain))
 	for _, name := range j.learning {
@@ -109,6 +114,30 @@ func (j *judge) decide(events []event) (*draft, []Right) {
 	return d, rights
 }
 
+// implied returns what a script seldom reaches, though a service that has done the rest will need it one day.
+func (j *judge) implied(wanted map[macro.Access]bool) []macro.Access {
+	var accesses []macro.Access
+	add := func(source, target, class, perms string) {
+		for perm := range strings.FieldsSeq(perms) {
+			accesses = append(accesses, macro.Access{Source: source, Target: target, Class: class, Perm: perm})
+		}
+	}
+	// A service rotates, replaces and removes the files in its own folders.
+	for typ, h := range j.holdings {
+		if h.users[h.owner.name] == writes && slices.ContainsFunc(h.places, func(p *place) bool { return p.folder }) {
+			add(h.owner.name, typ, "dir", "create search add_name remove_name write rmdir")
+			add(h.owner.name, typ, "file", "create write rename unlink")
+		}
+	}
+	// One that runs children as another user signals them when they are slow to end.
+	for a := range wanted {
+		if a.Class == "capability" && a.Perm == "setuid" {
+			add(a.Source, a.Source, a.Class, "kill")
+		}
+	}
+	return accesses
+}
+
 // objectToEvent also applies what the user has said.
 func (j *judge) objectToEvent(e event) (objection, bool) {
 	o, found := j.object(e.Access)
@@ -121,6 +150,9 @@ func (j *judge) objectToEvent(e event) (objection, bool) {
 		return o, true
 	case o.outcome == Withheld && j.consent.grants(r):
 		o.outcome = Granted
+	case e.Perm == "dac_override" && e.occasion == "devpts":
+		o.outcome, o.why = Refused, "a login server opens a terminal again after it has given it to the user, "+
+			"and goes on if that fails"
 	}
 	return o, found
 }
@@ -138,6 +170,10 @@ func (j *judge) beyondRules(e event) string {
 	}
 	return ""
 }
+
+// beyondAService holds the permissions that are fair in a policy written by hand, but not in one that nobody chose.
+const beyondAService = `sys_boot setfcap audit_control bpf prog_load mount remount unmount mounton relabelfrom relabelto
+	transition dyntransition`
 
 // object says what speaks against an access, if anything does.
 func (j *judge) object(a macro.Access) (objection, bool) {
@@ -157,6 +193,12 @@ func (j *judge) object(a macro.Access) (objection, bool) {
 	case isOneOf(a.Perm, "execute execute_no_trans") && j.holdings[a.Target] != nil:
 		return objection{Withheld, "this runs code from a place where files are written at run time",
 			"put the program or library into the image"}, true
+	case isOneOf(a.Perm, beyondAService) || a.Perm == "set" && isOneOf(a.Target, "security_prop powerctl_prop"):
+		return objection{Withheld, "this changes the whole system, or leads out of the domain",
+			"leave the work to init"}, true
+	case a.Perm == "execmem":
+		return objection{Withheld, "this lets the process run code that it has written to memory",
+			"turn the program's JIT compiler off; many go on without it"}, true
 	case !denial.IsFallback(a.Target):
 	case used == writes, isOneOf(a.Perm, "write set"),
 		used == reads && a.Class != "dir" && !isOneOf(a.Target, "proc sysfs proc_net"):
@@ -216,16 +258,26 @@ func probeRules(domain string, probes map[macro.Access]bool) []string {
 // since a user image has no such domain.
 func (j *judge) word(accesses []macro.Access) []string {
 	isDebug := func(a macro.Access) bool { return isOneOf(a.Target, "shell adbd shell_devpts") }
-	var lines, debug []string
-	for _, s := range j.book.Word(slices.DeleteFunc(slices.Clone(accesses), isDebug), j.accepts) {
-		lines = append(lines, s.Text)
-	}
 	isOrdinary := func(a macro.Access) bool { return !isDebug(a) }
-	for _, s := range j.book.Word(slices.DeleteFunc(accesses, isOrdinary), j.accepts) {
-		debug = append(debug, s.Text)
-	}
+	lines := j.statements(slices.DeleteFunc(slices.Clone(accesses), isDebug))
+	debug := j.statements(slices.DeleteFunc(accesses, isOrdinary))
 	if debug != nil {
 		lines = slices.Concat(lines, []string{"userdebug_or_eng(`"}, debug, []string{"')"})
+	}
+	return lines
+}
+
+// statements leaves out a macro whose work the later, wider rules do as well.
+func (j *judge) statements(accesses []macro.Access) []string {
+	var lines []string
+	granted := map[macro.Access]bool{}
+	for _, s := range slices.Backward(j.book.Word(accesses, j.accepts)) {
+		if slices.ContainsFunc(s.Covers, func(a macro.Access) bool { return !granted[a] }) {
+			lines = slices.Insert(lines, 0, s.Text)
+			for _, a := range s.Grants {
+				granted[a] = true
+			}
+		}
 	}
 	return lines
 }
@@ -268,11 +320,10 @@ func (a *apart) settle(d *draft) Right {
 		comment := "# Dangerous, and granted with --grant " + a.right.String()
 		d.add(a.right.domain, append([]string{comment}, rules...)...)
 	case Refused:
-		lines := []string{"# It does without this: --refuse " + a.right.String()}
-		for _, rule := range rules {
-			lines = append(lines, "dontaudit"+strings.TrimPrefix(rule, "allow"))
+		for i, rule := range rules {
+			rules[i] = "dontaudit" + strings.TrimPrefix(rule, "allow")
 		}
-		d.add(a.right.domain, lines...)
+		d.add(a.right.domain, append([]string{"# It asks for this, and does without."}, rules...)...)
 	case Withheld, Forbidden:
 	}
 	return Right{a.right.String(), a.outcome, rules, a.examples, a.why, a.instead}

@@ -2,6 +2,7 @@ package learn
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -20,6 +21,10 @@ func (l *learner) survey(ctx context.Context) error {
 	im, err := image.Build(ctx, l.Boot.System)
 	if err != nil {
 		return err
+	}
+	if im.Module != nil {
+		return errors.New("the tree's policy is a foreign one, such as Android's, whose conventions learn does not " +
+			"know; 'seinit why --te' proposes rules for it")
 	}
 	s, err := systemOf(ctx, im, l.Boot.Append)
 	if err != nil {

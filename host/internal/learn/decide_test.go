@@ -1,0 +1,331 @@
+package learn
+
+import (
+	"maps"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+
+	"github.com/seinit/seinit/internal/testenv/must"
+)
+
+const services = `service a /system/bin/a
+    socket talk stream 0666
+service b /system/bin/b
+service keys /system/bin/keys
+    oneshot
+on post-fs-data
+    mkdir /data/a
+    mkdir /data/a/db
+    mkdir /data/tls
+    mkdir /data/ssh
+    mkdir /data/spool
+    write /data/settings ""
+`
+
+type decision struct {
+	files         map[string]string
+	grant, refuse []string
+	run           func(a *kernel)
+
+	rights   []string // each with its outcome
+	verdicts string
+	holds    map[string]string // a part of a file
+}
+
+var decisions = map[string]decision{
+	"each keeps its own data": {
+		run: func(a *kernel) {
+			a.create("/data/a/db/x", "file")
+			a.create("/var/lib/a b", "dir")
+			a.as("b").create("/data/b", "dir")
+			a.as("b").create("/data/b/deep", "dir")
+			a.as("b").create("/data/b/deep/y", "file")
+			a.as("b").read("/data/settings")
+		},
+		verdicts: `a may file unlink /data/a/db/x
+			a may dir add_name /data/a
+			a may dir add_name /var/lib/a b
+			b may file write /data/b/deep/y
+			b may file read /data/settings
+			b may-not file write /data/settings
+			b may-not file read /data/a/db/x
+			a may-not file read /data/b/deep/y
+			b may-not dir write system_data_file
+			b may-not file write system_data_file
+			a may-not dir write var_file`,
+		holds: map[string]string{
+			foldersFile: "on post-fs-data\n    mkdir /data/b 0750 root root\n    mkdir /var/lib/a\\ b 0750 root root\n",
+		},
+	},
+	"a oneshot makes keys for two daemons": {
+		run: func(a *kernel) {
+			a.as("keys").create("/data/tls/key", "file")
+			a.as("keys").create("/data/ssh/key", "file")
+			a.read("/data/tls/key")
+			a.as("b").read("/data/ssh/key")
+		},
+		verdicts: `keys may file create /data/tls/key
+			a may file read /data/tls/key
+			b may file read /data/ssh/key
+			a may-not file write /data/tls/key
+			a may-not file read /data/ssh/key
+			b may-not file read /data/tls/key`,
+	},
+	"files in shared folders get their maker's type": {
+		run: func(a *kernel) {
+			a.create("/run/a.pid", "file")
+			a.create("/tmp/x7Tq", "file")
+			a.create("/data/spool/one", "file")
+			a.as("b").create("/data/spool/two", "file")
+			a.as("b").log("tmpfs", "file", "write", `name="memfd:x" ino=1`)
+		},
+		verdicts: `a may file write /run/a.pid
+			a may file write a_tmp_file
+			b may file write b_tmp_file
+			a may file write /data/spool/one
+			b may file write /data/spool/two
+			a may-not file read /data/spool/two
+			b may-not file read /run/a.pid
+			a may-not file write run_file
+			a may-not file write tmp_file
+			b may-not file write tmpfs
+			a may-not dir write system_data_file`,
+	},
+	"one talks to another": {
+		run: func(a *kernel) {
+			a.log("port", "tcp_socket", "name_bind", "src=80")
+			a.log("port", "udp_socket", "name_bind", "src=53")
+			a.log("a", "tcp_socket", "create", "")
+			a.create("/data/a/control", "sock_file")
+			b := a.as("b")
+			b.log("port", "tcp_socket", "name_connect", "dest=80")
+			b.log("port", "tcp_socket", "name_connect", "dest=443")
+			b.log("port", "tcp_socket", "name_connect", "dest=40123")
+			b.touch("/dev/socket/talk", "sock_file", "write")
+			b.touch("/data/a/control", "sock_file", "write")
+			b.log("a", "unix_stream_socket", "connectto", "")
+			b.log("adbd", "dir", "search", `name="97" ino=5`)
+		},
+		verdicts: `a may tcp_socket name_bind a_port
+			b may tcp_socket name_connect a_port
+			b may tcp_socket name_connect tcp_443_port
+			b may sock_file write /data/a/control
+			b may dir search /data/a
+			b may-not file read /data/a/x
+			b may-not tcp_socket name_bind a_port
+			a may-not tcp_socket name_bind port
+			b may-not tcp_socket name_connect port`,
+		holds: map[string]string{
+			"sepolicy/port_contexts": "portcon tcp 80 u:object_r:a_port:s0\nportcon udp 53 u:object_r:a_port:s0\n" +
+				"portcon tcp 443 u:object_r:tcp_443_port:s0\nportcon tcp 32768-60999 ",
+			"sepolicy/b.te": "unix_socket_connect(b, talk, a)\n",
+		},
+	},
+	"devices, terminals, settings and properties get types": {
+		run: func(a *kernel) {
+			a.open("/dev/fuse", "chr_file", "read write")
+			a.open("/dev/ptmx", "chr_file", "read write")
+			a.log("a", "capability", "dac_override", "")
+			a.log("devpts", "chr_file", "read write open", `path="/dev/pts/0" ino=3`)
+			a.log("sysfs", "dir", "write", `name="led0" ino=8`)
+			a.log("sysfs", "file", "write open", `path="/sys/devices/led0/brightness" ino=9`)
+			a.log("default_prop", "property_service", "set", "property=a.ready")
+		},
+		rights: []string{"a:dac_override refused"},
+		verdicts: `a may chr_file write /dev/fuse
+			a may chr_file write a_devpts
+			a may file write sysfs_brightness
+			a may property_service set a_prop
+			a may-not capability dac_override a
+			a may-not chr_file write device
+			a may-not chr_file write devpts
+			a may-not file write sysfs
+			a may-not dir write sysfs
+			a may-not property_service set default_prop`,
+		holds: map[string]string{"sepolicy/genfs_contexts": "genfscon sysfs /devices/led0/brightness "},
+	},
+	"dangerous rights wait for the user": {
+		run: askTooMuch,
+		rights: []string{
+			"a:dac_override withheld", "a:load_policy forbidden", "a:sys_admin withheld", "a:system_data_file withheld",
+			"a:system_file withheld", "b:a_data_file withheld", "b:block_device withheld", "b:execmem withheld",
+			"b:sys_admin withheld", "keys:a_data_file withheld",
+		},
+	},
+	"a grant does not lift a neverallow": {
+		grant: []string{"load_policy"}, rights: []string{"a:load_policy forbidden"},
+		run: func(a *kernel) { a.log("kernel", "security", "load_policy", "") },
+	},
+	"the user grants some and refuses the rest": {
+		run:   askTooMuch,
+		grant: []string{"a:sys_admin", "a:system_data_file", "b:a_data_file"},
+		refuse: strings.Fields(`b:sys_admin load_policy dac_override system_file block_device execmem
+			keys:a_data_file`),
+		rights: []string{
+			"a:dac_override refused", "a:load_policy refused", "a:sys_admin granted", "a:system_data_file granted",
+			"a:system_file refused", "b:a_data_file granted", "b:block_device refused", "b:execmem refused",
+			"b:sys_admin refused", "keys:a_data_file refused",
+		},
+		verdicts: `a may capability sys_admin a
+			b may-not capability sys_admin b
+			a may-not security load_policy kernel
+			a may file write /data/stray
+			a may-not file write system_data_file
+			b may file read /data/a/secret
+			b may-not file write /data/a/secret
+			keys may-not file read /data/a/secret`,
+	},
+	"a macro gives way to the user's neverallow": {
+		files: map[string]string{
+			"sepolicy/file_contexts": "/system/bin/a u:object_r:a_exec:s0\n",
+			"sepolicy/own.te": "# seinit learn\ntype a, domain;\ntype a_exec, file_type;\ninit_daemon_domain(a)\n" +
+				"neverallow a data_file_type:file lock;\nneverallow a self:tcp_socket listen;\n",
+		},
+		run: func(a *kernel) {
+			a.log("a", "tcp_socket", "create bind accept", "")
+			a.create("/data/a/x", "file")
+		},
+		verdicts: `a may tcp_socket accept a
+			a may file write /data/a/x
+			a may-not file lock /data/a/x`,
+	},
+}
+
+func askTooMuch(a *kernel) {
+	a.log("a", "capability", "dac_override", "")
+	a.create("/data/a/secret", "file")
+	a.create("/data/stray", "file")
+	a.log("a", "capability", "sys_admin", "")
+	a.log("kernel", "security", "load_policy", "")
+	a.log("system_file", "file", "write", `name="passwd" ino=4`)
+	a.as("b").log("b", "capability", "sys_admin", "")
+	a.as("b").log("b", "process", "execmem", "")
+	a.as("b").log("block_device", "blk_file", "read", `name="vda" ino=7`)
+	a.as("b").read("/data/a/secret")
+	a.as("keys").read("/data/a/secret")
+}
+
+func TestDecisions(t *testing.T) {
+	for name, c := range decisions {
+		t.Run(name, func(t *testing.T) {
+			files := map[string]string{rcFile: services}
+			maps.Copy(files, c.files)
+			l := newLearner(t, files, Options{Grant: c.grant, Refuse: c.refuse})
+			err := learnOnce(t, l, c.run)
+			var rights []string
+			for _, r := range l.report.Rights {
+				rights = append(rights, r.Name+" "+string(r.Outcome))
+			}
+			slices.Sort(rights)
+			if diff := cmp.Diff(c.rights, rights); diff != "" {
+				t.Fatalf("the rights (-want +got):\n%s%v", diff, err)
+			}
+			if (err == nil) != (c.verdicts != "") {
+				t.Fatalf("the error is %v", err)
+			}
+			if err != nil {
+				return
+			}
+			verdicts(t, l.system, c.verdicts)
+			written := readFiles(t, l.stage.dir)
+			for name, part := range c.holds {
+				if !strings.Contains(written[name], part) {
+					t.Errorf("%s lacks %q:\n%s", name, part, written[name])
+				}
+			}
+		})
+	}
+}
+
+func TestASecondRunOnlyAdds(t *testing.T) {
+	first := func(a *kernel) {
+		a.create("/data/a/db/x", "file")
+		a.as("b").create("/data/spool/in", "dir")
+		a.log("a", "tcp_socket", "create", "")
+	}
+	l := newLearner(t, map[string]string{rcFile: services}, Options{})
+	must.Do(t, learnOnce(t, l, first))
+	_, err := l.stage.commit()
+	must.Do(t, err)
+	edited := readFiles(t, l.stage.tree)
+	maps.DeleteFunc(edited, func(name, _ string) bool { return strings.HasSuffix(name, "/") })
+	edited["sepolicy/a.te"] += "# Mine\ndontaudit a self:capability sys_admin;"
+
+	t.Run("with nothing new", func(t *testing.T) {
+		l := newLearner(t, edited, Options{})
+		must.Do(t, learnOnce(t, l, func(a *kernel) {
+			first(a)
+			a.log("a", "capability", "sys_admin", "")
+		}))
+		if len(l.stage.original) > 0 || !slices.Equal(l.system.learning, []string{"a", "b", "keys"}) {
+			t.Errorf("it learnt %v, and changed %v", l.system.learning, slices.Collect(maps.Keys(l.stage.original)))
+		}
+	})
+	t.Run("with a new right", func(t *testing.T) {
+		l := newLearner(t, edited, Options{})
+		must.Do(t, learnOnce(t, l, func(a *kernel) { a.log("a", "capability", "chown", "") }))
+		written, err := l.stage.commit()
+		must.Do(t, err)
+		want := edited["sepolicy/a.te"] + "\n\nallow a self:capability chown;\n"
+		if got := readFiles(t, l.stage.tree)["sepolicy/a.te"]; got != want || len(written) != 1 {
+			t.Errorf("it wrote %v, and a.te is:\n%s", written, got)
+		}
+	})
+	t.Run("with a look at another's data", func(t *testing.T) {
+		l := newLearner(t, edited, Options{Services: []string{"b"}})
+		err := learnOnce(t, l, func(a *kernel) { a.as("b").read("/data/a/db/x") })
+		if r := l.report.Rights; err == nil || len(r) != 1 || r[0].Why != "this is the data of a" {
+			t.Errorf("the error is %v, and the rights are %v", err, r)
+		}
+	})
+}
+
+func TestEachServiceGetsADomain(t *testing.T) {
+	l := newLearner(t, map[string]string{rcFile: "service a /system/bin/a\r\n" +
+		"service user /system/bin/httpd -f \\\r\n  -p 80\r\n    oneshot\r\n" +
+		"service my-wrapper /system/bin/sh -c \"a\r\nb\"\r\n" +
+		"service one /system/bin/b 1\r\nservice two /system/bin/b 2\r\n" +
+		"service named /system/bin/httpd\r\n    seclabel u:r:chosen:s0\r\n" +
+		"on boot\r\n    exec -- /system/bin/keys",
+	}, Options{})
+	must.Do(t, l.prepare(t.Context()))
+	want := strings.Fields("a user_service my_wrapper one two chosen keys")
+	if !slices.Equal(l.system.learning, want) {
+		t.Errorf("the domains are %v", l.system.learning)
+	}
+	for i, service := range l.services() {
+		if got := l.system.domainOf(service); got != want[i] {
+			t.Errorf("%s runs in %s", title(service), got)
+		}
+	}
+	verdicts(t, l.system, `a may file entrypoint a_exec
+		user_service may file entrypoint /system/bin/busybox
+		my_wrapper may file entrypoint shell_exec
+		one may file entrypoint b_exec
+		two may file entrypoint b_exec
+		chosen may file entrypoint system_file
+		keys may file entrypoint keys_exec`)
+	if text := readFiles(t, l.stage.dir)[rcFile]; strings.Count(text, "\n") != strings.Count(text, "\r\n") {
+		t.Errorf("the line ends are mixed in %q", text)
+	}
+}
+
+func TestWhatCannotBeLearnt(t *testing.T) {
+	for want, c := range map[string]struct {
+		rc       string
+		services []string
+	}{
+		"the system has no service c":                     {"service a /system/bin/a", []string{"c"}},
+		"box.rc:1: error: service a cannot get a domain":  {"service a /data/a", nil},
+		"box.rc:2: error: /system/bin/sh is not this":     {"on boot\n exec -- /system/bin/sh -c :", nil},
+		"every service has a domain that learn did not w": {"", nil},
+	} {
+		l := newLearner(t, map[string]string{rcFile: c.rc}, Options{Services: c.services})
+		if err := l.prepare(t.Context()); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %s", err, want)
+		}
+	}
+}
