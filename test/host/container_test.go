@@ -186,14 +186,16 @@ func TestContainerWithoutRoot(t *testing.T) {
 mount -t tmpfs tmpfs /mnt; cp /opt/bin/new?idmap /mnt; chmod u+s /mnt/*; chmod 755 /data
 for name in ann bob; do mkdir /data/$name; chown $name /data/$name; done
 echo 'tr -s " " </proc/1/uid_map; mkdir /x; touch /x/y; chown -R 1000 /x; getprop sys.boot_completed' >/dev/s
+echo 'stat -c "%a %U" /fstab' >>/dev/s; /opt/bin/seinit new --overlay /data/t
+echo '/fstab log log 0400' >/data/t/fs_config; chmod -R a+rX /data/t
 boot='PATH=/mnt:/opt/bin:/bin TMPDIR=$HOME XDG_RUNTIME_DIR=$HOME \
-	seinit boot --container --script /dev/s --policy /opt/policy'
+	seinit boot /data/t --container --script /dev/s --policy /opt/policy'
 su bob -c "$boot"; echo $?
 su ann -c "$boot"; echo $?
 su ann -c "$boot --busybox /bin/busybox --shell /bin/sh"; echo $?
 ls /data/ann | grep -c seinit-
 :`, "--image", build(t, "ext4", append(args, "--variant", "debug")...), "--append", "androidboot.selinux=disabled")
-	r.Want(t, "125\n125\n 0 5000 1\n 1 100000 65536\n1\n0\n0")
+	r.Want(t, "125\n125\n 0 5000 1\n 1 100000 65536\n1\n400 log\n0\n0")
 	rig.Contains(t, r.Stderr, "/etc/subuid grants bob no range", "this machine has no apt-get",
 		"--busybox FILE", "--shell FILE", "--kernel FILE")
 }

@@ -81,7 +81,8 @@ func TestDebianPackage(t *testing.T) {
 	t.Run("a user image lists its packages, and is the same without apt", func(t *testing.T) {
 		output := filepath.Join(t.TempDir(), "image")
 		listing := rig.Seinit(t, "image", dir, "--format", "initramfs", "-o", output).OK(t).Stdout
-		rig.Contains(t, listing, "busybox-static\t1:", "iputils-ping\t3:", "libc6\t2.", "linux-image-", "mksh\t", "seinit\t")
+		rig.Contains(t, listing,
+			"busybox-static\t1:", "iputils-ping\t3:", "libc6\t2.", "linux-image-", "mksh\t", "seinit\t")
 		offline := rig.Command(t, "image", dir, "--format", "initramfs", "-o", "/dev/stdout")
 		offline.Env = append(os.Environ(), "SEINIT_APT_SOURCES=/nonexistent")
 		if rig.Run(t, offline).OK(t).Stdout != rig.Read(t, output) {

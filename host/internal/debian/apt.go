@@ -43,7 +43,8 @@ func (c Cache) openApt(ctx context.Context, state string) (*apt, error) {
 	for _, name := range []string{"apt-get", "apt-cache", "dpkg-deb"} {
 		if _, err := tools.Find(name); err != nil {
 			return nil, fmt.Errorf("cannot fetch from Debian: this machine has no %s.\n"+
-				"Copy %s from a machine where 'seinit fetch' or this build has run", name, filepath.Join(state, "../.."))
+				"Copy %s from a machine where 'seinit fetch' or this build has run",
+				name, filepath.Join(state, "../.."))
 		}
 	}
 	for _, dir := range []string{"lists/partial", "cache/archives/partial", "none"} {

@@ -1,4 +1,5 @@
-// Package debian fetches Debian's kernel, busybox, mksh and other packages for a target, and keeps them in the user's cache.
+// Package debian fetches Debian's kernel, busybox, mksh and other packages for a target,
+// and keeps them in the user's cache.
 package debian
 
 import (

@@ -49,7 +49,8 @@ var errNoMatch = errors.New("nothing in the image matches")
 func isForDebug(dir string, rule tree.FileRule) bool {
 	debug := os.DirFS(filepath.Join(dir, tree.DebugDir))
 	// /etc and /bin lead into /system, and a tree may use either name.
-	for _, pattern := range []string{rule.Pattern, "/system" + rule.Pattern, strings.TrimPrefix(rule.Pattern, "/system")} {
+	short := strings.TrimPrefix(rule.Pattern, "/system")
+	for _, pattern := range []string{short, "/system" + short} {
 		if found, _ := fs.Glob(debug, strings.TrimPrefix(pattern, "/")); len(found) > 0 { // the pattern is well formed
 			return true
 		}
@@ -106,7 +107,8 @@ func (im *Image) matching(rule tree.FileRule) ([]string, error) {
 	if rule.IsPlain() && im.entries[pattern].is(unix.S_IFLNK) {
 		// Following it could give one command's rights to all of busybox.
 		target, _ := im.resolve(pattern) // a loop leads nowhere
-		return nil, fmt.Errorf("%s is a link, which has no owner or mode of its own: it leads to %s", rule.Pattern, target)
+		return nil, fmt.Errorf("%s is a link, which has no owner or mode of its own: it leads to %s",
+			rule.Pattern, target)
 	}
 	var names []string
 	for name, e := range im.entries {

@@ -92,11 +92,11 @@ B
 
 func TestAccountsOfAPackage(t *testing.T) {
 	for script, want := range map[string]string{
-		"U=\"db\"\nif x; then adduser --system --home /var/$U \\\n --group ${U} || true; fi": "user db 0 home=/var/db",
-		`useradd -r --gid nogroup -c "A daemon" -d $UNSET _d >/dev/null`:                     "user _d 0",
-		`/usr/sbin/addgroup --system $quiet certs`:                                           "group certs 0",
-		"chown www-data /var/log/a":                                                          "user www-data 0 home=/var/www",
-		"adduser db certs\n# adduser --system a\necho 'adduser --system b'":                  "",
+		"U=\"db\"\nx || adduser --system --home /var/$U \\\n --group ${U} || true": "user db 0 home=/var/db",
+		`useradd -r --gid nogroup -c "A daemon" -d $UNSET _d >/dev/null`:           "user _d 0",
+		`/usr/sbin/addgroup --system $quiet certs`:                                 "group certs 0",
+		"chown www-data /var/log/a":                                                "user www-data 0 home=/var/www",
+		"adduser db certs\n# adduser --system a\necho 'adduser --system b'":        "",
 	} {
 		if got := fmt.Sprint(packageOf(t, script).Accounts); got != "["+want+"]" {
 			t.Errorf("%s\ngives %s, want %s", script, got, want)
@@ -112,8 +112,8 @@ var goodLock = lockHeader + "\narch arm a1\npackage a1 1:2~3 " + strings.Repeat(
 
 func TestBadListsAndLocks(t *testing.T) {
 	for text, want := range map[string]string{
-		"ab\nNginx\n": "f:2: error: \"Nginx\" is not", "ab-\n": "f:1:", "--purge\n": "f:1:", "ab cd\n": "one package a line",
-		"ab\n-ab\n": "f:2: error: ab is in line 1",
+		"ab\nNginx\n": "f:2: error: \"Nginx\" is not", "ab-\n": "f:1:", "--purge\n": "f:1:",
+		"ab cd\n": "one package a line", "ab\n-ab\n": "f:2: error: ab is in line 1",
 	} {
 		_, err := parseList(textfile.File{Name: "f", Text: text})
 		wantError(t, err, want)

@@ -40,7 +40,8 @@ func commands(script string) [][]string {
 				all, command = append(all, command), nil
 				continue
 			}
-			word = os.Expand(unquote.Replace(word[:min(len(word), maxWord)]), func(n string) string { return values[n] })
+			word = unquote.Replace(word[:min(len(word), maxWord)])
+			word = os.Expand(word, func(name string) string { return values[name] })
 			if m := assignment.FindStringSubmatch(word); m != nil && len(command) == 0 {
 				values[m[1]] = m[2][:min(len(m[2]), maxWord)]
 			} else {

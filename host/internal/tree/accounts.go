@@ -99,7 +99,8 @@ func ParseAccounts(f textfile.File) ([]Account, error) {
 
 func parseAccount(words []string) (Account, error) {
 	a := Account{Kind: AccountKind(words[0])}
-	if !(a.Kind == UserAccount && len(words) >= 3 || a.Kind == GroupAccount && len(words) == 3) {
+	wellFormed := a.Kind == UserAccount && len(words) >= 3 || a.Kind == GroupAccount && len(words) == 3
+	if !wellFormed {
 		return a, errors.New(`expected "user NAME UID [group=G] [groups=G,...] [home=DIR] [shell=FILE]" ` +
 			`or "group NAME GID"`)
 	}
