@@ -104,7 +104,7 @@ func (a *appliance) certificate(t *testing.T, port int) *x509.Certificate {
 		conn, err := tls.DialWithDialer(dialer, "tcp", address, &tls.Config{InsecureSkipVerify: true})
 		if err == nil {
 			cert = conn.ConnectionState().PeerCertificates[0]
-			conn.Close()
+			_ = conn.Close() // the daemon may have closed it first
 		}
 		return err == nil
 	})

@@ -39,9 +39,10 @@ func (s *system) label(events []event, files map[string]listedFile, c consent) *
 	return l
 }
 
-// needsLabel reports whether an event's object may be due a type of its own.
+// needsLabel reports whether an event's object is due a type of its own, for which its path must be known.
 func needsLabel(e event) bool {
-	return denial.IsFallback(e.Target) || isOneOf(e.Target, "devpts system_prop")
+	onlyReadsKernel := isOneOf(e.Target, "proc sysfs") && useOf(e.Access) != writes
+	return isFileClass(e.Class) && (denial.IsFallback(e.Target) || e.Target == "devpts") && !onlyReadsKernel
 }
 
 // retype changes the type of the events that match.
@@ -135,17 +136,18 @@ func (l *labeller) labelTerminals() {
 // labelProperties takes the properties that a domain sets out of the types that hold many.
 func (l *labeller) labelProperties() {
 	for _, name := range l.learning {
-		types := map[string]string{} // by the old type
+		types := map[bool]string{} // for commands to init, and for values
 		for i := range l.events {
 			e := l.events[i]
 			isBroad := denial.IsFallback(e.Target) || e.Target == "system_prop"
 			if e.Source != name || e.Class != "property_service" || !isBroad || !l.denies(e) {
 				continue
 			}
-			if types[e.Target] == "" {
-				types[e.Target] = l.propertyType(name, e.Target)
+			isCommand := strings.HasPrefix(e.property, "ctl.")
+			if types[isCommand] == "" {
+				types[isCommand] = l.propertyType(name, e.Target)
 			}
-			typ := types[e.Target]
+			typ := types[isCommand]
 			l.addContext("property_contexts", "%s %s exact", e.property, objectContext(typ))
 			l.retype(typ, func(other event) bool { return other.property == e.property })
 		}
@@ -161,7 +163,7 @@ func (l *labeller) propertyType(domain, old string) string {
 	if l.system.policy.HasAttribute(old, "public_prop") {
 		attributes = append(attributes, "public_prop")
 	}
-	typ := l.newType("_prop", stem, domain+"_"+strings.TrimSuffix(old, "_prop"))
+	typ := l.newType("_prop", stem)
 	l.add(domain, l.declaration(typ, attributes...))
 	return typ
 }

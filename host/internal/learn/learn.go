@@ -103,10 +103,13 @@ func (l *learner) run(ctx context.Context) error {
 		}
 		last = verdict.Error()
 		fmt.Fprintf(l.Boot.System.Progress, "seinit: %s\n", verdict)
-		// An enforcing boot names no paths, and shows only the first of the steps that a program was denied.
-		if proofs == 1 && x.failure == nil && !slices.ContainsFunc(events, needsLabel) {
+		// An enforcing boot names few paths, and shows only the first of the steps that a program was denied.
+		// But it alone shows what a program does in place of something that stays refused.
+		unlabelled := slices.ContainsFunc(events, needsLabel)
+		if !unlabelled {
 			err = l.learnFrom(ctx, x)
-		} else {
+		}
+		if err == nil && (unlabelled || proofs > 1) {
 			err = l.observe(ctx)
 		}
 		if err != nil {

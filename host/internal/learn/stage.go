@@ -107,7 +107,7 @@ func (s *stage) write(name string, data []byte) error {
 	if err != nil {
 		return err
 	}
-	defer root.Close() //nolint:errcheck // nothing was written through it
+	defer root.Close()
 	// The file is made anew, since it may be read-only.
 	return errors.Join(
 		root.MkdirAll(filepath.Dir(name), 0o700), root.RemoveAll(name), root.WriteFile(name, data, 0o644))
