@@ -14,6 +14,7 @@ import (
 var station = map[string]string{
 	"sepolicy/station.te": "type station, domain;\ndomain_trans(init, shell_exec, station)\n",
 	"system/station.sh": `
+umask 022
 echo $$ >/run/station.pid
 read load rest </proc/loadavg
 echo "load $load" >/tmp/page
