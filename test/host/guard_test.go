@@ -54,7 +54,15 @@ func TestTheGuardRefusesAWritableRoot(t *testing.T) {
 	type access struct{ path, class, perm string }
 	system := func(t *testing.T, accesses []access) string {
 		files := map[string]string{
-			"init.rc":           "import /opt/more\nimport /opt/jobs\nimport /opt/empty/later\n",
+			"init.rc": "import /opt/more\nimport /opt/jobs\nimport /opt/empty/later\nimport /opt/${ro.t.model}\n" +
+				"service job /system/bin/sh -e /opt/job /opt/tool/settings\n",
+			"system/build.prop": "import /opt/values\nimport /system/build.prop\n",
+			"ueventd.rc":        "import /opt/devices\n",
+			"opt/values":        "ro.t.model=large\n",
+			"opt/large":         "on boot\n",
+			"opt/devices":       "",
+			"opt/job":           "true\n",
+			"opt/helper.py":     "",
 			"opt/more":          "on boot\n",
 			"opt/jobs/a":        "on boot\n",
 			"opt/empty/note":    "",
@@ -82,7 +90,16 @@ func TestTheGuardRefusesAWritableRoot(t *testing.T) {
 			{"/fstab", "file", "link"},
 			{"/default.prop", "file", "setattr"},
 		},
+		"files that only their use gives away": {
+			{"/opt/values", "file", "write"},
+			{"/opt/large", "file", "write"},
+			{"/opt/devices", "file", "write"},
+			{"/opt/job", "file", "write"},
+			{"/opt/helper.py", "file", "write"},
+			{"/lib/modules/modules.dep", "file", "write"},
+		},
 		"folders and links": {
+			{"/system/etc", "dir", "add_name"},
 			{"/system/etc/init", "dir", "add_name"},
 			{"/opt/jobs", "dir", "add_name"},
 			{"/opt/empty", "dir", "add_name"},
@@ -103,6 +120,18 @@ func TestTheGuardRefusesAWritableRoot(t *testing.T) {
 		tree := rig.System(t, map[string]string{"sepolicy/ueventd.te": "allow ueventd kernel:security load_policy;\n"})
 		rig.Replace(t, filepath.Join(tree, "sepolicy/domain.te"), "neverallow { domain -init } kernel:security", "#")
 		refused(t, ship(t, tree), 1, "allow ueventd kernel:security { load_policy };")
+	})
+	t.Run("an rc file that stops enforcing", func(t *testing.T) {
+		const lines = "on boot\n    setenforce 1\n    %s 0\n"
+		for _, command := range []string{"setenforce", "write /sys/fs/selinux/enforce"} {
+			tree := rig.System(t, map[string]string{
+				"sepolicy/lax.te":        "allow init kernel:security setenforce;\n",
+				"system/etc/init/lax.rc": fmt.Sprintf(lines, command),
+			})
+			refused(t, ship(t, tree), 1, "always enforces", "lax.rc:3")
+		}
+		powerless := rig.System(t, map[string]string{"system/etc/init/lax.rc": fmt.Sprintf(lines, "setenforce")})
+		ship(t, powerless).OK(t)
 	})
 	t.Run("a service may write its own data", func(t *testing.T) {
 		ship(t, system(t, []access{

@@ -50,3 +50,16 @@ func TestTheVariantsGiveAServiceTheSameVerdicts(t *testing.T) {
 		}
 	}
 }
+
+func TestCheckWarnsOfAServiceThatEntersTheDebugShell(t *testing.T) {
+	t.Parallel()
+	system := rig.System(t, map[string]string{
+		"sepolicy/login.te": "type login, domain;\ndomain_auto_trans(login, shell_exec, shell)\n",
+	})
+	r := rig.Seinit(t, "check", system).OK(t)
+	said := r.Stdout + r.Stderr
+	rig.Contains(t, said, "warning: login may start programs in shell, which is unconfined only in the debug variant")
+	if strings.Count(said, "warning:") != 1 {
+		t.Errorf("want one warning:\n%s", said)
+	}
+}

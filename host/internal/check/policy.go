@@ -5,6 +5,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/seinit/seinit/host/internal/image"
@@ -46,6 +47,27 @@ func (s *system) loadPolicy(im *image.Image) {
 		permissive = im.Policy.Policy.PermissiveTypes() // the module announces the one that it adds
 	}
 	s.permissiveDomains(permissive, pos)
+	if im.Module == nil {
+		s.waysOutOfConfinement(pos)
+	}
+}
+
+// waysOutOfConfinement warns of a domain that may enter one which only the debug variant leaves unconfined,
+// as a login server that starts the debug shell does.
+func (s *system) waysOutOfConfinement(pos textfile.Pos) {
+	unconfined := s.policy.TypesOf("unconfineddomain")
+	for _, from := range s.policy.TypesOf("domain") {
+		if from == "init" || from == "adbd" || slices.Contains(unconfined, from) {
+			continue
+		}
+		for _, to := range unconfined {
+			verdict, err := s.policy.Check("u:r:"+from+":s0", "u:r:"+to+":s0", "process", "transition")
+			if err == nil && verdict.Allowed {
+				s.problems.Warnf(pos, "%s may start programs in %s, which is unconfined only in the debug variant, "+
+					"so they can fail once shipped: give them a domain of their own", from, to)
+			}
+		}
+	}
 }
 
 // builtContexts takes a context file that the build put together, and has checked against its own policy.

@@ -25,21 +25,22 @@ func (im *Image) VerifyUserPolicy() error {
 		return fmt.Errorf("%s says debug, so the command line could turn SELinux off: "+
 			"leave that file to seinit, or choose --variant debug", layout.Variant)
 	}
-	protections := im.protections()
+	start := im.startup()
+	protections := im.protections(start)
 	first, _ := im.Open(layout.Policy)
 	var errs []error
 	for name, e := range im.sorted() {
 		if name != first.Path && (!e.is(unix.S_IFREG) || !fit.IsPolicy(e.data)) {
 			continue
 		}
-		if err := im.verifyPolicy(name, e.data, protections); err != nil {
+		if err := im.verifyPolicy(name, e.data, start, protections); err != nil {
 			errs = append(errs, fmt.Errorf("%s: %w", cmp.Or(e.origin, name), err))
 		}
 	}
 	return errors.Join(errs...)
 }
 
-func (im *Image) verifyPolicy(name string, data []byte, protections []protection) error {
+func (im *Image) verifyPolicy(name string, data []byte, start *startup, protections []protection) error {
 	p, err := policydb.Parse(data)
 	if err != nil {
 		return err
@@ -53,6 +54,10 @@ func (im *Image) verifyPolicy(name string, data []byte, protections []protection
 	if types := p.TypesOf("unconfineddomain"); len(types) > 0 {
 		return fmt.Errorf("the user variant allows no unconfined domain, and the policy has %s: %s",
 			strings.Join(types, ", "), advice)
+	}
+	if command := start.stopsEnforcing(); command != nil && initMaySetEnforce(p) {
+		return fmt.Errorf("the user variant always enforces, and the policy gives init the setenforce right "+
+			"with which %s makes it permissive: remove that line, %s", command.Pos, advice)
 	}
 
 	// The labels may come from any file_contexts that init could find along with this policy.
@@ -73,6 +78,12 @@ func (im *Image) verifyPolicy(name string, data []byte, protections []protection
 		}
 	}
 	return nil
+}
+
+func initMaySetEnforce(p *policydb.Policy) bool {
+	security, _ := p.InitialContext("security")
+	setEnforce := right{domain.Type(security), "security", "setenforce"}
+	return holders(p, []right{setEnforce})[setEnforce][domain.Type(domain.Init)]
 }
 
 // typeLookup returns the type of a file of the image.

@@ -12,8 +12,6 @@ import (
 
 	"github.com/seinit/seinit/host/internal/fit"
 	"github.com/seinit/seinit/internal/config/layout"
-	"github.com/seinit/seinit/internal/config/rc"
-	"github.com/seinit/seinit/textfile"
 )
 
 // protection names the permissions on one object of the root with which a process could change what runs.
@@ -33,20 +31,15 @@ var (
 )
 
 // protections covers the root's rc files, policy and programs, the folders and links that lead to them,
-// and the folders from which a new file would be read as an rc file or run as a command.
-func (im *Image) protections() []protection {
+// and the folders from which a new file would be read at the start or run as a command.
+func (im *Image) protections(start *startup) []protection {
 	var all []protection
 	read := map[string]bool{}
-	for _, name := range append(im.rcPaths(), layout.Bin) {
+	for _, name := range slices.Concat(start.paths(), start.scripts(), []string{layout.Init, layout.Bin}) {
 		nearest := im.nearest(name)
 		read[nearest.Path] = true
 		if nearest.Mode.IsDir() {
 			all = append(all, protection{nearest.Path, nearest.Mode, "dir", addToFolder})
-		}
-	}
-	for _, name := range append(im.settings(), layout.Init) {
-		if f, found := im.Open(name); found {
-			read[f.Path] = true
 		}
 	}
 
@@ -87,6 +80,9 @@ func isState(name string) bool {
 	return slices.Contains([]string{"data", "dev", "proc", "run", "sys", "tmp", "var"}, top)
 }
 
+// codeEndings leaves out .js, which is mostly what a web server hands to its clients.
+var codeEndings = []string{".rc", ".sh", ".py", ".pyc", ".pl", ".pm", ".lua", ".rb", ".php", ".jar"}
+
 // decidesWhatRuns reports whether e looks like a program, library, module, policy, rc file or fstab.
 func (e *entry) decidesWhatRuns(name string) bool {
 	if !e.is(unix.S_IFREG) {
@@ -95,34 +91,8 @@ func (e *entry) decidesWhatRuns(name string) bool {
 	base := path.Base(name)
 	isCode := e.mode&0o111 != 0 || bytes.HasPrefix(e.data, []byte(elf.ELFMAG)) || bytes.HasPrefix(e.data, []byte("#!"))
 	return isCode || fit.IsPolicy(e.data) || slices.Contains(layout.PolicyFiles, base) ||
-		slices.Contains([]string{".rc", ".sh"}, path.Ext(base)) || base == "fstab" || strings.HasPrefix(base, "fstab.")
-}
-
-// settings lists the other files by which init decides what to load and start.
-func (im *Image) settings() []string {
-	exists := func(name string) bool { return im.lookup(name) != nil }
-	return append(layout.PropFiles(exists), layout.Variant, layout.ModulesLoad, layout.ModulesLate)
-}
-
-// rcPaths lists the files and folders in which init looks for rc text, whether they exist or not.
-func (im *Image) rcPaths() []string {
-	var paths []string
-	_, _ = rc.Load(rc.Source{ // the check reports what is wrong with the files
-		Read: func(name string) (textfile.File, error) {
-			paths = append(paths, name)
-			f, found := im.Open(name)
-			if !found {
-				return textfile.File{}, fs.ErrNotExist
-			}
-			return textfile.Decode(name, f.Data)
-		},
-		List: func(dir string) ([]string, error) {
-			paths = append(paths, dir)
-			return im.List(dir)
-		},
-		Property: func(string) string { return "" },
-	})
-	return paths
+		slices.Contains(codeEndings, path.Ext(base)) || base == "fstab" || strings.HasPrefix(base, "fstab.") ||
+		strings.Contains(name, moduleDir+"/")
 }
 
 // nearest returns what name leads to, or else the folder in which the missing part would be made.
