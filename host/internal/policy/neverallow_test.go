@@ -39,6 +39,15 @@ func TestNeverallows(t *testing.T) {
 		"an optional block that counts": {
 			files{"z.te": "optional { require { type notes; }\nallow init secret:file write; }"},
 			[]string{"z.te:2: error: the neverallow at"}},
+		"typebounds, beside a module": {
+			files{"z.te": "type parent;\ntypebounds parent init;", "modules/a.cil": "(type a)"},
+			[]string{"init.te:5: error: typebounds limits init"}},
+		"a name that is bounded by its dot, beside a module": {
+			files{"z.te": "type init.child;\nallow init.child notes:file write;", "modules/a.cil": "(type a)"},
+			[]string{"z.te:2: error: typebounds limits init.child"}},
+		"a module's typebounds": {
+			files{"modules/a.cil": "(type a)\n(typebounds init a)\n(allow a notes (file (write)))"},
+			[]string{"a.cil:3: error: Child type a exceeds bounds of parent init"}},
 		"a module's neverallow": {
 			files{"modules/a.cil": "\n(neverallow domain notes (file (read)))"},
 			[]string{"a.cil:2 forbids: allow init notes:file { read };"}},

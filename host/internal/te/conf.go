@@ -101,12 +101,20 @@ func (p *confParser) statement() {
 		}
 	case "}":
 		p.depth = max(p.depth-1, 0)
+	case "typebounds":
+		p.bounded = true
+	case "role":
+		p.noteParent()
 	case "user":
+		p.noteParent()
 		p.pastRules = true
 	case "optional", "require", "tunable":
 		p.irregular = true
 	}
 }
+
+// noteParent looks at the name that is being declared: a.b is bounded by a.
+func (p *confParser) noteParent() { p.bounded = p.bounded || strings.Contains(p.token.Text, ".") }
 
 func sortedSet(names []string) []string {
 	slices.Sort(names)
@@ -115,6 +123,7 @@ func sortedSet(names []string) []string {
 
 // declaration reads the rest of "type NAME alias SET, ATTRIBUTES;", and of the two statements that give its parts.
 func (p *confParser) declaration(keyword string) {
+	p.noteParent()
 	name := p.name()
 	if keyword == "type" {
 		p.inConf[name] = true

@@ -40,6 +40,8 @@ type Source struct {
 
 	// irregular means that policy.conf has statements that may not count, or that could not be read.
 	irregular bool
+	// bounded means that policy.conf bounds a type, a role or a user by another.
+	bounded bool
 	// unread holds the names in those statements of the modules that were not understood.
 	unread map[string]bool
 }
@@ -62,9 +64,12 @@ func (s *Source) add(r *Rule, sources set) {
 // Empty reports whether there are no rules, as for a policy that came without its source.
 func (s *Source) Empty() bool { return len(s.rules) == 0 }
 
-// NeedsCompiler reports whether there may be neverallows that Check knows nothing of.
+// NeedsCompiler reports whether there may be neverallows that Check knows nothing of, or bounds, which secilc
+// checks only together with neverallows.
 func (s *Source) NeedsCompiler() bool {
-	return s.irregular || s.unread["neverallow"] || s.unread["neverallowx"]
+	isUnread := func(keyword string) bool { return s.unread[keyword] }
+	return s.irregular || s.linked && s.bounded ||
+		slices.ContainsFunc([]string{"neverallow", "neverallowx", "typebounds", "rolebounds", "userbounds"}, isUnread)
 }
 
 // A Locator returns the user's own place for a line of policy.conf, if module is "", or of that module.
