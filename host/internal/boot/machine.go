@@ -1,13 +1,16 @@
 package boot
 
 import (
+	"bytes"
 	"cmp"
+	"compress/gzip"
 	"context"
 	"fmt"
+	"io"
 	"os"
 	"strings"
+	"sync"
 
-	"github.com/seinit/seinit/host/internal/debian"
 	"github.com/seinit/seinit/host/internal/disk"
 	"github.com/seinit/seinit/host/internal/image"
 	"github.com/seinit/seinit/host/internal/kernel"
@@ -97,7 +100,7 @@ func (s *system) openKernel(ctx context.Context) (*kernel.Kernel, error) {
 	if s.Kernel != "" {
 		k, err = kernel.Open(s.Kernel, s.ModuleDir, a)
 	} else {
-		k, err = kernel.FromDebian(ctx, debian.Cache{Arch: a, Progress: s.System.Progress})
+		k, err = s.debianKernel(ctx)
 	}
 	if err != nil {
 		return nil, err
@@ -123,6 +126,27 @@ func (s *system) openKernel(ctx context.Context) (*kernel.Kernel, error) {
 		s.hints = append(s.hints, "A kernel of your own needs "+strings.Join(options, ", ")+".")
 	}
 	return k, nil
+}
+
+// debianKernel returns the kernel that the tree pins, or the one whose modules a finished image holds.
+func (s *system) debianKernel(ctx context.Context) (*kernel.Kernel, error) {
+	cache, err := s.System.Cache()
+	if err != nil {
+		return nil, err
+	}
+	if s.Image != "" {
+		cache.Base = cache.BaseOfImage(sync.OnceValue(func() []byte { return contentsOf(s.Image) }))
+	}
+	return kernel.FromDebian(ctx, cache)
+}
+
+// contentsOf returns as much of an image as can be read, uncompressed. Its faults are reported when it is attached.
+func contentsOf(name string) []byte {
+	data, _ := os.ReadFile(name)
+	if packed, err := gzip.NewReader(bytes.NewReader(data)); err == nil {
+		data, _ = io.ReadAll(io.LimitReader(packed, image.MaxBytes))
+	}
+	return data
 }
 
 func (s *system) linkAdvice() string {

@@ -138,7 +138,11 @@ func (i *imageFlags) run(cmd *cobra.Command, args []string) error {
 func (i *imageFlags) list(cmd *cobra.Command, o image.Options, im *image.Image) error {
 	held := append([]debian.Pin{{Name: "seinit", Version: version}}, im.Parts...)
 	if i.format != "oci" && i.kernel == "" && i.moduleDir == "" {
-		modules, err := debian.Cache{Arch: o.Arch, Progress: o.Progress}.Get(cmd.Context(), debian.Kernel)
+		cache, err := o.Cache()
+		if err != nil {
+			return err
+		}
+		modules, err := cache.Get(cmd.Context(), debian.Kernel)
 		if err != nil {
 			return err
 		}
@@ -189,8 +193,11 @@ func (i *imageFlags) chooseModules(ctx context.Context, o *image.Options) (*kern
 	if o.Variant == image.Debug {
 		o.Drivers = append(o.Drivers, kernel.HostLink)
 	}
+	cache, err := o.Cache()
+	if err != nil {
+		return nil, err
+	}
 	var k *kernel.Kernel
-	var err error
 	switch {
 	case i.kernel != "":
 		k, err = kernel.Open(i.kernel, i.moduleDir, o.Arch)
@@ -198,7 +205,7 @@ func (i *imageFlags) chooseModules(ctx context.Context, o *image.Options) (*kern
 		o.Modules, err = kernel.OpenModules(i.moduleDir)
 		return nil, err
 	default:
-		k, err = kernel.FromDebian(ctx, debian.Cache{Arch: o.Arch, Progress: o.Progress})
+		k, err = kernel.FromDebian(ctx, cache)
 	}
 	if err != nil {
 		return nil, err

@@ -99,32 +99,35 @@ func inFolder(dir string) func(*exec.Cmd) {
 	return func(cmd *exec.Cmd) { cmd.Dir, cmd.Env = dir, append(os.Environ(), "LC_ALL=C") }
 }
 
-// download unpacks the packages of a part, and returns the name and version of the first.
-func (c Cache) download(ctx context.Context, a *apt, part Part, work, unpacked string) (string, error) {
-	names := []string{map[Part]string{Busybox: "busybox-static", Shell: "mksh"}[part]}
+func (c Cache) packagesOf(ctx context.Context, a *apt, part Part, work string) ([]string, error) {
 	if part == Kernel {
-		var err error
-		names, err = a.kernelPackages(ctx, work, c.Arch.KernelPackage)
-		if err != nil {
-			return "", err
-		}
+		return a.kernelPackages(ctx, work, c.Arch.KernelPackage)
+	}
+	return []string{map[Part]string{Busybox: "busybox-static", Shell: "mksh"}[part]}, nil
+}
+
+// installNewest puts the archive's newest version of a part at dest.
+func (c Cache) installNewest(ctx context.Context, a *apt, part Part, work, dest string) error {
+	if err := os.Mkdir(work, 0o755); err != nil {
+		return err
+	}
+	names, err := c.packagesOf(ctx, a, part, work)
+	if err != nil {
+		return err
 	}
 	fmt.Fprintf(c.Progress, "seinit: fetching %s for %s\n", names[0], c.Arch.Name)
 	if _, err := a.run(ctx, work, "apt-get", append([]string{"download"}, names...)...); err != nil {
-		return "", errors.Join(a.updateErr, err)
+		return errors.Join(a.updateErr, err)
 	}
 	var files []string
 	for _, name := range names {
 		debs, _ := fs.Glob(os.DirFS(work), name+"_*.deb") // a package's name holds nothing special to a pattern
 		if len(debs) != 1 {
-			return "", fmt.Errorf("apt-get download %s left %d packages", name, len(debs))
+			return fmt.Errorf("apt-get download %s left %d packages", name, len(debs))
 		}
-		if _, err := tools.Output(ctx, nil, "dpkg-deb", "-x", filepath.Join(work, debs[0]), unpacked); err != nil {
-			return "", err
-		}
-		files = append(files, debs[0])
+		files = append(files, filepath.Join(work, debs[0]))
 	}
-	return strings.TrimSuffix(files[0], ".deb"), nil
+	return install(ctx, part, strings.TrimSuffix(filepath.Base(files[0]), ".deb"), files, work, dest)
 }
 
 // kernelPackages returns the packages that hold the kernel behind a metapackage.

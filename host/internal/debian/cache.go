@@ -12,12 +12,14 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/seinit/seinit/host/internal/arch"
+	"github.com/seinit/seinit/host/internal/tools"
 )
 
 // Part is one of the things that are fetched.
@@ -43,6 +45,7 @@ const manifestName = "manifest.json"
 type Cache struct {
 	Arch     arch.Arch
 	Progress io.Writer
+	Base     Base // a part without pins is whichever version the cache has
 }
 
 // Files is a fetched part. Whatever is read from it is checked against the sum taken when it was unpacked.
@@ -50,7 +53,7 @@ type Files struct {
 	Dir     string            `json:"-"`
 	Package string            `json:"package"`
 	Sums    map[string]uint32 `json:"crc32"`
-	arch    string
+	advice  string            // for when it is damaged
 }
 
 // ReadFile returns one file of the part.
@@ -70,8 +73,7 @@ func (f *Files) ReadFile(name string) ([]byte, error) {
 }
 
 func (f *Files) damaged(name, why string) error {
-	return fmt.Errorf("the cached download %s is damaged (%s): run 'seinit fetch --refresh --arch %s'",
-		filepath.Join(f.Dir, name), why, f.arch)
+	return fmt.Errorf("the cached download %s is damaged (%s): %s", filepath.Join(f.Dir, name), why, f.advice)
 }
 
 // Pin names the package that the part came from.
@@ -104,22 +106,30 @@ func (c Cache) dir() (string, error) {
 
 // Get returns a part, fetching it if the cache lacks it.
 func (c Cache) Get(ctx context.Context, part Part) (*Files, error) {
-	files, err := c.open(part)
+	files, err := c.open(c.folder(part))
 	if !errors.Is(err, fs.ErrNotExist) {
 		return files, err
 	}
-	if err := c.Fetch(ctx, false, part); err != nil {
+	if len(c.Base[part]) > 0 {
+		err = c.fetchPinned(ctx, part)
+	} else {
+		err = c.Fetch(ctx, false, part)
+	}
+	if err != nil {
 		return nil, err
 	}
-	return c.open(part)
+	return c.open(c.folder(part))
 }
 
-func (c Cache) open(part Part) (*Files, error) {
+func (c Cache) open(folder string) (*Files, error) {
 	dir, err := c.dir()
 	if err != nil {
 		return nil, err
 	}
-	files := &Files{Dir: filepath.Join(dir, string(part)), arch: c.Arch.Name}
+	files := &Files{Dir: filepath.Join(dir, folder), advice: "run 'seinit fetch --refresh --arch " + c.Arch.Name + "'"}
+	if !slices.Contains(Parts, Part(folder)) {
+		files.advice = "delete " + files.Dir + ", and " + files.advice
+	}
 	text, err := os.ReadFile(filepath.Join(files.Dir, manifestName))
 	if err != nil {
 		return nil, err
@@ -135,7 +145,7 @@ func (c Cache) Fetch(ctx context.Context, refresh bool, parts ...Part) error {
 	return c.locked(ctx, func(dir, work string) (err error) {
 		var source *apt
 		for _, part := range parts {
-			if _, err := c.open(part); !refresh && !errors.Is(err, fs.ErrNotExist) {
+			if _, err := c.open(string(part)); !refresh && !errors.Is(err, fs.ErrNotExist) {
 				continue
 			}
 			if source == nil {
@@ -145,7 +155,7 @@ func (c Cache) Fetch(ctx context.Context, refresh bool, parts ...Part) error {
 				}
 			}
 			scratch, dest := filepath.Join(work, string(part)), filepath.Join(dir, string(part))
-			if err := c.install(ctx, source, part, scratch, dest); err != nil {
+			if err := c.installNewest(ctx, source, part, scratch, dest); err != nil {
 				return fmt.Errorf("cannot fetch Debian's %s for %s: %w\n%s", part, c.Arch.Name, err, supplyHint)
 			}
 		}
@@ -206,21 +216,22 @@ func (c Cache) lock(ctx context.Context, dir string) (*os.File, error) {
 }
 
 // install builds a part under work and then moves it to dest in one step, so readers need no lock.
-func (c Cache) install(ctx context.Context, source *apt, part Part, work, dest string) error {
-	unpacked, kept := filepath.Join(work, "unpacked"), filepath.Join(work, "kept")
-	if err := os.MkdirAll(kept, 0o755); err != nil {
+func install(ctx context.Context, part Part, name string, debs []string, work, dest string) error {
+	kept := filepath.Join(work, keptDir)
+	if err := os.Mkdir(kept, 0o755); err != nil {
 		return err
 	}
-	name, err := c.download(ctx, source, part, work, unpacked)
-	if err != nil {
-		return err
+	for _, deb := range debs {
+		if _, err := tools.Output(ctx, nil, "dpkg-deb", "-x", deb, filepath.Join(work, unpackedDir)); err != nil {
+			return err
+		}
 	}
-	if err := keep(part, unpacked, kept); err != nil {
+	if err := keep(part, work); err != nil {
 		return fmt.Errorf("%s: %w", name, err)
 	}
 	files := Files{Package: name, Sums: map[string]uint32{}}
 	tree := os.DirFS(kept)
-	err = fs.WalkDir(tree, ".", func(path string, entry fs.DirEntry, err error) error {
+	err := fs.WalkDir(tree, ".", func(path string, entry fs.DirEntry, err error) error {
 		if err != nil || !entry.Type().IsRegular() {
 			return err
 		}
@@ -247,8 +258,16 @@ func (c Cache) install(ctx context.Context, source *apt, part Part, work, dest s
 	return os.Rename(kept, dest)
 }
 
-// keep moves the files that matter out of an unpacked package.
-func keep(part Part, unpacked, kept string) error {
+// The folders in which a part is put together.
+const unpackedDir, keptDir = "unpacked", "kept"
+
+// keep moves the files that matter out of an unpacked package. No link of the package leads it out of work.
+func keep(part Part, work string) error {
+	root, err := os.OpenRoot(work)
+	if err != nil {
+		return err
+	}
+	defer root.Close()
 	// Later releases of Debian have moved /bin and /lib into /usr.
 	wanted := map[Part]map[string][]string{
 		Kernel: {
@@ -266,13 +285,13 @@ func keep(part Part, unpacked, kept string) error {
 		}
 		var found []string
 		for _, pattern := range patterns {
-			matches, _ := fs.Glob(os.DirFS(unpacked), pattern) // the patterns are well formed
+			matches, _ := fs.Glob(root.FS(), unpackedDir+"/"+pattern) // the patterns are well formed
 			found = append(found, matches...)
 		}
 		if len(found) == 0 {
 			return fmt.Errorf("the package has no %s", patterns[0])
 		}
-		if err := os.Rename(filepath.Join(unpacked, found[0]), filepath.Join(kept, name)); err != nil {
+		if err := root.Rename(found[0], filepath.Join(keptDir, name)); err != nil {
 			return err
 		}
 	}

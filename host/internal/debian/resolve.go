@@ -28,7 +28,9 @@ type Request struct {
 }
 
 // Resolve lets apt choose the packages that meet a request, and puts them into the cache. They are sorted by name.
-func (c Cache) Resolve(ctx context.Context, r Request) (pins []Pin, err error) {
+// The base is the cache's own if it has one, and else the newest.
+func (c Cache) Resolve(ctx context.Context, r Request) (pins []Pin, base Base, err error) {
+	base = c.Base
 	err = c.withApt(ctx, func(a *apt, work string) error {
 		pins, err = a.resolve(ctx, work, c.Arch.Debian, r)
 		if err != nil {
@@ -37,9 +39,15 @@ func (c Cache) Resolve(ctx context.Context, r Request) (pins []Pin, err error) {
 		if a.updateErr != nil {
 			fmt.Fprintf(c.Progress, "seinit: warning: the versions may not be the newest: %v\n", a.updateErr)
 		}
+		if len(base) == 0 {
+			base, err = c.newestBase(ctx, a, work)
+			if err != nil {
+				return err
+			}
+		}
 		return c.downloadPins(ctx, a, work, slices.DeleteFunc(slices.Clone(pins), hasDeb))
 	})
-	return pins, err
+	return pins, base, err
 }
 
 // withApt calls use with fresh package lists and an empty folder, while no other seinit fetches for this target.
@@ -116,10 +124,15 @@ func (a *apt) resolve(ctx context.Context, work, arch string, r Request) ([]Pin,
 
 // offered returns every version that the archive has of these packages.
 func (a *apt) offered(ctx context.Context, work string, pins []Pin) ([]Pin, error) {
-	args := []string{"show", "--all-versions", "-o", "APT::Cmd::Pattern-Only=true"}
+	var names []string
 	for _, pin := range pins {
-		args = append(args, pin.Name)
+		names = append(names, pin.Name)
 	}
+	return a.show(ctx, work, "--all-versions", names...)
+}
+
+func (a *apt) show(ctx context.Context, work, versions string, names ...string) ([]Pin, error) {
+	args := append([]string{"show", versions, "-o", "APT::Cmd::Pattern-Only=true"}, names...)
 	records, _ := a.run(ctx, work, "apt-cache", args...) // it fails if it knows none of them
 	var offered []Pin
 	for record := range strings.SplitSeq(string(records), "\n\n") {

@@ -10,6 +10,9 @@ import (
 	"github.com/seinit/seinit/host/internal/packages"
 )
 
+// Cache returns the cache that has the kernel, busybox and shell of this system.
+func (o Options) Cache() (debian.Cache, error) { return packages.CacheFor(o.Tree, o.Arch, o.Progress) }
+
 // addPackages adds the Debian packages that the tree pins. All else comes later, and so replaces their files.
 func (im *Image) addPackages(ctx context.Context, o Options) (err error) {
 	im.Packages, err = packages.Load(ctx, o.Tree, debian.Cache{Arch: o.Arch, Progress: o.Progress})

@@ -100,7 +100,11 @@ func (im *Image) ownOrDebians(ctx context.Context, o Options, part debian.Part, 
 		e.origin = own
 		return e, nil
 	}
-	files, err := debian.Cache{Arch: o.Arch, Progress: o.Progress}.Get(ctx, part)
+	cache, err := o.Cache()
+	if err != nil {
+		return nil, err
+	}
+	files, err := cache.Get(ctx, part)
 	if err != nil {
 		return nil, err
 	}

@@ -112,55 +112,68 @@ func (c Change) pin(ctx context.Context, dir string, wanted list, report *Report
 			return nil, nil, err
 		}
 		cache, old := debian.Cache{Arch: a, Progress: c.Progress}, l[target]
-		pins, err := c.choose(ctx, cache, wanted, old)
+		chosen, err := c.choose(ctx, cache, wanted, old)
 		if err != nil {
 			return nil, nil, fmt.Errorf("cannot pin the packages for %s: %w", target, err)
 		}
-		packages, err := load(ctx, dir, cache, pins)
+		packages, err := load(ctx, dir, cache, chosen.pins)
 		if err != nil {
 			return nil, nil, err
 		}
-		report.compare(target, old.pins, packages)
-		l[target], all = pinned{wanted, pins}, append(all, packages...)
+		cache.Base = chosen.base
+		if err := cache.FetchBase(ctx); err != nil {
+			return nil, nil, err
+		}
+		report.compare(target, old.all(), chosen.all())
+		report.noteSetID(old.pins, packages)
+		l[target], all = chosen, append(all, packages...)
 	}
 	return l, all, nil
 }
 
-func (c Change) choose(ctx context.Context, cache debian.Cache, wanted list, old pinned) ([]debian.Pin, error) {
+func (c Change) choose(ctx context.Context, cache debian.Cache, wanted list, old pinned) (pinned, error) {
 	request := wanted.request(old.pins)
+	cache.Base = old.base
 	if c.Update {
-		request.Keep = nil
+		request.Keep, cache.Base = nil, nil
 	}
 	switch {
 	case len(request.Install) == 0:
-		return nil, nil
+		return pinned{list: wanted}, nil
 	case !c.Update && slices.Equal(old.list, wanted):
-		return old.pins, nil
+		return old, nil
 	}
-	pins, err := cache.Resolve(ctx, request)
+	pins, base, err := cache.Resolve(ctx, request)
 	switch {
 	case err != nil && len(request.Keep) > 0 && strings.Contains(err.Error(), "unmet dependencies"):
 		err = fmt.Errorf("%w\nIf a pinned version is in the way, --update moves it", err)
 	case len(pins) > maxPackages:
 		err = fmt.Errorf("they come to %d packages, and the limit is %d", len(pins), maxPackages)
 	}
-	return pins, err
+	return pinned{wanted, pins, base}, err
 }
 
-func (r *Report) compare(target string, old []debian.Pin, packages []Package) {
+func (r *Report) compare(target string, old, pins []debian.Pin) {
 	was := map[string]debian.Pin{}
 	for _, pin := range old {
 		was[pin.Name] = pin
 	}
-	for _, p := range packages {
-		if was[p.Name] != p.Pin {
-			r.Pins = append(r.Pins, PinChange{target, p.Name, was[p.Name].Version, p.Version})
-			r.SetID = append(r.SetID, p.SetID...)
+	for _, pin := range pins {
+		if !slices.Contains(old, pin) {
+			r.Pins = append(r.Pins, PinChange{target, pin.Name, was[pin.Name].Version, pin.Version})
 		}
-		delete(was, p.Name)
+		delete(was, pin.Name)
 	}
 	for _, name := range slices.Sorted(maps.Keys(was)) {
 		r.Pins = append(r.Pins, PinChange{Arch: target, Name: name, Old: was[name].Version})
+	}
+}
+
+func (r *Report) noteSetID(old []debian.Pin, packages []Package) {
+	for _, p := range packages {
+		if !slices.Contains(old, p.Pin) {
+			r.SetID = append(r.SetID, p.SetID...)
+		}
 	}
 	slices.Sort(r.SetID)
 	r.SetID = slices.Compact(r.SetID)

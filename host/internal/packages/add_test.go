@@ -1,6 +1,7 @@
 package packages
 
 import (
+	"archive/tar"
 	"context"
 	"io"
 	"os"
@@ -10,8 +11,11 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/seinit/seinit/host/internal/arch"
+	"github.com/seinit/seinit/host/internal/debian"
 	"github.com/seinit/seinit/host/internal/tree"
 	"github.com/seinit/seinit/internal/testenv/must"
+	"github.com/seinit/seinit/internal/testenv/wait"
 )
 
 func TestAddResolves(t *testing.T) {
@@ -66,6 +70,67 @@ func TestPinsMoveOnlyWhenTold(t *testing.T) {
 	if w.text() != "" {
 		t.Errorf("with no package the tree still has:\n%s", w.text())
 	}
+}
+
+// publishBase replaces the archive's kernel, busybox and shell. Each of their files holds the version.
+func (w *world) publishBase(version string) {
+	kernel := "linux-image-6." + version
+	w.publish(must.Get(arch.Lookup("amd64")).KernelPackage, version, "", "Depends: "+kernel)
+	w.publishFiles(kernel, version, "", []member{
+		file("./boot/vmlinuz-x", version), file("./boot/config-x", ""), file("./lib/modules/x/a.ko", ""),
+	})
+	w.publishFiles("busybox-static", version, "", []member{file("./bin/busybox", version)})
+	w.publishFiles("mksh", version, "", []member{file("./usr/lib/klibc/bin/mksh", version)})
+}
+
+func TestBaseIsPinned(t *testing.T) {
+	w := newWorld(t)
+	ctx, unpinned := wait.Context(t), debian.Cache{Arch: must.Get(arch.Lookup("amd64")), Progress: io.Discard}
+	pinned := func() debian.Cache { return must.Get(CacheFor(w.tree, unpinned.Arch, io.Discard)) }
+	want := func(cache debian.Cache, version string) {
+		t.Helper()
+		for part, name := range map[debian.Part]string{"kernel": "vmlinuz", "busybox": "busybox", "shell": "shell"} {
+			if got := string(must.Get(must.Get(cache.Get(ctx, part)).ReadFile(name))); got != version {
+				t.Errorf("the %s has the version %s, want %s", part, got, version)
+			}
+		}
+	}
+	w.publish("web", "1", "")
+	w.publish("ssh", "1", "")
+	w.publishBase("1")
+	must.Do(t, unpinned.Fetch(ctx, false, debian.Kernel, debian.Busybox))
+	w.add("web")
+	must.Get(pinned().Get(ctx, debian.Shell))
+
+	w.publishBase("2")
+	must.Do(t, unpinned.Fetch(ctx, true, debian.Parts...))
+	w.add("ssh")
+	want(pinned(), "1")
+	want(unpinned, "2")
+	for _, version := range []string{"1", "2"} {
+		forImage := unpinned
+		forImage.Base = unpinned.BaseOfImage(func() []byte { return []byte("vermagic=6." + version + " SMP") })
+		if got := must.Get(forImage.Get(ctx, debian.Kernel)).Pin().Version; got != version {
+			t.Errorf("an image with the modules of %s gets the kernel %s", version, got)
+		}
+	}
+
+	must.Do(t, os.RemoveAll(w.cache+"/seinit"))
+	_, err := pinned().Get(ctx, debian.Busybox)
+	wantError(t, err, "a pinned version is gone", "busybox-static 1", "--update")
+	must.Get(w.apply(Change{Update: true}))
+	want(pinned(), "2")
+}
+
+func TestBaseCannotTakeFilesThroughALink(t *testing.T) {
+	w := newWorld(t)
+	outside := t.TempDir()
+	w.write(outside+"/busybox", "mine")
+	w.publishFiles("busybox-static", "1", "", []member{{tar.TypeSymlink, "./bin", outside, 0o777}})
+	cache := debian.Cache{Arch: must.Get(arch.Lookup("amd64")), Progress: io.Discard}
+	_, err := cache.Get(wait.Context(t), debian.Busybox)
+	wantError(t, err, "the package has no bin/busybox")
+	must.Get(os.Stat(outside + "/busybox"))
 }
 
 func TestCache(t *testing.T) {

@@ -66,6 +66,10 @@ func (w *world) write(path, text string) { must.Do(w.t, os.WriteFile(path, []byt
 
 // publish replaces the archive's version of a package. Each field is a further line of its control file.
 func (w *world) publish(name, version, postinst string, fields ...string) {
+	w.publishFiles(name, version, postinst, []member{file("./usr/share/"+name, version)}, fields...)
+}
+
+func (w *world) publishFiles(name, version, postinst string, files []member, fields ...string) {
 	control := fmt.Sprintf("Package: %s\nVersion: %s\nArchitecture: all\n", name, version)
 	for _, field := range fields {
 		control += field + "\n"
@@ -74,7 +78,7 @@ func (w *world) publish(name, version, postinst string, fields ...string) {
 	for _, part := range [][2]string{
 		{"debian-binary", "2.0\n"},
 		{"control.tar", string(tarOf(w.t, file("./control", control), file("./postinst", postinst)))},
-		{"data.tar", string(tarOf(w.t, file("./usr/share/"+name, version)))},
+		{"data.tar", string(tarOf(w.t, files...))},
 	} {
 		deb += fmt.Sprintf("%-16s%-12d%-6d%-6d%-8d%-10d`\n%s", part[0], 0, 0, 0, 644, len(part[1]), part[1])
 	}

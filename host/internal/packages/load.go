@@ -4,13 +4,27 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"path/filepath"
 	"slices"
 
+	"github.com/seinit/seinit/host/internal/arch"
 	"github.com/seinit/seinit/host/internal/debian"
 	"github.com/seinit/seinit/host/internal/tree"
 	"github.com/seinit/seinit/textfile"
 )
+
+// CacheFor returns the cache that gives a tree the kernel, busybox and shell that it pins.
+func CacheFor(dir string, a arch.Arch, progress io.Writer) (debian.Cache, error) {
+	cache := debian.Cache{Arch: a, Progress: progress}
+	_, wanted, err := readList(dir)
+	if err != nil || len(wanted) == 0 {
+		return cache, err
+	}
+	l, err := readLock(dir)
+	cache.Base = l[a.Name].base
+	return cache, err
+}
 
 // Load returns the packages that a tree pins for the cache's target. It never changes the tree.
 func Load(ctx context.Context, dir string, cache debian.Cache) ([]Package, error) {

@@ -15,7 +15,7 @@ import (
 
 const lockHeader = "seinit-lock 1"
 
-var pinForm = regexp.MustCompile(`^package ` + namePattern + ` ` + versionPattern + ` [0-9a-f]{64}$`)
+var pinForm = regexp.MustCompile(`^(package|busybox|kernel|shell) ` + namePattern + ` ` + versionPattern + ` [0-9a-f]{64}$`)
 
 // lock is a packages.lock, by the name of the target.
 type lock map[string]pinned
@@ -24,6 +24,24 @@ type lock map[string]pinned
 type pinned struct {
 	list list
 	pins []debian.Pin
+	base debian.Base
+}
+
+// all returns the pins of the base, and then the others.
+func (p pinned) all() []debian.Pin {
+	var all []debian.Pin
+	for _, part := range debian.Parts {
+		all = append(all, p.base[part]...)
+	}
+	return append(all, p.pins...)
+}
+
+func (p *pinned) add(kind string, pin debian.Pin) {
+	if part := debian.Part(kind); kind != "package" {
+		p.base[part] = append(p.base[part], pin)
+	} else {
+		p.pins = append(p.pins, pin)
+	}
 }
 
 func readLock(dir string) (lock, error) {
@@ -49,11 +67,11 @@ func parseLock(f textfile.File) (lock, error) {
 			}
 		case target == "" && l.opens(words):
 			target = words[1]
-			l[target] = pinned{list: words[2:]}
+			l[target] = pinned{list: words[2:], base: debian.Base{}}
 		case target != "" && line == "end":
 			target = ""
 		case target != "" && pinForm.MatchString(line) && len(section.pins) < maxPackages:
-			section.pins = append(section.pins, debian.Pin{Name: words[1], Version: words[2], SHA256: words[3]})
+			section.add(words[0], debian.Pin{Name: words[1], Version: words[2], SHA256: words[3]})
 			l[target] = section
 		default:
 			return nil, pos.Errorf("this line is damaged: %s", advice)
@@ -80,6 +98,11 @@ func (l lock) String() string {
 	text.WriteString("# Written by 'seinit add'. Keep it with the tree.\n" + lockHeader + "\n")
 	for _, target := range slices.Sorted(maps.Keys(l)) {
 		fmt.Fprintf(&text, "\narch %s %s\n", target, strings.Join(l[target].list, " "))
+		for _, part := range debian.Parts {
+			for _, pin := range l[target].base[part] {
+				fmt.Fprintf(&text, "%s %s %s %s\n", part, pin.Name, pin.Version, pin.SHA256)
+			}
+		}
 		for _, pin := range l[target].pins {
 			fmt.Fprintf(&text, "package %s %s %s\n", pin.Name, pin.Version, pin.SHA256)
 		}
