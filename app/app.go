@@ -73,14 +73,22 @@ func Install(path string) (Package, error) {
 // Uninstall ends a package's processes, and removes it and its data.
 func Uninstall(name string) error {
 	// An app that is still writing could keep its folder from being emptied.
-	// If zygote is not running, neither is any app.
-	if conn, err := dial(wire.Zygote); err == nil {
-		defer conn.Close()
-		if _, err := exchange(conn, []string{wire.Stop, name}); err != nil {
-			return err
-		}
+	if err := stop(name); err != nil {
+		return err
 	}
-	return ask(wire.Uninstall, name)
+	_, err := ask(wire.Uninstall, name)
+	return err
+}
+
+// stop ends a package's processes.
+func stop(name string) error {
+	conn, err := dial(wire.Zygote)
+	if err != nil {
+		return nil //nolint:nilerr // if zygote is not running, neither is any launch
+	}
+	defer conn.Close()
+	_, err = exchange(conn, []string{wire.Stop, name})
+	return err
 }
 
 // List returns the installed packages, sorted by name.
@@ -111,15 +119,14 @@ func parsePackage(reply []string) (Package, error) {
 	return Package{reply[1], uid, version, reply[4], reply[5], reply[6]}, errors.Join(uidErr, versionErr)
 }
 
-// ask makes a request of installd whose answer is yes or an error.
-func ask(request ...string) error {
+// ask makes a request of installd that has one reply.
+func ask(request ...string) ([]string, error) {
 	conn, err := connect(wire.Installd)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	defer conn.Close()
-	_, err = exchange(conn, request)
-	return err
+	return exchange(conn, request)
 }
 
 func dial(daemon string) (*net.UnixConn, error) {

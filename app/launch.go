@@ -41,7 +41,7 @@ func launch(kind, name string, args []string) (int, error) {
 	reply, err := run(request(""), stdio.fds)
 	if err == nil && reply[0] == wire.Unprepared {
 		// The policy has changed since the folder was labelled, or a power cut came before it was made.
-		err = ask(wire.Prepare, name)
+		err = prepare(name)
 		if err == nil {
 			reply, err = run(request("prepared"), stdio.fds)
 		}
@@ -50,6 +50,17 @@ func launch(kind, name string, args []string) (int, error) {
 		return 0, err
 	}
 	return strconv.Atoi(reply[len(reply)-1])
+}
+
+// prepare has a package's data labelled. It ends the app only if that gets in the way.
+func prepare(name string) error {
+	reply, err := ask(wire.Prepare, name, wire.MayBeRunning)
+	if err != nil || reply[0] != wire.Unprepared {
+		return err
+	}
+	_ = stop(name) // a caller that may not end the app may still start it
+	_, err = ask(wire.Prepare, name)
+	return err
 }
 
 func run(request []string, fds []int) ([]string, error) {

@@ -72,6 +72,11 @@ func CheckContext(context string) error {
 	return err
 }
 
+// CanonicalContext returns context as the kernel spells it, which is how it shows in a label.
+func CanonicalContext(context string) (string, error) {
+	return transact("context", unix.O_RDWR, append([]byte(context), 0))
+}
+
 // write makes the single write call that each selinuxfs file expects.
 func write(name string, data []byte) error {
 	_, err := transact(name, unix.O_WRONLY, data)

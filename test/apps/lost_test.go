@@ -2,12 +2,14 @@ package apps
 
 import (
 	"path/filepath"
+	"regexp"
 	"testing"
 
+	"github.com/seinit/seinit/internal/testenv/must"
 	"github.com/seinit/seinit/test/internal/rig"
 )
 
-// Three boots of one disk. The override changes no file_contexts, so every digest on the disk stays valid.
+// Four boots of one disk. The override changes no file_contexts, so every digest on the disk stays valid.
 // Two of the files that lose their label have no room for a longer one.
 func TestLostLabelsAreRepaired(t *testing.T) {
 	t.Parallel()
@@ -67,6 +69,20 @@ ended
 
 	rig.Guest(t, "pm start part off; setprop persist.a 1; touch /data/local/tmp/off",
 		append(args, "--append", "androidboot.selinux=disabled")...).Want(t, "5")
-	rig.Guest(t, helpers+`pm start part on; types local/tmp/off property/* data/part/sub/off local/kept`,
+	rig.Guest(t, helpers+`pm start part on; types local/tmp/off property/* data/part/sub/off local/kept
+		cp /override security/current/sepolicy; setprop selinux.reload_policy 1`,
 		args...).Want(t, "6\nshell_data_file property_data_file app_data_file shell_data_file")
+
+	// The next image has other names for the types of the data, and of the override that the last one left.
+	renamed := regexp.MustCompile(`\b(app|apk|property|shell|system)_data_file\b|\bsecurity_file\b`)
+	for _, path := range must.Get(filepath.Glob(f.system + "/sepolicy/*")) {
+		rig.Write(t, path, renamed.ReplaceAllString(rig.Read(t, path), "${0}2"))
+	}
+	rig.Guest(t, helpers+`pm start part next; types local/tmp/off property/* data/part/sub/off security/current/sepolicy
+		getprop persist.a; getprop selinux.policy.reason; dmesg | grep 'avc: *denied'; true
+	`, args...).Want(t, `
+7
+shell_data_file2 property_data_file2 app_data_file2 security_file2
+1
+the override /data/security/current/sepolicy belongs to another image's policy`)
 }

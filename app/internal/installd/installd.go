@@ -113,7 +113,8 @@ func (in *installer) install(p *apk.Package) ([]string, error) {
 		return nil, err
 	}
 	if !in.store.Prepared(r, id.DataLabel) {
-		if err := in.store.Prepare(r, id.DataLabel); err != nil {
+		// The data of an app that is busy is left to its next start.
+		if err := in.store.Prepare(r, id.DataLabel, !fresh); err != nil && !errors.Is(err, store.ErrBusy) {
 			if fresh {
 				return nil, errors.Join(err, in.store.Remove(r.Name))
 			}
@@ -158,7 +159,11 @@ func (in *installer) prepare(call *serve.Call) ([]string, error) {
 		return nil, err
 	}
 	if !in.store.Prepared(r, id.DataLabel) {
-		return []string{wire.OK}, in.store.Prepare(r, id.DataLabel)
+		err := in.store.Prepare(r, id.DataLabel, slices.Contains(call.Args[1:], wire.MayBeRunning))
+		if errors.Is(err, store.ErrBusy) {
+			return []string{wire.Unprepared}, nil
+		}
+		return []string{wire.OK}, err
 	}
 	if err := in.store.Repair(r.Name, id.DataLabel); err != nil {
 		in.log.Errorf("%s starts with files that have lost their label: %v", r.Name, err)

@@ -31,13 +31,19 @@ func (s Store) Prepared(r Record, labels Labels) bool {
 	if want == "" {
 		return true
 	}
-	// The kernel may spell a level otherwise than the rule does. Then Prepare runs in vain, which is safe.
 	have, err := selinux.LinkLabel(dir)
+	if err == nil && have != want {
+		want, err = selinux.CanonicalContext(want) // the kernel may spell a level otherwise than the rule does
+	}
 	return err == nil && have == want
 }
 
+// ErrBusy says that a running app may have moved files out of the way of their new label.
+var ErrBusy = errors.New("the app is changing its data folder")
+
 // Prepare makes a package's data folder if it is missing, and labels it and all that it holds.
-func (s Store) Prepare(r Record, labels Labels) error {
+// If the app may be running, it can return ErrBusy, and then the folder is not Prepared.
+func (s Store) Prepare(r Record, labels Labels, mayBeRunning bool) error {
 	dir, mark := s.DataDir(r.Name), s.mark()
 	// Others may pass through, as on Android 4.4, so that it is the policy which keeps apps apart.
 	const mode = 0o751
@@ -60,8 +66,11 @@ func (s Store) Prepare(r Record, labels Labels) error {
 	}
 	if labels("") != "" {
 		// The folder's own label goes last, since Prepared takes it to stand for the rest.
-		if err := walk(f, labels.apply); err != nil {
+		w := walker{visit: labels.apply}
+		if err := w.walk(f); err != nil {
 			return fmt.Errorf("in %s: %w", dir, err)
+		} else if w.disturbed && mayBeRunning {
+			return ErrBusy
 		}
 		if err := setLabel(dir, labels("")); err != nil {
 			return fmt.Errorf("%s: %w", dir, err)
@@ -111,7 +120,7 @@ func (s Store) Repair(name string, labels Labels) error {
 	}
 	defer f.Close()
 	lost := map[string]bool{}
-	err = walk(f, func(e entry) error {
+	w := walker{visit: func(e entry) error {
 		label, err := selinux.LinkLabel(e.procPath())
 		if err != nil {
 			return errors.Unwrap(err)
@@ -124,9 +133,10 @@ func (s Store) Repair(name string, labels Labels) error {
 			return nil
 		}
 		return labels.apply(e)
-	})
+	}}
+	err = w.walk(f)
 	// What the policy denies, it will deny until it changes, and the mark with it.
-	if (err == nil || errors.Is(err, fs.ErrPermission)) && f.Sync() == nil {
+	if (err == nil || errors.Is(err, fs.ErrPermission)) && !w.disturbed && f.Sync() == nil {
 		s.setChecked(name, mark)
 	}
 	if err != nil {
@@ -149,10 +159,11 @@ func (s Store) removeData(name string) error {
 		}
 		return unix.Unlinkat(e.dir, e.name, 0)
 	}
-	// A process that has just been killed may yet finish a system call.
+	// A process of a fixed account can outlive its package. Should it refill the folder, later passes lock it out.
 	const passes = 3
-	for range passes {
-		err = cmp.Or(walk(f, remove), unix.Rmdir(dir))
+	for pass := range passes {
+		w := walker{visit: remove, seize: pass > 0}
+		err = cmp.Or(w.walk(f), unix.Rmdir(dir))
 		if err == nil {
 			return nil
 		} else if errors.Is(err, fs.ErrPermission) {

@@ -3,7 +3,6 @@ package store
 import (
 	"errors"
 	"fmt"
-	"path/filepath"
 	"strconv"
 	"strings"
 
@@ -28,12 +27,8 @@ func setLabel(path, context string) error {
 }
 
 // dropAttribute makes room for a longer label. A file's extended attributes share a fixed space,
-// which the app can fill with its own, or with an access control list. A full disk is no reason to drop one.
+// which the app can fill with its own, or with an access control list.
 func dropAttribute(path string) (dropped bool) {
-	var disk unix.Statfs_t
-	if unix.Statfs(filepath.Dir(path), &disk) != nil || disk.Bavail == 0 {
-		return false
-	}
 	names := make([]byte, 64<<10)
 	n, err := unix.Llistxattr(path, names)
 	if err != nil {

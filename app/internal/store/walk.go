@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"path"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -32,16 +33,23 @@ type level struct {
 // A walker holds one folder open, however deep the app has nested them. It goes by descriptor and follows
 // no link, because the app may be changing the folder meanwhile.
 type walker struct {
+	visit func(entry) error
+	seize bool // take each folder from the app before listing it
+
+	// disturbed is set if a folder has changed during the walk, which may then have missed a file that was moved.
+	disturbed bool
+
 	top     *os.File
-	visit   func(entry) error
+	began   unix.Timespec
 	levels  []level
 	current *os.File // the last of levels
 	failure error    // the first
 }
 
 // walk visits all beneath top, and a folder after what it holds. It goes on after a failure, and returns the first.
-func walk(top *os.File, visit func(entry) error) error {
-	w := &walker{top: top, visit: visit, current: top}
+func (w *walker) walk(top *os.File) error {
+	w.top, w.current = top, top
+	_ = unix.ClockGettime(unix.CLOCK_REALTIME_COARSE, &w.began) // the clock of files' times, which every kernel has
 	w.enter(".")
 	for len(w.levels) > 0 {
 		here := &w.levels[len(w.levels)-1]
@@ -111,6 +119,9 @@ func (w *walker) enter(name string) {
 	w.moveTo(f)
 	w.levels = append(w.levels, level{name: name, path: w.pathOf(name), inode: inode})
 	here := &w.levels[len(w.levels)-1]
+	if w.seize {
+		w.note(here.path, errors.Join(f.Chown(os.Getuid(), os.Getgid()), f.Chmod(0o700)))
+	}
 	for err == nil {
 		const batch = 1024
 		var entries []fs.DirEntry
@@ -130,6 +141,7 @@ func (w *walker) enter(name string) {
 
 // leave goes up from a folder that is done, and visits it.
 func (w *walker) leave() {
+	w.disturbed = w.disturbed || w.currentChanged()
 	name := w.levels[len(w.levels)-1].name
 	w.levels = w.levels[:len(w.levels)-1]
 	if len(w.levels) == 0 {
@@ -140,6 +152,7 @@ func (w *walker) leave() {
 		return
 	}
 	// The folder was moved, so what is above it now may be anywhere. Go down again, as far as the way is unchanged.
+	w.disturbed = true
 	w.moveTo(w.top)
 	for i, l := range w.levels {
 		if !w.reach(l.name, l) {
@@ -147,6 +160,16 @@ func (w *walker) leave() {
 			return
 		}
 	}
+}
+
+// currentChanged goes by the time of the last change of status, which an app cannot set.
+// One in the future is from before the clock was set back.
+func (w *walker) currentChanged() bool {
+	var st unix.Stat_t
+	if unix.Fstat(int(w.current.Fd()), &st) != nil {
+		return true
+	}
+	return st.Ctim.Nano() >= w.began.Nano() && st.Ctim.Nano() <= time.Now().UnixNano()
 }
 
 // reach moves to the named folder, if that is the one that the level was.

@@ -5,6 +5,7 @@ import (
 	"path/filepath"
 	"slices"
 	"testing"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -44,15 +45,47 @@ func TestAMovedFolderDoesNotLeadTheWalkOut(t *testing.T) {
 	top := must.Get(openFolder(unix.AT_FDCWD, root+"/top"))
 	defer top.Close()
 	var visited []string
-	must.Do(t, walk(top, func(e entry) error {
+	w := walker{visit: func(e entry) error {
 		visited = append(visited, e.path)
 		if len(visited) > 1 {
 			return nil
 		}
 		return os.Rename(filepath.Join(root, "top", filepath.Dir(e.path)), root+"/outside/moved")
-	}))
+	}}
+	must.Do(t, w.walk(top))
 	if !slices.Equal(visited, []string{"a/one/in", "a/two/in", "a/two", "a"}) &&
 		!slices.Equal(visited, []string{"a/two/in", "a/one/in", "a/one", "a"}) {
 		t.Errorf("visited %q", visited)
+	}
+}
+
+func TestAWalkKnowsThatItMayHaveMissedAFile(t *testing.T) {
+	root := t.TempDir()
+	for _, dir := range []string{"one/in", "two/in"} {
+		must.Do(t, os.MkdirAll(filepath.Join(root, dir), 0o700))
+	}
+	top := must.Get(openFolder(unix.AT_FDCWD, root))
+	defer top.Close()
+	// Files' times move in ticks.
+	for made, now := time.Now().UnixNano(), (unix.Timespec{}); now.Nano() <= made; time.Sleep(time.Millisecond) {
+		must.Do(t, unix.ClockGettime(unix.CLOCK_REALTIME_COARSE, &now))
+	}
+	still := walker{visit: func(entry) error { return nil }}
+	must.Do(t, still.walk(top))
+	if still.disturbed {
+		t.Error("a walk of a tree at rest counts as disturbed")
+	}
+
+	other := map[string]string{"one": "two", "two": "one"}
+	hiding := walker{visit: func(e entry) error {
+		if other[e.path] == "" {
+			return nil
+		}
+		defer clear(other)
+		return os.Rename(filepath.Join(root, other[e.path], "in"), filepath.Join(root, e.path, "hidden"))
+	}}
+	must.Do(t, hiding.walk(top))
+	if !hiding.disturbed {
+		t.Error("a move into a folder that was done went unnoticed")
 	}
 }

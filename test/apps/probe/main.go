@@ -2,9 +2,13 @@
 //
 //	probe launch N      starts the package a N times, and prints the error of each launch that ends
 //	probe fill FILE...  leaves no room for another extended attribute
+//	probe acl FILE      the same, with an access control list
+//	probe shuffle       moves the files 1 to 20 into the folder sub and back, for ever
+//	probe refill        makes files until it may not
 package main
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"log"
@@ -17,17 +21,56 @@ import (
 )
 
 func main() {
-	if os.Args[1] == "fill" {
+	switch os.Args[1] {
+	case "fill":
 		for _, path := range os.Args[2:] {
 			fill(path)
 		}
-		return
+	case "acl":
+		fillACL(os.Args[2])
+	case "shuffle":
+		shuffle()
+	case "refill":
+		for n := 0; os.WriteFile(strconv.Itoa(n%100), nil, 0o600) == nil; n++ {
+		}
+	case "launch":
+		count, err := strconv.Atoi(os.Args[2])
+		if err != nil {
+			log.Fatal(err)
+		}
+		launch(count)
 	}
-	count, err := strconv.Atoi(os.Args[2])
-	if err != nil {
-		log.Fatal(err)
+}
+
+func shuffle() {
+	for n := 0; ; n++ {
+		name := strconv.Itoa(n%20 + 1)
+		if os.Rename(name, "sub/"+name) != nil {
+			_ = os.Rename("sub/"+name, name) // a relabel may have put it out of reach
+		}
 	}
-	launch(count)
+}
+
+func fillACL(path string) {
+	const version, owner, user, group, mask, others = 2, 0x1, 0x2, 0x4, 0x10, 0x20
+	for users := uint32(512); ; users-- {
+		acl := binary.LittleEndian.AppendUint32(nil, version)
+		add := func(tag, id uint32) {
+			acl = binary.LittleEndian.AppendUint32(binary.LittleEndian.AppendUint32(acl, tag), id)
+		}
+		add(owner, 0)
+		for id := range users {
+			add(user, id)
+		}
+		add(group, 0)
+		add(mask, 0)
+		add(others, 0)
+		if err := unix.Setxattr(path, "system.posix_acl_access", acl, 0); err == nil {
+			return
+		} else if !errors.Is(err, unix.ENOSPC) {
+			log.Fatal(err)
+		}
+	}
 }
 
 // launch makes all its requests from one process, as so many copies of pm would need gigabytes.
