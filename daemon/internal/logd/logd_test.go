@@ -2,6 +2,7 @@ package logd
 
 import (
 	"fmt"
+	"os"
 	"slices"
 	"strconv"
 	"strings"
@@ -17,7 +18,15 @@ func describe(r logstore.Record) string {
 }
 
 func TestParseSyslog(t *testing.T) {
+	host, err := os.Hostname()
+	if err != nil {
+		t.Fatal(err)
+	}
 	for message, want := range map[string]string{
+		"<190>Dec 21 03:04:05 " + host + " nginx: GET /": "main I nginx|GET /",
+		"<189>Dec 21 03:04:05  nginx: start":             "main I nginx|start",
+		"<190>Dec 21 03:04:05 some other: text":          "main I syslog|some other: text",
+
 		"<38>Dec  1 03:04:05 sshd[7]: in: out\n": "main I sshd|in: out",
 		"<11>Dec 21 03:04:05 a/b:\x00":           "main E a/b|",
 		"<0>no tag: here":                        "main F syslog|no tag: here",

@@ -72,8 +72,8 @@ func identify(control []byte) (from writer, pid int32) {
 	return from, pid
 }
 
-// parseSyslog reads "<PRIORITY>TIME TAG[PID]: TEXT", in which each part but the text may be missing.
-// The time and the pid are left out, since logd knows them better.
+// parseSyslog reads "<PRIORITY>TIME HOST TAG[PID]: TEXT", in which each part but the text may be missing.
+// The time, the host and the pid are left out, since logd knows them better.
 func parseSyslog(message string) logstore.Record {
 	r := logstore.Record{Buffer: logstore.Main, Priority: 'I'}
 	message = strings.TrimRight(message, "\x00\r\n")
@@ -84,11 +84,23 @@ func parseSyslog(message string) logstore.Record {
 	}
 	if n := len(time.Stamp); len(message) > n && message[n] == ' ' {
 		if _, err := time.Parse(time.Stamp, message[:n]); err == nil {
-			message = message[n+1:]
+			message = trimHost(message[n+1:])
 		}
 	}
 	r.Tag, r.Text = cutTag(message, "syslog")
 	return r
+}
+
+// trimHost drops this machine's name, which nginx and others put before the tag.
+// Some send only its first part, and nginx leaves it empty while it starts.
+func trimHost(message string) string {
+	host, _ := os.Hostname() // at worst, the name stays in the text
+	short, _, _ := strings.Cut(host, ".")
+	word, rest, found := strings.Cut(message, " ")
+	if found && (word == "" || strings.EqualFold(word, host) || strings.EqualFold(word, short)) {
+		return rest
+	}
+	return message
 }
 
 // cutTag splits "TAG: TEXT" or "TAG[PID]: TEXT". A line that starts otherwise is all text, and gets the fallback tag.
