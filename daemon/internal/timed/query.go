@@ -9,6 +9,7 @@ import (
 	"net/netip"
 	"os"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -53,9 +54,6 @@ func ask(ctx context.Context, servers []string) poll {
 // askOne tries the first few addresses of a name, until one gives a valid answer.
 func askOne(ctx context.Context, server string) (netip.Addr, *ntp.Response, error) {
 	addresses, err := net.DefaultResolver.LookupNetIP(ctx, "ip", server)
-	if dns, ok := errors.AsType[*net.DNSError](err); ok {
-		err = fmt.Errorf("its name does not resolve: %s", dns.Err)
-	}
 	for _, address := range addresses[:min(len(addresses), 4)] {
 		var response *ntp.Response
 		target := netip.AddrPortFrom(address.Unmap(), 123)
@@ -67,10 +65,18 @@ func askOne(ctx context.Context, server string) (netip.Addr, *ntp.Response, erro
 			return target.Addr(), response, nil
 		}
 	}
-	if errors.Is(err, os.ErrDeadlineExceeded) {
-		err = errors.New("no answer")
+	return netip.Addr{}, nil, cmp.Or(cause(err), errors.New("its name has no address"))
+}
+
+// cause leaves out the local port, which differs each time and would make every retry a new error to log.
+func cause(err error) error {
+	if dns, ok := errors.AsType[*net.DNSError](err); ok {
+		parts := strings.Split(dns.Err, ": ")
+		return fmt.Errorf("its name does not resolve: %s", parts[len(parts)-1])
+	} else if errors.Is(err, os.ErrDeadlineExceeded) {
+		return errors.New("no answer")
 	} else if call, ok := errors.AsType[*os.SyscallError](err); ok {
-		err = call.Err // the rest names a port that differs each time
+		return call.Err
 	}
-	return netip.Addr{}, nil, cmp.Or(err, errors.New("its name has no address"))
+	return err
 }

@@ -2,7 +2,10 @@ package timed
 
 import (
 	"fmt"
+	"net"
+	"os"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -12,6 +15,23 @@ import (
 const year = 365 * 24 * time.Hour
 
 var today = earliest.Add(5 * year)
+
+func TestACauseNamesNoPort(t *testing.T) {
+	refused := &net.OpError{
+		Op: "read", Net: "udp", Source: &net.UDPAddr{Port: 50166}, Addr: &net.UDPAddr{Port: 53},
+		Err: os.NewSyscallError("read", syscall.ECONNREFUSED),
+	}
+	for want, err := range map[string]error{
+		"connection refused": refused,
+		"no answer":          &net.OpError{Op: "read", Source: refused.Source, Err: os.ErrDeadlineExceeded},
+		"its name does not resolve: connection refused": &net.DNSError{Err: refused.Error()},
+		"its name does not resolve: no such host":       &net.DNSError{Err: "no such host"},
+	} {
+		if got := cause(err).Error(); got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}
 
 func TestChoose(t *testing.T) {
 	unset := knowledge{now: earliest, verified: earliest}
