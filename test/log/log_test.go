@@ -225,3 +225,11 @@ I/glibc@talker: hello
 1000`)
 	})
 }
+
+// Every boot starts the toolbox, and pays for what its packages allocate at that start.
+func TestTheDaemonsSetUpNothingBeforeTheyRun(t *testing.T) {
+	t.Parallel()
+	rig.Container(t, `GODEBUG=inittrace=1 logcat 2>&1 |
+		awk '$2 == "runtime" || $2 ~ /daemon.internal.(log|networkd|timed|randomseed)/ && $8 > 4096 { print $2 }'`).
+		Want(t, "runtime")
+}

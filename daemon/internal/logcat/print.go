@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"regexp"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/seinit/seinit/daemon/internal/logstore"
@@ -52,27 +53,32 @@ func (f format) line(r logstore.Record) string {
 	return disarm(line, r.Buffer == logstore.Audit)
 }
 
+// lazy compiles a pattern at its first use, since every program of the toolbox would pay for it at its start.
+func lazy(pattern string) func() *regexp.Regexp {
+	return sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(pattern) })
+}
+
 // Tools that read denials skip over markup and invisible characters, so these patterns do too.
 var (
-	verdict = regexp.MustCompile(`d\PL*e\PL*n\PL*i\PL*e\PL*d|g\PL*r\PL*a\PL*n\PL*t\PL*e\PL*d`)
-	avcTag  = regexp.MustCompile(`(a\PL*v\PL*c\PL*?):`)
+	verdict = lazy(`d\PL*e\PL*n\PL*i\PL*e\PL*d|g\PL*r\PL*a\PL*n\PL*t\PL*e\PL*d`)
+	avcTag  = lazy(`(a\PL*v\PL*c\PL*?):`)
 )
 
 // No name in an audit record can match realStart, since the kernel prints one with a space in hex.
-var realStart = regexp.MustCompile(`avc: +\w+ +\{`)
+var realStart = lazy(`avc: +\w+ +\{`)
 
 // disarm spells out the marks by which a denial is known, except at the start of a real one.
 // The rest of that holds names which the denied process chose.
 func disarm(line string, isAudit bool) string {
 	kept := 0
-	if isAudit && realStart.MatchString(line) {
-		kept = realStart.FindStringIndex(line)[1]
+	if isAudit && realStart().MatchString(line) {
+		kept = realStart().FindStringIndex(line)[1]
 	}
 	rest := line[kept:]
-	if !strings.ContainsAny(rest, "{v") || !verdict.MatchString(rest) {
+	if !strings.ContainsAny(rest, "{v") || !verdict().MatchString(rest) {
 		return line
 	}
-	return line[:kept] + strings.ReplaceAll(avcTag.ReplaceAllString(rest, `$1\x3a`), "{", `\x7b`)
+	return line[:kept] + strings.ReplaceAll(avcTag().ReplaceAllString(rest, `$1\x3a`), "{", `\x7b`)
 }
 
 func (f format) time(r logstore.Record) string {

@@ -9,6 +9,7 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -110,10 +111,12 @@ func unescapeKmsg(text string) string {
 }
 
 // auditForm matches the start of SELinux's own records: decisions, and errors such as a refused transition.
-var auditForm = regexp.MustCompile(`^audit: type=140[01] audit\([\d.:]+\): `)
+var auditForm = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`^audit: type=140[01] audit\([\d.:]+\): `)
+})
 
 // ownDecision matches the start of what init, installd and zygote log for a check of their own.
-var ownDecision = regexp.MustCompile(`^avc: +(denied|granted) `)
+var ownDecision = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^avc: +(denied|granted) `) })
 
 // record sorts a message into its buffer. No process can write with the kernel's facility, which is 0.
 // A denial is known by how it starts, since the rest of a message may quote anybody.
@@ -121,12 +124,12 @@ func (m kmsg) record() (writer, logstore.Record) {
 	r := logstore.Record{Priority: logstore.FromSyslog(m.priority), Text: m.text}
 	fromKernel := m.priority>>3 == 0
 	switch {
-	case fromKernel && auditForm.MatchString(m.text):
+	case fromKernel && auditForm().MatchString(m.text):
 		r.Buffer, r.Priority, r.Tag, r.Text = logstore.Audit, 'W', "audit", strings.TrimPrefix(m.text, "audit: ")
 	case fromKernel:
 		r.Buffer, r.Tag = logstore.Kernel, "kernel"
 		return writer{name: "kernel"}, r
-	case ownDecision.MatchString(m.text):
+	case ownDecision().MatchString(m.text):
 		r.Buffer, r.Priority, r.Tag, r.Sender = logstore.Audit, 'W', "audit", "kmsg"
 	default:
 		r.Buffer, r.Sender = logstore.System, "kmsg"
