@@ -40,6 +40,7 @@ type Partition struct {
 const (
 	espType   = "c12a7328-f81f-11d2-ba4b-00a0c93ec93b"
 	slotType  = "7d1f5c0e-6b3a-4e59-9a42-5e1417a5b007"
+	miscType  = "ef32a33b-a409-486c-9141-9ffb711f6266"
 	linuxType = "0fc63daf-8483-4772-8e79-3d69d8477de4"
 )
 
@@ -48,8 +49,12 @@ var (
 	ESP     = Partition{1, "esp", espType}
 	SystemA = Partition{2, "system_a", slotType}
 	SystemB = Partition{3, "system_b", slotType}
-	Data    = Partition{4, "userdata", linuxType}
+	Misc    = Partition{4, "misc", miscType}
+	Data    = Partition{5, "userdata", linuxType}
 )
 
 // Partitions lists them in the order in which they lie on the disk.
-var Partitions = []Partition{ESP, SystemA, SystemB, Data}
+var Partitions = []Partition{ESP, SystemA, SystemB, Misc, Data}
+
+// WipeRequest, at the start of Misc, has the next boot make a new /data. A new disk holds it.
+const WipeRequest = "wipe-data\n"
