@@ -79,7 +79,7 @@ func (b *boot) loadLateModules(policy *security.Policy, completed <-chan struct{
 // findBootDisk looks for the partition that the bootloader has named. ueventd cannot, as no policy lets it read
 // a disk, and before Linux 6.13 the kernel does not say a partition's UUID.
 func (b *boot) findBootDisk() {
-	if b.bootPartUUID == "" {
+	if b.bootPartUUID == "" || b.verityRoot != "" { // a disk's initramfs has found it already
 		return
 	}
 	var err error

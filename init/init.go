@@ -29,6 +29,7 @@ type boot struct {
 	cmdline   string // the kernel's, or in a container init's own arguments
 	// bootPartUUID is the bootloader's name for a partition, and bootDisk the kernel's for the disk that has it.
 	bootPartUUID, bootDisk string
+	verityRoot             string // the device of the root, if a disk's initramfs has mounted it
 	mode                   mode
 	policy                 security.Handover
 }

@@ -36,7 +36,7 @@ func (b *boot) readCmdline() (remark string, err error) {
 	if err != nil {
 		return "", err
 	}
-	b.cmdline = string(text)
+	b.cmdline = b.readDiskHandover() + string(text)
 	bootconfig, _ := os.ReadFile("/proc/bootconfig") // many kernels have none
 	args := append(cmdline.Parse(b.cmdline), cmdline.ParseBootconfig(string(bootconfig))...)
 	b.mode, remark = chooseMode(args.Get("androidboot.selinux"), b.debug)

@@ -2,6 +2,7 @@ package initd
 
 import (
 	"fmt"
+	"os"
 	"strconv"
 	"sync"
 
@@ -10,6 +11,7 @@ import (
 	"github.com/seinit/seinit/init/internal/security"
 	"github.com/seinit/seinit/init/internal/shutdown"
 	"github.com/seinit/seinit/init/internal/supervisor"
+	"github.com/seinit/seinit/internal/config/bootdisk"
 	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/internal/sys/klog"
 	"github.com/seinit/seinit/property/server"
@@ -22,6 +24,7 @@ import (
 // It returns only if the system cannot boot.
 func (b *boot) secondStage() error {
 	unix.Umask(0)
+	_ = os.Unsetenv(bootdisk.HandoverVar) // services would inherit it; the name is valid
 	secure := b.mode != disabled
 	var access *avc.Cache
 	if secure {
@@ -96,6 +99,10 @@ func (b *boot) secondStage() error {
 	if !b.container {
 		shutdown.Go(func() { b.watchDev(policy, props) })
 		shutdown.Go(func() { b.loadLateModules(policy, completed) })
+	}
+	if b.verityRoot != "" {
+		shutdown.Go(func() { b.limitTrial(props) })
+		shutdown.Go(func() { b.checkRoot(policy, completed) })
 	}
 	loop.Run(props)
 	panic("the action loop returned")

@@ -63,7 +63,7 @@ func TestImportsRunOneWay(t *testing.T) {
 
 func TestTargetProgramsCarryNothingOfTheHosts(t *testing.T) {
 	t.Parallel()
-	programs := []string{"./cmd/init", "./cmd/getprop", "./cmd/setprop", "./cmd/toolbox"}
+	programs := []string{"./cmd/init", "./cmd/getprop", "./cmd/setprop", "./cmd/toolbox", "./cmd/diskinit"}
 	for pkg, deps := range list(t, `{{join .Deps " "}}`, programs...) {
 		for _, dep := range deps {
 			hostOnly := []string{modulePath + "host", "cobra", "fsnotify", "go-containerregistry"}

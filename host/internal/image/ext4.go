@@ -55,16 +55,11 @@ func (im *Image) WriteExt4(ctx context.Context, w io.Writer) error {
 	id := sum.Sum(nil)
 	uuid := fmt.Sprintf("%x-%x-%x-%x-%x", id[:4], id[4:6], id[6:8], id[8:10], id[10:16])
 
-	// The host's clock, mke2fs.conf and random numbers must leave no mark.
-	const config = "[fs_types]\next4 = {\nfeatures = ext_attr\n}\n"
-	if err := os.WriteFile(filepath.Join(work, "mke2fs.conf"), []byte(config), 0o600); err != nil {
+	prepare, err := reproducibleMke2fs(work)
+	if err != nil {
 		return err
 	}
 	var said bytes.Buffer
-	prepare := func(cmd *exec.Cmd) {
-		cmd.Dir = work
-		cmd.Env = []string{"MKE2FS_CONFIG=mke2fs.conf", "E2FSPROGS_FAKE_TIME=1", "LC_ALL=C", "DEBUGFS_PAGER=__none__"}
-	}
 	blocks, inodes := im.ext4Size(labels)
 	_, err = tools.Output(ctx, prepare, "mke2fs",
 		"-q", "-t", "ext4", "-T", "default", "-L", "system", "-U", uuid, "-m", "0",

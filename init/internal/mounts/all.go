@@ -95,6 +95,9 @@ func (m *Mounter) read(args []string) ([]fstab.Entry, error) {
 	} else {
 		m.Log.Lines(klog.Warning, problems.Error())
 	}
+	for i, e := range entries {
+		entries[i] = m.onBootDisk(e)
+	}
 	return slices.DeleteFunc(entries, func(e fstab.Entry) bool { return !selection.Includes(e) }), err
 }
 

@@ -63,6 +63,7 @@ func (m *Mounter) mountDisk(e fstab.Entry) (state, error) {
 		m.Log.Errorf("%s is corrupt, and is mounted read-only: %v", e.Dir, damage)
 		return corrupt, nil
 	}
+	m.growData(e)
 	if e.ReadaheadKB != 0 {
 		if err := setReadahead(e.Source, e.ReadaheadKB); err != nil {
 			m.Log.Warnf("%s: readahead_size_kb: %v", e.Pos, err)

@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/seinit/seinit/init/internal/shutdown"
+	"github.com/seinit/seinit/internal/config/bootdisk"
 	"github.com/seinit/seinit/internal/config/rc"
 )
 
@@ -120,13 +121,17 @@ func (u *unit) feedsWatchdog() bool {
 }
 
 // criticalFailure reboots, but at most once a day: a system that stays up can be repaired.
+// A slot on trial reboots every time, since that is how the old one comes back.
 func (s *Supervisor) criticalFailure(def *rc.Service) {
 	why := "critical service " + def.Name + " keeps failing"
 	last, err := strconv.ParseInt(s.props.Get(lastFatalReboot), 10, 64)
+	onTrial := s.props.Get(bootdisk.Trial) == "1" && s.props.Get(bootdisk.Confirmed) != "1"
 	switch now := time.Now(); {
 	case s.phase != up:
 	case s.props.Get("init.svc_debug.no_fatal."+def.Name) == "true":
 		s.log.Errorf("%s; init.svc_debug.no_fatal.%s prevents the reboot", why, def.Name)
+	case onTrial:
+		s.shutDown(shutdown.Request{Reboot: true, Failed: true}, why)
 	case err == nil && now.Sub(time.Unix(last, 0)).Abs() < fatalRebootGap:
 		s.log.Errorf("%s; the system has already rebooted for such a failure within a day", why)
 	default:

@@ -6,6 +6,7 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"sync"
 )
 
 // EntryDir is the folder of the ESP in which systemd-boot looks for kernel images.
@@ -26,12 +27,15 @@ type Entry struct {
 	Left, Done int // tries
 }
 
-var entryName = regexp.MustCompile(`^seinit-(\d{1,9})-([ab])(-good)?(?:\+(\d{1,9})(?:-(\d{1,9}))?)?\.efi$`)
+// entryName is compiled at its first use, as every init links this package.
+var entryName = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`^seinit-(\d{1,9})-([ab])(-good)?(?:\+(\d{1,9})(?:-(\d{1,9}))?)?\.efi$`)
+})
 
 // ParseEntry reads a file's name, or the boot loader's LoaderEntrySelected, which may lack the counters.
 // A name without them has all its tries left.
 func ParseEntry(name string) (Entry, bool) {
-	m := entryName.FindStringSubmatch(strings.ToLower(name))
+	m := entryName().FindStringSubmatch(strings.ToLower(name))
 	if m == nil {
 		return Entry{}, false
 	}

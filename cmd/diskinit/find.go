@@ -1,0 +1,162 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"path"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/seinit/seinit/cmd/diskinit/internal/efi"
+	"github.com/seinit/seinit/cmd/diskinit/internal/gpt"
+	"github.com/seinit/seinit/internal/config/bootdisk"
+	"github.com/seinit/seinit/internal/config/layout"
+	"github.com/seinit/seinit/internal/sys/klog"
+	"github.com/seinit/seinit/internal/sys/kmod"
+)
+
+const (
+	diskWait     = 30 * time.Second
+	probeWait    = 5 * time.Second
+	pollInterval = 10 * time.Millisecond
+)
+
+// buses are those that lead to disks.
+var buses = []string{"pci", "platform", "amba", "acpi", "vmbus", "xen", "virtio", "usb", "mmc", "scsi"}
+
+// A disk is the kernel's name for one, such as nvme0n1.
+type disk string
+
+// partition follows the kernel's rule: sda1, but mmcblk0p1.
+func (d disk) partition(p bootdisk.Partition) string {
+	name := string(d)
+	if strings.TrimRight(name, "0123456789") != name {
+		name += "p"
+	}
+	return name + strconv.Itoa(p.Number)
+}
+
+func (d disk) node(p bootdisk.Partition) string { return "/dev/" + d.partition(p) }
+
+// devpath is the disk's place among the machine's devices.
+func (d disk) devpath() string {
+	link, _ := os.Readlink("/sys/block/" + string(d)) // a disk that has gone has no place
+	return link
+}
+
+// findDisk loads the drivers of the devices that are there, until the disk with the boot loader's ESP appears.
+func findDisk(log *klog.Logger, loader efi.Loader) (disk, error) {
+	drivers, problems := kmod.Open(path.Dir(layout.ModulesLoad))
+	if err := problems.Err(); err != nil {
+		return "", err
+	}
+	seen, probed := map[string]bool{}, map[disk]bool{}
+	for deadline := time.Now().Add(diskWait); time.Now().Before(deadline); time.Sleep(pollInterval) {
+		loadDrivers(log, drivers, seen)
+		if found := disksWith(loader.Partition, probed); len(found) > 0 {
+			return choose(found, func(d disk) bool { return loader.StartedFrom(d.devpath()) })
+		}
+	}
+	return "", fmt.Errorf("no disk has the partition %s that the boot loader came from; does the kernel have its driver?",
+		loader.Partition)
+}
+
+// choose tells copies of one disk apart, or refuses them all: the wrong one would bring another system's /data.
+func choose(found []disk, started func(disk) bool) (disk, error) {
+	if len(found) == 1 {
+		return found[0], nil
+	}
+	left := slices.DeleteFunc(slices.Clone(found), func(d disk) bool { return !started(d) })
+	if len(left) != 1 {
+		return "", fmt.Errorf("the disks %s are copies of each other, and the firmware does not say which one it "+
+			"started; boot once with only one of them", found)
+	}
+	return left[0], nil
+}
+
+// loadDrivers goes on until no driver brings new devices. It adds those that it has dealt with to seen.
+func loadDrivers(log *klog.Logger, drivers *kmod.Index, seen map[string]bool) {
+	for before := -1; before != len(seen); {
+		before = len(seen)
+		for _, bus := range buses {
+			devices, _ := filepath.Glob("/sys/bus/" + bus + "/devices/*") // the pattern is sound
+			for _, device := range devices {
+				if seen[device] {
+					continue
+				}
+				seen[device] = true
+				alias, err := os.ReadFile(device + "/modalias")
+				if err != nil {
+					continue // no module drives it
+				}
+				if err := drivers.LoadAlias(strings.TrimSpace(string(alias))); err != nil {
+					log.Lines(klog.Warning, err.Error())
+				}
+			}
+		}
+	}
+}
+
+// disksWith reads the new disks all at once, so that a dead one holds up no other, and adds them to probed.
+func disksWith(esp string, probed map[disk]bool) []disk {
+	entries, _ := os.ReadDir("/sys/block") // there is no such folder before the first disk
+	answers := make(chan disk, len(entries))
+	asked := 0
+	for _, entry := range entries {
+		d := disk(entry.Name())
+		// The kernel adds the partitions some time after their disk, and Data last.
+		if probed[d] || unix.Access(d.node(bootdisk.Data), unix.F_OK) != nil {
+			continue
+		}
+		probed[d] = true
+		asked++
+		go func() {
+			if d.hasESP(esp) {
+				answers <- d
+			} else {
+				answers <- ""
+			}
+		}()
+	}
+	var found []disk
+	for timeout := time.After(probeWait); asked > 0; asked-- {
+		select {
+		case d := <-answers:
+			if d != "" {
+				found = append(found, d)
+			}
+		case <-timeout:
+			return found
+		}
+	}
+	return found
+}
+
+func (d disk) hasESP(guid string) bool {
+	f, table, err := d.open(os.O_RDONLY)
+	if err != nil {
+		return false
+	}
+	defer f.Close()
+	return table.GUID(bootdisk.ESP.Number) == guid
+}
+
+func (d disk) open(mode int) (*os.File, *gpt.Table, error) {
+	f, err := os.OpenFile("/dev/"+string(d), mode, 0)
+	if err != nil {
+		return nil, nil, err
+	}
+	size, _ := f.Seek(0, io.SeekEnd) // a disk with no size has no table
+	table, err := gpt.Read(f, size)
+	if err != nil {
+		f.Close()
+		return nil, nil, fmt.Errorf("%s: %w", d, err)
+	}
+	return f, table, nil
+}
