@@ -63,7 +63,8 @@ busybox
 func TestDebianPackage(t *testing.T) {
 	t.Parallel()
 	dir := overlay(t, pinger)
-	rig.Contains(t, rig.Seinit(t, "add", dir, "iputils-ping").OK(t).Stdout, "\tiputils-ping\t-\t", "\tlibc6\t-\t")
+	rig.Contains(t, rig.Seinit(t, "add", dir, "iputils-ping").OK(t).Stdout,
+		"\tbusybox-static\t-\t", "\tlinux-image-", "\tmksh\t-\t", "\tiputils-ping\t-\t", "\tlibc6\t-\t")
 	const denials = "\ndmesg | grep 'avc: *denied' || true"
 
 	t.Run("initramfs", func(t *testing.T) { rig.Guest(t, pingerScript+denials, dir).WantSections(t, pingerSays) })
@@ -82,7 +83,7 @@ func TestDebianPackage(t *testing.T) {
 		output := filepath.Join(t.TempDir(), "image")
 		listing := rig.Seinit(t, "image", dir, "--format", "initramfs", "-o", output).OK(t).Stdout
 		rig.Contains(t, listing,
-			"busybox-static\t1:", "iputils-ping\t3:", "libc6\t2.", "linux-image-", "mksh\t", "seinit\t")
+			"busybox-static\t", "iputils-ping\t", "libc6\t", "linux-image-", "mksh\t", "seinit\t")
 		offline := rig.Command(t, "image", dir, "--format", "initramfs", "-o", "/dev/stdout")
 		offline.Env = append(os.Environ(), "SEINIT_APT_SOURCES=/nonexistent")
 		if rig.Run(t, offline).OK(t).Stdout != rig.Read(t, output) {

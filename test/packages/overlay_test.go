@@ -4,6 +4,7 @@ package packages_test
 import (
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/seinit/seinit/internal/testenv/must"
@@ -47,6 +48,26 @@ func TestOverlayGivesTheImageOfAnEditedCopy(t *testing.T) {
 		rig.Seinit(t, "label", "file", "--policy", policy, "/mine", "/init").
 			Want(t, "/mine\tu:object_r:mine_file:s0\n/init\tu:object_r:init_exec:s0")
 	}
+}
+
+func TestOldCopyShipsItsOwnFilesOfTheseNames(t *testing.T) {
+	t.Parallel()
+	own := map[string]string{}
+	for _, name := range []string{"overlay.conf", "packages.list", "packages.lock", "accounts", "fs_config"} {
+		own[name] = "mine=" + name + "\n"
+	}
+	dir := rig.System(t, own)
+	rig.Contains(t, rig.Seinit(t, "check", dir).String(), "overlay.conf:1: error:")
+	// The release that gave them no meaning had no logd.te.
+	must.Do(t, os.Rename(dir+"/sepolicy/logd.te", dir+"/sepolicy/logd_.te"))
+	shipped := rig.Read(t, build(t, dir, "initramfs"))
+	for name, text := range own {
+		if !strings.Contains(shipped, text) {
+			t.Errorf("the image lacks %s", name)
+		}
+	}
+	rig.Write(t, dir+"/fs_config", "/nosuch root root 0600\n")
+	rig.Contains(t, rig.Seinit(t, "check", dir).Stdout, "fs_config:1: error: nothing in the image matches")
 }
 
 func TestMistakesInAnOverlay(t *testing.T) {

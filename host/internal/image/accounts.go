@@ -18,7 +18,7 @@ import (
 
 // addAccounts completes /etc/passwd and /etc/group with the accounts that the tree declares, and with Android's.
 func (im *Image) addAccounts(dir string) error {
-	file, err := tree.Read(dir, tree.Accounts)
+	file, err := tree.ReadDescription(dir, tree.Accounts)
 	if err != nil {
 		return err
 	}

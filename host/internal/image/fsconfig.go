@@ -21,7 +21,7 @@ import (
 
 // applyFSConfig gives files the owners, modes and capabilities that the tree asks for. A later line wins.
 func (im *Image) applyFSConfig(o Options) error {
-	file, err := tree.Read(o.Tree, tree.FSConfig)
+	file, err := tree.ReadDescription(o.Tree, tree.FSConfig)
 	if err != nil {
 		return err
 	}

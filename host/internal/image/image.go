@@ -21,6 +21,7 @@ import (
 	"github.com/seinit/seinit/host/internal/fit"
 	"github.com/seinit/seinit/host/internal/packages"
 	"github.com/seinit/seinit/host/internal/policy"
+	"github.com/seinit/seinit/internal/sys/attributes"
 	"github.com/seinit/seinit/textfile"
 )
 
@@ -204,6 +205,9 @@ func (im *Image) put(name string, e *entry) error {
 		return err
 	}
 	name = path.Join(dir, base)
+	if name == attributes.Path { // as a link it would lead WriteFolder out of its folder
+		return fmt.Errorf("%s is a name that seinit keeps for itself", name)
+	}
 	old := im.entries[name]
 	if name == "/" || old.is(unix.S_IFDIR) {
 		return fmt.Errorf("%s is a folder in the image, and a file cannot replace it", name)

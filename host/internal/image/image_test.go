@@ -89,6 +89,7 @@ func TestWhatCannotGoIntoAnImage(t *testing.T) {
 	for _, c := range []struct{ source, dest, want string }{
 		{huge, "/x", "larger than the limit of 1024 MiB"},
 		{fifo, "/x", "not a file, folder or symbolic link"},
+		{file, "/.seinit-attributes", "seinit keeps for itself"},
 		{file, "/dev", "/dev is a folder in the image"},
 		{file, "/dev/null/x", "/dev/null is a file in the image"},
 	} {

@@ -58,7 +58,7 @@ func (c Change) Apply(ctx context.Context, dir string) (*Report, error) {
 	if err := unix.Flock(int(folder.Fd()), unix.LOCK_EX|unix.LOCK_NB); errors.Is(err, unix.EWOULDBLOCK) {
 		return nil, fmt.Errorf("another seinit is changing %s", dir)
 	}
-	file, before, err := readList(dir)
+	file, before, err := readList(tree.Read(dir, tree.PackageList))
 	if err != nil {
 		return nil, err
 	}

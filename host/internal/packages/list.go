@@ -7,9 +7,9 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/seinit/seinit/host/internal/debian"
-	"github.com/seinit/seinit/host/internal/tree"
 	"github.com/seinit/seinit/textfile"
 )
 
@@ -22,14 +22,17 @@ const (
 	versionPattern = `[0-9][A-Za-z0-9+.~:-]{0,200}`
 )
 
-var entryForm = regexp.MustCompile(`^(-` + namePattern + `|` + namePattern + `(=` + versionPattern + `)?)$`)
+// The bounded repeats make this and pinForm too costly to compile at every start.
+var entryForm = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`^(-` + namePattern + `|` + namePattern + `(=` + versionPattern + `)?)$`)
+})
 
 // list holds the sorted entries of a packages.list: NAME, NAME=VERSION, or -NAME for a dependency to do without.
 type list []string
 
 // CheckEntry returns an error unless a list can hold the entry.
 func CheckEntry(entry string) error {
-	if !entryForm.MatchString(entry) {
+	if !entryForm().MatchString(entry) {
 		return fmt.Errorf("%.80q is not the name of a Debian package: expected NAME or NAME=VERSION, in lower case",
 			entry)
 	}
@@ -41,8 +44,7 @@ func nameOf(entry string) string {
 	return name
 }
 
-func readList(dir string) (textfile.File, list, error) {
-	f, err := tree.Read(dir, tree.PackageList)
+func readList(f textfile.File, err error) (textfile.File, list, error) {
 	if err != nil {
 		return f, nil, err
 	}

@@ -17,7 +17,7 @@ import (
 // CacheFor returns the cache that gives a tree the kernel, busybox and shell that it pins.
 func CacheFor(dir string, a arch.Arch, progress io.Writer) (debian.Cache, error) {
 	cache := debian.Cache{Arch: a, Progress: progress}
-	_, wanted, err := readList(dir)
+	_, wanted, err := readList(tree.ReadDescription(dir, tree.PackageList))
 	if err != nil || len(wanted) == 0 {
 		return cache, err
 	}
@@ -28,7 +28,7 @@ func CacheFor(dir string, a arch.Arch, progress io.Writer) (debian.Cache, error)
 
 // Load returns the packages that a tree pins for the cache's target. It never changes the tree.
 func Load(ctx context.Context, dir string, cache debian.Cache) ([]Package, error) {
-	file, wanted, err := readList(dir)
+	file, wanted, err := readList(tree.ReadDescription(dir, tree.PackageList))
 	if err != nil || len(wanted) == 0 {
 		return nil, err
 	}

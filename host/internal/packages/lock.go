@@ -6,6 +6,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/seinit/seinit/host/internal/arch"
 	"github.com/seinit/seinit/host/internal/debian"
@@ -15,7 +16,10 @@ import (
 
 const lockHeader = "seinit-lock 1"
 
-var pinForm = regexp.MustCompile(`^(package|busybox|kernel|shell) ` + namePattern + ` ` + versionPattern + ` [0-9a-f]{64}$`)
+var pinForm = sync.OnceValue(func() *regexp.Regexp {
+	const kinds = `(package|busybox|kernel|shell)`
+	return regexp.MustCompile(`^` + kinds + ` ` + namePattern + ` ` + versionPattern + ` [0-9a-f]{64}$`)
+})
 
 // lock is a packages.lock, by the name of the target.
 type lock map[string]pinned
@@ -70,7 +74,7 @@ func parseLock(f textfile.File) (lock, error) {
 			l[target] = pinned{list: words[2:], base: debian.Base{}}
 		case target != "" && line == "end":
 			target = ""
-		case target != "" && pinForm.MatchString(line) && len(section.pins) < maxPackages:
+		case target != "" && pinForm().MatchString(line) && len(section.pins) < maxPackages:
 			section.add(words[0], debian.Pin{Name: words[1], Version: words[2], SHA256: words[3]})
 			l[target] = section
 		default:

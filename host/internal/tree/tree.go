@@ -35,7 +35,7 @@ const (
 func Unshipped(dir string) []string {
 	names := []string{PolicyDir, KeysDir, DebugDir, ".git", ".gitignore"}
 	for _, name := range []string{Marker, PackageList, PackageLock, Accounts, FSConfig} {
-		if hasFile(dir, name) {
+		if Describes(dir, name) {
 			names = append(names, name)
 		}
 	}
@@ -56,7 +56,7 @@ func Read(dir, name string) (textfile.File, error) {
 }
 
 // IsOverlay reports whether dir is a tree that is laid over the default system.
-func IsOverlay(dir string) bool { return hasFile(dir, Marker) }
+func IsOverlay(dir string) bool { return Describes(dir, Marker) }
 
 // Is reports whether dir is a tree of either kind.
 func Is(dir string) bool { return IsOverlay(dir) || hasFile(dir, "init.rc") }
