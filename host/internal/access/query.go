@@ -42,7 +42,7 @@ func Query(p *policydb.Policy, source, target, class string, words []string) (a 
 	if err != nil {
 		return a, err
 	}
-	a.Target, err = contextOf(p, target)
+	a.Target, err = targetContext(p, a.Source, target)
 	if err != nil {
 		return a, err
 	}
@@ -77,6 +77,28 @@ func contextOf(p *policydb.Policy, text string) (string, error) {
 	}
 	context, err := p.DefaultContext(text)
 	return context, explain(err)
+}
+
+// targetContext gives a bare type the source's user, and a domain its role too, if the policy allows that.
+// Otherwise a constraint would deny the access for a difference that the question never named.
+func targetContext(p *policydb.Policy, source, target string) (string, error) {
+	if target == "self" {
+		return source, nil
+	}
+	context, err := contextOf(p, target)
+	if err != nil || context == target {
+		return context, err
+	}
+	const user, role = 0, 1
+	from, fields := strings.Split(source, ":"), strings.Split(context, ":")
+	fields[user] = from[user]
+	if fields[role] != "object_r" && from[role] != "object_r" {
+		fields[role] = from[role]
+	}
+	if alike := strings.Join(fields, ":"); p.CheckContext(alike) == nil {
+		return alike, nil
+	}
+	return context, nil
 }
 
 // parseWanted takes permissions as a rule, a log or sesearch has them: "{ read open }", "read,open", "ioctl=0x5401".

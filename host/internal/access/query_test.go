@@ -21,11 +21,15 @@ func load(t testing.TB, path string) *policydb.Policy {
 func TestQuery(t *testing.T) {
 	p := load(t, testpolicy.Compile(t, 33, true))
 	for question, want := range map[string]string{
-		"web web_file file read":               "u:r:web:s0 u:object_r:web_file:s0: read=true",
-		"httpd app process transition":         "u:r:web:s0 u:r:app:s0: transition=true",
-		"web u:object_r:web_file:s1 file read": "u:r:web:s0 u:object_r:web_file:s1: read=false(logged)",
-		"web web_file file { read write }":     "read=true write=false",
-		"web web_file file open,rename":        "open=true rename=false(logged)",
+		"web web_file file read":                     "u:r:web:s0 u:object_r:web_file:s0: read=true",
+		"httpd app process transition":               "u:r:web:s0 u:r:app:s0: transition=true",
+		"web u:object_r:web_file:s1 file read":       "u:r:web:s0 u:object_r:web_file:s1: read=false(logged)",
+		"guest:web_r:web:s0 web_file file read":      "guest:web_r:web:s0 guest:object_r:web_file:s0: read=true",
+		"guest:web_r:web:s0 app process transition":  "guest:web_r:web:s0 guest:web_r:app:s0: transition=true",
+		"guest:web_r:web:s0 init process transition": "guest:web_r:web:s0 u:r:init:s0: transition=false(logged)",
+		"web self process transition":                "u:r:web:s0 u:r:web:s0: transition=true",
+		"web web_file file { read write }":           "read=true write=false",
+		"web web_file file open,rename":              "open=true rename=false(logged)",
 		"web web_file file ioctl 0x5401 0x5402 0x5403": "ioctl 0x5401=true ioctl 0x5402=false " +
 			"ioctl 0x5403=false(logged)",
 		"web web_file file ioctl=0xc0048927": "ioctl 0x8927=true",
