@@ -72,11 +72,16 @@ func loadForQuestions(cmd *cobra.Command, in policy.Input, contexts bool) (*poli
 		return nil, err
 	}
 	o.NoContexts = !contexts
-	if !in.NamesPlatform() {
-		// As for a boot, a vendor's folder alone is laid over the default system's policy.
-		return loadForDefaultSystem(cmd.Context(), o)
+	return loadInput(cmd.Context(), o)
+}
+
+// loadInput reads the policy that the flags name. As for a boot, a vendor's folder alone is laid over the default
+// system's policy.
+func loadInput(ctx context.Context, o policy.Options) (*policy.Built, error) {
+	if !o.NamesPlatform() {
+		return loadForDefaultSystem(ctx, o)
 	}
-	return policy.Load(cmd.Context(), o)
+	return policy.Load(ctx, o)
 }
 
 // questionOptions print the warnings about the policy itself, since they bear on the answers.

@@ -108,7 +108,12 @@ func (s *searchFlags) search(cmd *cobra.Command) error {
 	if err != nil {
 		return err
 	}
-	built, err := loadForQuestions(cmd, s.input, false)
+	o, err := questionOptions(cmd, s.input)
+	if err != nil {
+		return err
+	}
+	o.NoContexts, o.ForRules = true, true
+	built, err := loadInput(cmd.Context(), o)
 	if err != nil {
 		return err
 	}

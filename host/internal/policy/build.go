@@ -48,6 +48,8 @@ type Options struct {
 	ForQuestions bool
 	// NoContexts leaves out the context files.
 	NoContexts bool
+	// ForRules starts to read the source beside a binary policy at once, for a caller that will want Built.Rules.
+	ForRules bool
 	// Warn, if set, gets the warnings and notes of a build that succeeds.
 	Warn func(textfile.Problem)
 

@@ -8,7 +8,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"sync"
 
 	"github.com/seinit/seinit/host/internal/te"
 	"github.com/seinit/seinit/host/internal/treble"
@@ -34,7 +33,7 @@ type Built struct {
 
 func newBuilt(form Form) *Built {
 	b := &Built{Form: form, Files: map[string][]byte{}, origins: map[string]string{}, joined: map[string]joined{}}
-	b.source = sync.OnceValues(b.rulesBeside)
+	b.findSourceBeside("", false)
 	return b
 }
 

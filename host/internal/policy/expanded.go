@@ -62,10 +62,10 @@ func (e expanded) addTo(files map[string][]byte) {
 // ErrNoSource means that a policy is neither source nor in a built folder.
 var ErrNoSource = errors.New("the policy came without its source")
 
-// expandedBeside reads what a build has left beside the binary policy.
-func (b *Built) expandedBeside() (expanded, error) {
-	dir, name := filepath.Split(b.origins[layout.Policy])
-	if b.Form == Image || name != layout.Policy && name != dontauditName {
+// expandedBeside reads what a build has left beside a binary policy.
+func expandedBeside(binary string) (expanded, error) {
+	dir, name := filepath.Split(binary)
+	if name != layout.Policy && name != dontauditName {
 		return expanded{}, ErrNoSource
 	}
 	conf, err := readOutput(filepath.Join(dir, confName))
@@ -117,12 +117,25 @@ func readOutput(path string) (string, error) {
 // For a policy that came without its source, they are Empty.
 func (b *Built) Rules() (*te.Rules, error) { return b.source() }
 
-func (b *Built) rulesBeside() (*te.Rules, error) {
-	e, err := b.expandedBeside()
-	if errors.Is(err, ErrNoSource) {
-		e = expanded{conf: &expansion{}}
-	} else if err != nil {
-		return nil, err
+// findSourceBeside makes Rules read what lies beside a binary policy. If early, that starts now, on another core.
+func (b *Built) findSourceBeside(binary string, early bool) {
+	parsed := sync.OnceValues(func() (*te.Source, error) {
+		e, err := expandedBeside(binary)
+		if errors.Is(err, ErrNoSource) {
+			e = expanded{conf: &expansion{}}
+		} else if err != nil {
+			return nil, err
+		}
+		return e.parse(), nil
+	})
+	if early {
+		go parsed() //nolint:errcheck // Rules returns the error
 	}
-	return e.parse().Bind(b.Policy), nil
+	b.source = sync.OnceValues(func() (*te.Rules, error) {
+		source, err := parsed()
+		if err != nil {
+			return nil, err
+		}
+		return source.Bind(b.Policy), nil
+	})
 }

@@ -31,6 +31,7 @@ func (b *builder) fromFolder(dir string) error {
 }
 
 func (b *builder) readBinary(path string) error {
+	b.built.findSourceBeside(path, b.ForRules)
 	f, err := os.Open(path)
 	if err != nil {
 		return err

@@ -56,7 +56,7 @@ func (b *Built) Try(ctx context.Context, add Addition) (*Built, error) {
 // fromExpanded compiles what lies beside a built policy again, with the added files.
 func (b *builder) fromExpanded(ctx context.Context, binary string) error {
 	b.built.origins[layout.Policy] = binary
-	e, err := b.built.expandedBeside()
+	e, err := expandedBeside(binary)
 	if err != nil {
 		return err
 	}
