@@ -33,6 +33,7 @@ type decision struct {
 	rights   []string // each with its outcome
 	verdicts string
 	holds    map[string]string // a part of a file
+	note     string
 }
 
 var decisions = map[string]decision{
@@ -74,6 +75,43 @@ var decisions = map[string]decision{
 			a may-not file read /data/ssh/key
 			b may-not file read /data/tls/key`,
 	},
+	"two daemons' keys lie in one folder": {
+		run: func(a *kernel) {
+			a.read("/data/tls/web.key")
+			a.as("b").read("/data/tls/ssh.key")
+		},
+		rights: []string{"b:a_data_file withheld"},
+	},
+	"two daemons use one key": {
+		run: func(a *kernel) {
+			a.read("/data/tls/key")
+			a.as("b").read("/data/tls/key")
+			a.as("b").read("/data/tls/ca")
+		},
+		verdicts: "b may file read /data/tls/key",
+	},
+	"a daemon only reads its folder in /var": {
+		files: map[string]string{"var/lib/a/key": "", "var/lib/misc/table": ""},
+		run: func(a *kernel) {
+			a.read("/var/lib/a/key")
+			a.read("/var/lib/misc/table")
+		},
+		verdicts: `a may file read /var/lib/a/key
+			b may-not file read /var/lib/a/key
+			b may file read /var/lib/misc/table`,
+	},
+	"a daemon changes its root": {
+		run: func(a *kernel) {
+			const dir = "/data/spool"
+			a.files[dir] = listedFile{inode: inodeNumber(dir), kind: "dir"}
+			a.log("system_data_file", "dir", "read open", `path="/" ino=`+inodeNumber(dir))
+			a.touch(dir, "dir", "search")
+			a.log("system_data_file", "file", "write open", `path="/.part" ino=77`)
+		},
+		verdicts: `a may file write /data/spool/.part
+			a may dir read /data/spool
+			a may-not dir read system_data_file`,
+	},
 	"files in shared folders get their maker's type": {
 		run: func(a *kernel) {
 			a.create("/run/a.pid", "file")
@@ -93,6 +131,7 @@ var decisions = map[string]decision{
 			a may-not file write tmp_file
 			b may-not file write tmpfs
 			a may-not dir write system_data_file`,
+		note: "a may add names to /run itself, for a.pid",
 	},
 	"one talks to another": {
 		run: func(a *kernel) {
@@ -230,6 +269,9 @@ func TestDecisions(t *testing.T) {
 				return
 			}
 			verdicts(t, l.system, c.verdicts)
+			if !strings.Contains(l.report.String(), c.note) {
+				t.Errorf("the report lacks %q:\n%s", c.note, l.report)
+			}
 			written := readFiles(t, l.stage.dir)
 			for name, part := range c.holds {
 				if !strings.Contains(written[name], part) {
@@ -244,6 +286,7 @@ func TestASecondRunOnlyAdds(t *testing.T) {
 	first := func(a *kernel) {
 		a.create("/data/a/db/x", "file")
 		a.as("b").create("/data/spool/in", "dir")
+		a.read("/data/tls/key")
 		a.log("a", "tcp_socket", "create", "")
 	}
 	l := newLearner(t, map[string]string{rcFile: services}, Options{})
@@ -274,13 +317,15 @@ func TestASecondRunOnlyAdds(t *testing.T) {
 			t.Errorf("it wrote %v, and a.te is:\n%s", written, got)
 		}
 	})
-	t.Run("with a look at another's data", func(t *testing.T) {
-		l := newLearner(t, edited, Options{Services: []string{"b"}})
-		err := learnOnce(t, l, func(a *kernel) { a.as("b").read("/data/a/db/x") })
-		if r := l.report.Rights; err == nil || len(r) != 1 || r[0].Why != "this is the data of a" {
-			t.Errorf("the error is %v, and the rights are %v", err, r)
-		}
-	})
+	for what, file := range map[string]string{"data": "/data/a/db/x", "key": "/data/tls/key"} {
+		t.Run("with a look at another's "+what, func(t *testing.T) {
+			l := newLearner(t, edited, Options{Services: []string{"b"}})
+			err := learnOnce(t, l, func(a *kernel) { a.as("b").read(file) })
+			if r := l.report.Rights; err == nil || len(r) != 1 || r[0].Why != "this is the data of a" {
+				t.Errorf("the error is %v, and the rights are %v", err, r)
+			}
+		})
+	}
 }
 
 func TestEachServiceGetsADomain(t *testing.T) {

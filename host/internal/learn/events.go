@@ -90,14 +90,17 @@ type resolver struct {
 func (s *system) eventsOf(rec *recording) []event {
 	r := resolver{s, map[inode]string{}, map[string]string{}}
 	for _, d := range rec.records {
-		if d.Path() != "" {
+		if d.Path() != "" && !s.isChrooted(d) {
 			r.known[inodeOf(d)] = d.Path()
 		}
 	}
-	// The listing comes last, since a process that has changed its root reports paths from there.
 	for _, name := range slices.Sorted(maps.Keys(rec.files)) {
 		file := rec.files[name]
-		r.known[inode{file.inode, path.Base(name), s.typeOf(name, file.kind)}] = name
+		typ := s.typeOf(name, file.kind)
+		r.known[inode{file.inode, path.Base(name), typ}] = name
+		if file.kind == "dir" {
+			r.known[inode{file.inode, "/", typ}] = name // as a process names it that has made it its root
+		}
 	}
 	var events []event
 	overriding := map[string][]int{} // by pid, the events that wait for their occasion
@@ -122,6 +125,11 @@ func (s *system) eventsOf(rec *recording) []event {
 		seen[e] = true
 		return repeated
 	})
+}
+
+// isChrooted reports whether a record's path starts at another root. No file of that type could lie where it says.
+func (s *system) isChrooted(d denial.Denial) bool {
+	return isOneOf(domain.Type(d.Target), placeTypes) && !isOneOf(s.typeOf(d.Path(), d.Class), placeTypes)
 }
 
 // explainOverrides relies on the kernel's order: it checks a file's mode, and directly afterwards its label.

@@ -18,11 +18,16 @@ type holding struct {
 	owner  *confined // whose .te file declares the type
 	// private means that it is a daemon's own data.
 	private bool
+	// strangers are the daemons that open files here, but none that the owner opens.
+	strangers []string
 }
 
 // admits reports whether a domain gets what it asks for with no question. A oneshot that writes a daemon's
 // folder prepares it, as one does that makes keys at the first boot.
 func (h *holding) admits(c *confined) bool {
+	if slices.Contains(h.strangers, c.name) {
+		return false
+	}
 	return !h.private || c.name == h.owner.name || !c.daemon() && h.users[c.name] == writes
 }
 
@@ -96,7 +101,8 @@ func (l *labeller) group(places []*place, byPath map[string]*place) []*holding {
 		h := l.holdingOf(p)
 		same := slices.IndexFunc(holdings, func(other *holding) bool {
 			return other.area == h.area && other.owner == h.owner && other.private == h.private &&
-				maps.Equal(other.users, h.users) && !p.common && !other.places[0].common
+				maps.Equal(other.users, h.users) && slices.Equal(other.strangers, h.strangers) &&
+				!p.common && !other.places[0].common
 		})
 		if same >= 0 {
 			holdings[same].places = append(holdings[same].places, p)
@@ -123,6 +129,13 @@ func (l *labeller) holdingOf(p *place) *holding {
 	}
 	h.owner = l.domains[slices.MaxFunc(l.learning, func(a, b string) int { return claim(a) - claim(b) })]
 	h.private = h.owner.daemon() && (h.users[h.owner.name] == writes || h.owner.namedLike(p.path))
+	ownerOpens := func(file string) bool { return slices.Contains(p.opened[h.owner.name], file) }
+	for _, name := range l.learning {
+		bothOpen := p.opened[name] != nil && p.opened[h.owner.name] != nil
+		if bothOpen && l.domains[name].daemon() && !slices.ContainsFunc(p.opened[name], ownerOpens) {
+			h.strangers = append(h.strangers, name)
+		}
+	}
 	return h
 }
 

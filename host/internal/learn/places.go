@@ -32,7 +32,8 @@ type place struct {
 	origin  origin
 	creator string // for byCreation
 	users   map[string]use
-	common  bool // a folder in which several daemons keep files, each with its own type
+	opened  map[string][]string // by domain, the files that it has opened here
+	common  bool                // a folder in which several daemons keep files, each with its own type
 	typ     string
 }
 
@@ -74,7 +75,7 @@ func (s *system) learntDomains() map[string]*confined {
 	return domains
 }
 
-// divide returns the places that are read or written without a rule.
+// divide returns the places that need a type.
 func (f *placeFinder) divide() map[string]*place {
 	all, needed := map[string]*place{}, map[string]*place{}
 	for _, e := range f.events {
@@ -83,12 +84,16 @@ func (f *placeFinder) divide() map[string]*place {
 			continue
 		}
 		if all[name] == nil {
-			all[name] = &place{path: name, users: map[string]use{}}
+			all[name] = &place{path: name, users: map[string]use{}, opened: map[string][]string{}}
 		}
 		p, used := all[name], useOf(e.Access)
 		p.users[e.Source] = max(p.users[e.Source], used)
-		if used != reaches && f.denies(e) {
+		// Every domain may read /var, so there a service's own folder needs a type though nothing was denied.
+		if used != reaches && (f.denies(e) || f.domains[e.Source].namedLike(name)) {
 			needed[name] = p
+		}
+		if e.Class == "file" && e.Perm == "open" {
+			p.opened[e.Source] = append(p.opened[e.Source], e.path)
 		}
 		p.folder = p.folder || e.object() != name || e.Class == "dir" && e.entry == ""
 		// A file that never had a name shows only as it is written.

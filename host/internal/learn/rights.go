@@ -227,11 +227,17 @@ func (j *judge) otherOwner(a macro.Access) string {
 	}
 	for _, service := range j.services {
 		name := j.domainOf(service)
-		if !service.Oneshot && !j.policy.HasAttribute(name, "unconfineddomain") && may(name, "create") {
+		// It may have a folder that it only reads, such as that of its key.
+		owns := may(name, "create") || isFolderTypeOf(name, a.Target) && may(name, "open")
+		if owns && name != a.Source && !service.Oneshot && !j.policy.HasAttribute(name, "unconfineddomain") {
 			return name
 		}
 	}
 	return ""
+}
+
+func isFolderTypeOf(domain, typ string) bool {
+	return strings.HasPrefix(typ, domain+"_") && strings.HasSuffix(typ, "_file")
 }
 
 // isProbe is true of what a shell's > asks for in /sys or /proc before it finds that the file exists.
