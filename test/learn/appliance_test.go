@@ -12,6 +12,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -30,24 +31,64 @@ import (
 // cutOff keeps a guest from every server but QEMU's own for DHCP. Forwarded ports still work.
 var cutOff = []string{"--qemu-arg=-set", "--qemu-arg=netdev.net.restrict=on"}
 
-// learnAppliance copies the example without its policy, and has that written anew.
-func learnAppliance(t testing.TB) (tree string, r report) {
+// example returns a copy of the appliance with its packages pinned, and its script.
+func example(t testing.TB) (tree, script string) {
 	t.Helper()
-	example := filepath.Join(corpus.Checkout(t), "examples", "appliance")
+	dir := filepath.Join(corpus.Checkout(t), "examples", "appliance")
 	tree = filepath.Join(t.TempDir(), "box")
-	must.Do(t, os.CopyFS(tree, os.DirFS(example+"/box")))
-	must.Do(t, os.RemoveAll(tree+"/sepolicy"))
+	must.Do(t, os.CopyFS(tree, os.DirFS(dir+"/box")))
 	rig.Seinit(t, "add", tree).OK(t)
-	result, r := learn(t, tree, example+"/exercise.sh", append([]string{"--network"}, cutOff...)...)
+	return tree, dir + "/exercise.sh"
+}
+
+// relearnt returns a copy of a tree whose policy is written anew.
+func relearnt(t testing.TB, original, script string) (tree string, r report) {
+	t.Helper()
+	tree = filepath.Join(t.TempDir(), "box")
+	must.Do(t, os.CopyFS(tree, os.DirFS(original)))
+	must.Do(t, os.RemoveAll(tree+"/sepolicy"))
+	result, r := learn(t, tree, script, append([]string{"--network"}, cutOff...)...)
 	result.OK(t)
-	if diff := cmp.Diff(contents(t, example+"/box/sepolicy"), contents(t, tree+"/sepolicy")); diff != "" {
-		t.Errorf("the example's policy is not what learn writes; its README says how to renew it:\n%s", diff)
-	}
 	return tree, r
 }
 
+// labels returns a tree's context lines, in no particular order. They follow from the configuration, while the
+// rules vary a little with timing and with the versions of Debian's libraries.
+func labels(t *testing.T, tree string) map[string]bool {
+	t.Helper()
+	lines := map[string]bool{}
+	for name, text := range contents(t, tree+"/sepolicy") {
+		if strings.HasSuffix(name, "_contexts") {
+			for line := range strings.Lines(text) {
+				lines[line] = true
+			}
+		}
+	}
+	return lines
+}
+
+// separation holds for the example's policy, and for every one that is learnt for it.
+var separation = map[string]string{
+	"nginx nginx_data_file file read":                  "allowed",
+	"nginx nginx_data_file file write":                 "denied",
+	"nginx dropbear_ssh_key_data_file file read":       "denied",
+	"nginx mosquitto_data_file file read":              "denied",
+	"nginx run_file dir write":                         "denied",
+	"nginx port tcp_socket name_bind":                  "denied",
+	"dropbear nginx_data_file file read":               "denied",
+	"dropbear dropbear_data_file file write":           "denied",
+	"dropbear dropbear capability dac_override":        "denied",
+	"mosquitto mosquitto_data_file file write":         "allowed",
+	"mosquitto mosquitto_mqtt_key_data_file file read": "allowed",
+	"mosquitto nginx_data_file file read":              "denied",
+	"mosquitto nginx_port tcp_socket name_connect":     "denied",
+	"mosquitto system_data_file dir write":             "denied",
+	"keys mosquitto_data_file file read":               "denied",
+}
+
 func BenchmarkLearn(b *testing.B) {
-	_, r := learnAppliance(b)
+	tree, script := example(b)
+	_, r := relearnt(b, tree, script)
 	ratio.Report(b, ratio.Result{
 		Work: "`seinit learn` for nginx, dropbear and mosquitto", Peer: "one run of the script",
 		Unit: "boots", Ours: float64(r.Boots), Theirs: 1, AtMost: 3,
@@ -147,7 +188,16 @@ func (a *appliance) mqtt(t *testing.T, program string, args ...string) rig.Resul
 
 func TestTheAppliance(t *testing.T) {
 	t.Parallel()
-	tree, _ := learnAppliance(t)
+	tree, script := example(t)
+	t.Run("the policy keeps the daemons apart", func(t *testing.T) { wantAnswers(t, tree, separation) })
+	t.Run("learn writes such a policy", func(t *testing.T) {
+		anew, _ := relearnt(t, tree, script)
+		wantAnswers(t, anew, separation)
+		if diff := cmp.Diff(labels(t, tree), labels(t, anew)); diff != "" {
+			t.Errorf("the example's labels are not what learn writes; its README says how to renew them:\n%s", diff)
+		}
+	})
+
 	a := &appliance{dir: t.TempDir(), ports: map[int]int{}}
 	for _, key := range []string{"key", "stranger"} {
 		rig.Run(t, exec.CommandContext(t.Context(), "ssh-keygen", "-t", "ed25519", "-N", "", "-f", a.file(key))).OK(t)
@@ -187,7 +237,9 @@ until [ "$(getprop init.svc.mosquitto)" = running ]; do sleep 0.2; done`
 		// This shows too that a denial would be seen.
 		rig.Contains(t, a.ssh(t, "key", "ls /run/nginx; :").OK(t).Stdout, "/run/nginx", "Permission denied")
 	})
-	if _, denials := shutDown(); len(denials) != 1 || !strings.Contains(denials[0], "nginx_run_file") {
-		t.Errorf("the second boot should have had one denial, and had:\n%s", strings.Join(denials, "\n"))
+	_, denials = shutDown()
+	unprovoked := func(denial string) bool { return !strings.Contains(denial, "nginx_run_file") }
+	if denials == nil || slices.ContainsFunc(denials, unprovoked) {
+		t.Errorf("the second boot should have denied only /run/nginx, and had:\n%s", strings.Join(denials, "\n"))
 	}
 }

@@ -87,6 +87,18 @@ func wantUnchanged(t *testing.T, dir string, before map[string]string) {
 	}
 }
 
+// wantAnswers puts questions to the policy of a tree's user variant.
+func wantAnswers(t *testing.T, tree string, answers map[string]string) {
+	t.Helper()
+	policy := rig.Policy(t, tree, "-D", "target_build_variant=user")
+	for question, want := range answers {
+		r := rig.Seinit(t, append([]string{"policy", "query", "--policy", policy}, strings.Fields(question)...)...)
+		if !strings.HasPrefix(r.Stdout, want) {
+			t.Errorf("%s is not %s\n%s", question, want, r)
+		}
+	}
+}
+
 // Each step needs the tree that the one before has left.
 func TestLearningAWholeTree(t *testing.T) {
 	t.Parallel()
@@ -143,8 +155,7 @@ func TestLearningAWholeTree(t *testing.T) {
 	})
 
 	step("the user variant keeps the services apart", func(t *testing.T) {
-		policy := rig.Policy(t, tree, "-D", "target_build_variant=user")
-		for question, want := range map[string]string{
+		wantAnswers(t, tree, map[string]string{
 			"store store_data_file file write":        "allowed",
 			"store store capability sys_admin":        "allowed",
 			"term store_data_file file read":          "denied",
@@ -157,12 +168,7 @@ func TestLearningAWholeTree(t *testing.T) {
 			"web port tcp_socket name_bind":           "denied",
 			"store kernel security load_policy":       "denied",
 			"store default_prop property_service set": "denied",
-		} {
-			r := rig.Seinit(t, append([]string{"policy", "query", "--policy", policy}, strings.Fields(question)...)...)
-			if !strings.HasPrefix(r.Stdout, want) {
-				t.Errorf("%s is not %s\n%s", question, want, r)
-			}
-		}
+		})
 	})
 
 	step("a second run adds to the user's edits", func(t *testing.T) {

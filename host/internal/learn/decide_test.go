@@ -1,6 +1,7 @@
 package learn
 
 import (
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -162,6 +163,19 @@ var decisions = map[string]decision{
 				"portcon tcp 443 u:object_r:tcp_443_port:s0\nportcon tcp 32768-60999 ",
 			"sepolicy/b.te": "unix_socket_connect(b, talk, a)\n",
 		},
+	},
+	"too many ports count as random": {
+		run: func(a *kernel) {
+			for i := range maxPorts {
+				a.log("port", "tcp_socket", "name_bind", fmt.Sprint("src=", 2000+i))
+				a.as("b").log("port", "tcp_socket", "name_bind", fmt.Sprint("src=", 3000+i))
+			}
+			a.as("b").log("port", "tcp_socket", "name_bind", "src=4000")
+		},
+		verdicts: `a may tcp_socket name_bind a_port
+			a may-not tcp_socket name_bind port
+			b may tcp_socket name_bind port
+			b may-not tcp_socket name_bind a_port`,
 	},
 	"devices, terminals, settings and properties get types": {
 		run: func(a *kernel) {

@@ -82,7 +82,7 @@ func (r Right) write(b *strings.Builder) {
 	}
 }
 
-// notes tell of the folders that services share, with each other or with the system, and of those that init is to make.
+// notes tell of the folders that services share, also with the system, and of those that init is to make.
 func (l *labeller) notes() []string {
 	var notes []string
 	for _, h := range l.holdings {
