@@ -102,6 +102,9 @@ func (f *whyFlags) print(cmd *cobra.Command, findings []why.Finding) error {
 	case f.json:
 		return printJSON(cmd, findings)
 	case f.te:
+		if cmd.Flags().Changed("vendor") {
+			findings = why.ForVendor(findings)
+		}
 		_, err := fmt.Fprint(out, why.TE(findings))
 		return err
 	}

@@ -41,6 +41,7 @@ var signs = []sign{
 	{"binder_use", "binder", "call transfer", "servicemanager"},
 	{"hwbinder_use", "binder", "call transfer", "hwservicemanager"},
 	{"vndbinder_use", "binder", "call transfer", "vndservicemanager"},
+	{"vndbinder_use", "chr_file", "read write open", "vndbinder_device"},
 	{"binder_call", "binder", "call", ""},
 	{"add_service", "service_manager", "add", ""},
 	{"add_hwservice", "hwservice_manager", "add", ""},

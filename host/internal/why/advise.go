@@ -28,6 +28,10 @@ func (n need) changes() bool {
 	return n.asks("write", "append", "create", "add_name", "remove_name", "unlink", "rename", "rmdir", "setattr")
 }
 
+func (n need) isProgram() bool {
+	return n.asks("execute", "execute_no_trans") && !strings.HasSuffix(n.name, ".so")
+}
+
 // on returns the need's accesses, as they are once the object has the given type.
 func (n need) on(target string) []macro.Access {
 	return accesses(n.source, target, n.class, n.perms...)
@@ -57,6 +61,7 @@ type newType struct {
 	name        string
 	attributes  []string
 	declaration string
+	owner       string // the domain that it is made for
 }
 
 // adviser chooses a proposal for each need. They must agree: one object gets one label.
@@ -109,7 +114,7 @@ func (a *adviser) needs(groups []*group) []need {
 		}
 		for _, o := range g.objects {
 			n := need{g, *o, g.finding.Source, g.finding.Target, g.finding.Class}
-			n.path = a.paths.find(n.identity, n.class)
+			n.path = a.paths.find(n.identity, n.target, n.class)
 			if n.asks("create", "add_name") {
 				a.created[[3]string{n.source, n.target, cmp.Or(n.entry, n.name)}] = true
 			}

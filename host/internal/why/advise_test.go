@@ -165,9 +165,27 @@ use_run(web)`},
 # genfs_contexts: genfscon proc /loadavg u:object_r:proc_loadavg:s0
 type proc_loadavg, fs_type;
 allow web proc_loadavg:file r_file_perms;
-# genfs_contexts: genfscon sysfs /devices/led/on u:object_r:sysfs_on:s0
-type sysfs_on, fs_type, sysfs_type;
-allow web sysfs_on:file w_file_perms;`},
+# genfs_contexts: genfscon sysfs /devices/led/on u:object_r:sysfs_led_on:s0
+type sysfs_led_on, fs_type, sysfs_type;
+allow web sysfs_led_on:file w_file_perms;`},
+		"like names of two domains": {[]string{
+			`web write device:chr_file path="/dev/gpio0"`, `reader read device:chr_file path="/dev/gpio1"`,
+		}, `
+# file_contexts: /dev/gpio0 u:object_r:gpio_device:s0
+type gpio_device, dev_type;
+allow web gpio_device:chr_file w_file_perms;
+# file_contexts: /dev/gpio1 u:object_r:gpio_device_2:s0
+type gpio_device_2, dev_type;
+allow reader gpio_device_2:chr_file r_file_perms;`},
+		"a folder's name in the path of another type": {[]string{
+			`web read system_data_file:dir name="a" dev="vda"`,
+			`web getattr apk_data_file:file path="/data/app/a/b" dev="vda"`,
+		}, `
+# file_contexts: /data/(.*/)?a(/.*)? u:object_r:a_data_file:s0
+# the log has only the last name...find /data -name 'a'
+type a_data_file, file_type, data_file_type;
+r_dir_file(web, a_data_file)
+allow web apk_data_file:file getattr;`},
 		"no path to be had": {[]string{`web write sysfs:file name="on" dev="sysfs"`}, `
 # the log has no path that a label can use; look for it with: find /sys -name 'on'
 # then add this to genfs_contexts, with the path less /sys: genfscon sysfs PATH u:object_r:sysfs_on:s0

@@ -1,6 +1,9 @@
 package why
 
-import "testing"
+import (
+	"strings"
+	"testing"
+)
 
 // splitPolicy divides the default policy between platform and vendor, as Android does since release 8.
 var splitPolicy = map[string]string{
@@ -11,7 +14,11 @@ var splitPolicy = map[string]string{
 		"define(`hal_client_domain', `typeattribute $1 $2_client;')\n" +
 		"define(`add_service', `allow $1 $2:service_manager { add find };\n" +
 		"neverallow { domain -$1 } $2:service_manager add;')\n",
+	"file_contexts":    "/data/vendor(/.*)? u:object_r:vendor_data_file:s0\n",
+	"service_contexts": "acme.ILamp/default u:object_r:lamp_service:s0\n",
 	"split.te": `
+type sysfs_batteryinfo, fs_type, sysfs_type; r_dir_file(hal, sysfs_batteryinfo)
+neverallow ui system_file:file watch_sb;
 attribute coredomain; attribute vendor_file_type; attribute core_data_file_type; attribute vendor_property_type;
 attribute service_manager_type; attribute hwservice_manager_type; attribute hal_led_client;
 type hal, domain; type ui, domain, coredomain;
@@ -21,6 +28,7 @@ type default_android_service; type default_android_hwservice; type led_hwservice
 typeattribute system_data_file core_data_file_type;
 neverallow hal core_data_file_type:file open;
 neverallow coredomain vendor_file:file read;
+type lamp_service, service_manager_type; allow hal lamp_service:service_manager add;
 allow hal_led_client led_hwservice:hwservice_manager find;
 neverallow { domain -hal_led_client } led_hwservice:hwservice_manager find;
 `,
@@ -68,6 +76,27 @@ allow ui fan_hwservice:hwservice_manager find;`},
 type fan_service, service_manager_type;
 allow hal fan_service:service_manager add;
 allow ui fan_service:service_manager add;`},
+		"another instance of a service": {[]string{"hal add default_android_service:service_manager name=acme.ILamp/b"},
+			`# service_contexts: acme.ILamp/b u:object_r:lamp_service:s0`},
+		"a device of a known class": {[]string{`hal open sysfs:file path="/sys/devices/a/power_supply/usb/type"`},
+			`# genfs_contexts: genfscon sysfs /devices/a/power_supply/usb u:object_r:sysfs_batteryinfo:s0`},
+		"a stale label": {[]string{`hal open system_data_file:file path="/data/vendor/a"`},
+			"# No rule: ...\n# a rule is missing\n# file_contexts gives it the type vendor_data_file...\n" +
+				"# the neverallow at ...\n# restorecon -R /data/vendor/a"},
+		"a file that all read": {[]string{`ui watch_sb system_file:file path="/system/framework/a.art"`}, `
+# No rule: ...
+# a rule is missing
+# the neverallow at ...
+# no rule: the system's files keep their label...
+# if the program works without it...`},
 		"the client of a HAL": {[]string{"ui find led_hwservice:hwservice_manager"}, `hal_client_domain(ui, hal_led)`},
 	})
+}
+
+func TestAVendorsFileGetsNoneOfThePlatformsLines(t *testing.T) {
+	findings := []Finding{{TE: []string{"allow a b:c d;"}, Platform: true}, {TE: []string{"allow e f:g h;"}}}
+	findings[0].fillFix()
+	if got := TE(ForVendor(findings)); !strings.HasSuffix(got, "\n# platform: allow a b:c d;\nallow e f:g h;\n") {
+		t.Error(got)
+	}
 }

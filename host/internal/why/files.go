@@ -31,6 +31,9 @@ func (a *adviser) forFile(n need) []proposal {
 		}
 		return []proposal{p}
 	}
+	if p, ok := a.deviceClass(n, at); ok {
+		return []proposal{p}
+	}
 	if n.target == "unlabeled" {
 		return []proposal{{why: "the file has no label, or one that the policy lacks", steps: []string{
 			"restorecon -R " + denial.Readable(cmp.Or(n.path, "PATH")),
@@ -43,8 +46,8 @@ func (a *adviser) forFile(n need) []proposal {
 	isCreated := n.entry != "" || n.asks("add_name", "remove_name") || a.created[[3]string{n.source, n.target, n.name}]
 	inOwnFolder := func(c claim) bool { return c.folder && c.source == n.source && c.old == n.target }
 	switch i := slices.IndexFunc(a.claims, inOwnFolder); {
-	case n.target == "rootfs":
-		return []proposal{plain}
+	case n.target == "rootfs", n.target == "system_file" && !n.isProgram():
+		return []proposal{plain} // another label would take the file from all the others that read it
 	case !denial.IsFallback(n.target), n.source == "init" && at.root == "/data":
 		return slices.Concat([]proposal{plain}, a.sharedLibrary(n, at), a.ownLabel(n, at))
 	case at.filesystem != "" && (isCreated || n.class == "dir" && n.changes()):
@@ -85,7 +88,7 @@ func (a *adviser) ownLabel(n need, at place) []proposal {
 		if a.policy.HasAttribute(n.source, "coredomain") {
 			attributes = append(attributes, "coredomain_socket")
 		}
-	case !denial.IsFallback(n.target) && n.asks("execute", "execute_no_trans"):
+	case !denial.IsFallback(n.target) && n.isProgram():
 		at.typeName, attributes = "%s_exec", append([]string{"exec_type"}, attributes...)
 	case strings.HasPrefix(n.path, "/dev/dma_heap/"):
 		attributes = append(attributes, "dmabuf_heap_device_type")
@@ -144,16 +147,21 @@ func (a *adviser) entryFor(n need, at place, typ string) proposal {
 	case n.name != "" && n.name != "/" && !a.isMentioned(n.name, at):
 		return proposal{
 			labels: label(layout.FileContexts, path.Join(at.root, "(.*/)?")+macro.Pattern(n.name)+beneath),
-			steps:  []string{"the log has only the last name; the whole path makes a narrower line"},
+			steps: []string{"the log has only the last name, so this labels all that has it under " + at.root +
+				"; put in the whole path, from: " + findCommand(n, at)},
 		}
 	}
 	return a.withoutPath(n, at, layout.FileContexts, "PATH"+beneath+" "+context)
 }
 
+func findCommand(n need, at place) string {
+	return "find " + at.root + " -name '" + notInPath.ReplaceAllString(n.name, "*") + "'"
+}
+
 func (a *adviser) withoutPath(n need, at place, file, line string) proposal {
 	find := "the log has no path that a label can use"
 	if n.name != "" && n.name != "/" {
-		find += "; look for it with: find " + at.root + " -name '" + notInPath.ReplaceAllString(n.name, "*") + "'"
+		find += "; look for it with: " + findCommand(n, at)
 	}
 	p := proposal{steps: []string{find, "then add this to " + file + ": " + line}}
 	if !n.changes() && a.permits(n, proposal{wanted: n.on(n.target)}) {
@@ -169,9 +177,25 @@ func (a *adviser) sharedLibrary(n need, at place) []proposal {
 	if n.target != "vendor_file" || !strings.HasSuffix(n.name, ".so") || !a.policy.HasType(typ) {
 		return nil
 	}
-	p := a.relabel(n, a.entryFor(n, at, typ), typ)
-	p.wanted = slices.DeleteFunc(p.wanted, a.allows)
-	return []proposal{p}
+	return []proposal{a.relabel(n, a.entryFor(n, at, typ), typ)}
+}
+
+// deviceClass labels a device's folder in /sys with the type that Android keeps for its class,
+// if that is all that the domain needs.
+func (a *adviser) deviceClass(n need, at place) (proposal, bool) {
+	m := classFolder.FindStringSubmatch(n.path)
+	if m == nil || n.target != "sysfs" {
+		return proposal{}, false
+	}
+	folder, typ := m[0], classTypes[m[2]]
+	if m[2] == "wakeup" {
+		folder = m[1] // the number of a source differs from boot to boot
+	}
+	if len(a.lacking(n, typ)) > 0 {
+		return proposal{}, false
+	}
+	n.path, n.name, n.class, n.perms = folder, path.Base(folder), "dir", nil
+	return a.relabel(n, a.entryFor(n, at, typ), typ), true
 }
 
 // transitions give a type of its own to what a domain creates in a folder that others use too.
@@ -212,7 +236,7 @@ func (a *adviser) transitions(n need, at place) []proposal {
 	earlier, isChosen := a.types[typ]
 	namesIt := slices.ContainsFunc(call.Grants, func(g macro.Access) bool { return g.Target == typ })
 	if ok && namesIt && types != nil && (!isChosen || earlier.declaration == call.Text) {
-		offer(call, []newType{{typ, types[0].attributes, call.Text}}, wanted)
+		offer(call, []newType{{typ, types[0].attributes, call.Text, n.source}}, wanted)
 	}
 	if call, ok := a.book.Call("file_type_auto_trans", n.source, n.target, typ); ok && at.root != "" {
 		offer(call, types, wanted)

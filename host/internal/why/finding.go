@@ -115,13 +115,29 @@ func (f Finding) String() string {
 	return b.String()
 }
 
+// ForVendor returns the findings with the fixes that only the platform can take turned into steps,
+// so that TE prints what can be appended to a vendor's file.
+func ForVendor(findings []Finding) []Finding {
+	findings = slices.Clone(findings)
+	for i, f := range findings {
+		if f.Platform {
+			f.Steps, f.TE, f.Labels = nil, nil, nil
+			for _, line := range f.Fix {
+				f.Steps = append(f.Steps, "platform: "+line)
+			}
+			findings[i] = f
+		}
+	}
+	return findings
+}
+
 // TE returns what can be appended to a .te file: each statement once, and all else in comments.
 func TE(findings []Finding) string {
 	var b strings.Builder
 	written := map[string]bool{}
 	for _, f := range findings {
 		var comments, statements []string
-		if len(f.TE) == 0 {
+		if len(f.TE)+len(f.Labels) == 0 {
 			comments = slices.Concat([]string{"No rule: " + f.headline()}, f.Why, f.forbiddenBy())
 		}
 		if f.Warning != "" {

@@ -68,9 +68,14 @@ func (a *adviser) judge(f *Finding, g *group) {
 	case f.Cause == policydb.CauseMissingRule || f.Cause == causeIoctl || f.Cause == causeNetlink:
 		f.Rule = a.plainRule(f, g)
 	}
-	if len(f.TE) > 0 && a.policy.HasAttribute(f.Source, "untrusted_app_all") {
-		f.Why = append(f.Why, "a rule for "+f.Source+" holds for every app that a user installs")
+	if len(f.TE) > 0 && a.isSandboxed(f.Source) {
+		f.Steps = append(f.Steps, "a rule for "+f.Source+" holds for every app that a user installs: "+
+			"rather change the app, or give it a domain of its own in seapp_contexts")
 	}
+}
+
+func (a *adviser) isSandboxed(domain string) bool {
+	return a.policy.HasAttribute(domain, "untrusted_app_all") || a.policy.HasAttribute(domain, "isolated_app_all")
 }
 
 func silence(f *Finding) string {
@@ -85,6 +90,8 @@ func (a *adviser) instead(n need) string {
 	switch {
 	case !n.cause.needsRule:
 		return "no rule: the program must do without this command"
+	case !isVendor && n.target == "system_file":
+		return "no rule: the system's files keep their label, so the program must do without this"
 	case a.policy.HasAttribute(n.source, "appdomain") && n.source != "shell":
 		return "another domain: an app asks a system service for this, and does not do it itself"
 	case n.target == "socket_device":

@@ -109,20 +109,28 @@ var serviceKinds = map[string]struct{ file, suffix, attribute string }{
 // forService lists the fixes for a binder service that has a fallback type.
 func (a *adviser) forService(n need) []proposal {
 	kind := serviceKinds[n.target]
+	word, _, isInstance := strings.Cut(n.name, "/")
+	var sibling string // the type of another instance of the same interface
 	for _, line := range a.contextFile(kind.file).Lines() {
 		words := strings.Fields(line)
-		if len(words) >= 2 && words[0] == n.name && domain.Type(words[1]) != n.target {
+		switch {
+		case len(words) < 2 || domain.Type(words[1]) == n.target:
+		case words[0] == n.name:
 			labelled := n
 			labelled.target = domain.Type(words[1])
 			known := a.alreadyLabelled(n, labelled.target, kind.file, "boot with this policy")
 			return append([]proposal{known}, a.forHAL(labelled)...)
+		case isInstance && strings.HasPrefix(words[0], word+"/"):
+			sibling = domain.Type(words[1])
 		}
 	}
 	if proposals, ok := a.claimed(n); ok {
 		return proposals
 	}
+	if sibling != "" && len(a.lacking(n, sibling)) == 0 {
+		return []proposal{a.relabel(n, nameEntry(kind.file, n.name, sibling), sibling)}
+	}
 	// The last word of vendor.acme.IThing/default is the one that tells it from others.
-	word, _, _ := strings.Cut(n.name, "/")
 	if last := word[strings.LastIndexAny(word, ".:")+1:]; strings.HasPrefix(last, "I") {
 		word = last[1:]
 	}

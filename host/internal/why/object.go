@@ -64,20 +64,26 @@ func (g *group) addObject(o object) {
 
 // paths finds the path of an object that one record gives only by name, in the other records of the log.
 // An empty value marks a key that has several paths.
-type paths map[identity]string
+type paths map[pathKey]string
+
+// pathKey holds the type, because a folder of the same name above a file of another type may be any other.
+type pathKey struct {
+	identity
+	typ string
+}
 
 func (p paths) note(d denial.Denial) {
-	file, dev := d.Path(), d.Fields["dev"]
+	file, dev, typ := d.Path(), d.Fields["dev"], domain.Type(d.Target)
 	if file == "" || len(p) >= maxCached {
 		return
 	}
-	p.put(identity{name: path.Base(file), dev: dev, ino: d.Fields["ino"]}, file)
+	p.put(pathKey{identity{name: path.Base(file), dev: dev, ino: d.Fields["ino"]}, typ}, file)
 	for ; file != "/"; file = path.Dir(file) {
-		p.put(identity{name: path.Base(file), dev: dev}, file)
+		p.put(pathKey{identity{name: path.Base(file), dev: dev}, typ}, file)
 	}
 }
 
-func (p paths) put(key identity, file string) {
+func (p paths) put(key pathKey, file string) {
 	if earlier, seen := p[key]; seen && earlier != file {
 		file = ""
 	}
@@ -85,16 +91,16 @@ func (p paths) put(key identity, file string) {
 }
 
 // find goes by the inode. A folder that a path passes through, and a file that has no inode yet, go by their names.
-func (p paths) find(id identity, class string) string {
+func (p paths) find(id identity, typ, class string) string {
 	if id.path != "" {
 		return id.path
 	}
-	if found := p[id]; found != "" {
+	if found := p[pathKey{id, typ}]; found != "" {
 		return found
 	}
 	switch {
 	case class == "dir":
-		return p[identity{name: id.name, dev: id.dev}]
+		return p[pathKey{identity{name: id.name, dev: id.dev}, typ}]
 	case id.dev == "proc" && class == "file":
 		return procPath(id.name)
 	}

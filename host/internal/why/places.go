@@ -52,6 +52,14 @@ var places = map[string]place{
 	"unlabeled":   {},
 }
 
+// classTypes gives Android's type for the folders of a class of device in /sys. Each board labels its own with it.
+var classTypes = map[string]string{
+	"backlight": "sysfs_leds", "extcon": "sysfs_extcon", "leds": "sysfs_leds", "net": "sysfs_net",
+	"power_supply": "sysfs_batteryinfo", "rtc": "sysfs_rtc", "wakeup": "sysfs_wakeup",
+}
+
+var classFolder = regexp.MustCompile(`^(/sys/devices/.*/(backlight|extcon|leds|net|power_supply|rtc|wakeup))/[^/]+`)
+
 func mayNeedLabel(typ string) bool {
 	_, hasPlace := places[typ]
 	return hasPlace || strings.HasSuffix(typ, "default_prop") || serviceKinds[typ].file != ""
@@ -95,7 +103,9 @@ func (a *adviser) labelOf(n need, at place) (typ, file string) {
 	}
 	context, _ := a.files.Lookup(n.path, fileKinds[n.class])
 	typ = domain.Type(context)
-	if mayNeedLabel(typ) && n.target != "unlabeled" {
+	// Of the other fallback types, only that of a place further in shows a stale label, as /data/vendor does in /data.
+	isFurtherIn := at.filesystem == "" && strings.HasPrefix(places[typ].root, at.root+"/")
+	if mayNeedLabel(typ) && n.target != "unlabeled" && !isFurtherIn {
 		return "", ""
 	}
 	return typ, layout.FileContexts
