@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/seinit/seinit/internal/sys/durable"
 	"github.com/seinit/seinit/internal/testenv/must"
 	"github.com/seinit/seinit/test/internal/rig"
 )
@@ -40,6 +41,7 @@ func TestOverlayGivesTheImageOfAnEditedCopy(t *testing.T) {
 		rig.Write(t, dir+"/sepolicy/roles", "role r;\nrole r types domain;\nrole mine_r;\n")
 	}
 	want := rig.Read(t, build(t, whole, "initramfs"))
+	rig.Write(t, durable.TempName(thin+"/accounts"), "left by a seinit that was killed\n")
 	must.Do(t, os.CopyFS(thin+"/keys", os.DirFS(whole+"/keys")))
 	if rig.Read(t, build(t, thin, "initramfs")) != want {
 		t.Error("the images differ")

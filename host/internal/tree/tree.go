@@ -39,7 +39,14 @@ func Unshipped(dir string) []string {
 			names = append(names, name)
 		}
 	}
-	return names
+	if dir == "" {
+		return names
+	}
+	// A seinit that is killed as it replaces a file leaves the new one under its temporary name.
+	hidden, _ := fs.Glob(os.DirFS(dir), ".seinit-*") // the pattern is well formed
+	return append(names, slices.DeleteFunc(hidden, func(name string) bool {
+		return strings.Trim(strings.TrimPrefix(name, ".seinit-"), "0123456789abcdef") != ""
+	})...)
 }
 
 func hasFile(dir, name string) bool {
