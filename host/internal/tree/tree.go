@@ -35,11 +35,18 @@ const (
 func Unshipped(dir string) []string {
 	names := []string{PolicyDir, KeysDir, DebugDir, ".git", ".gitignore"}
 	for _, name := range []string{Marker, PackageList, PackageLock, Accounts, FSConfig} {
-		if hasFile(dir, name) {
+		if Describes(dir, name) {
 			names = append(names, name)
 		}
 	}
-	return names
+	if dir == "" {
+		return names
+	}
+	// A seinit that is killed as it replaces a file leaves the new one under its temporary name.
+	hidden, _ := fs.Glob(os.DirFS(dir), ".seinit-*") // the pattern is well formed
+	return append(names, slices.DeleteFunc(hidden, func(name string) bool {
+		return strings.Trim(strings.TrimPrefix(name, ".seinit-"), "0123456789abcdef") != ""
+	})...)
 }
 
 func hasFile(dir, name string) bool {
@@ -56,7 +63,7 @@ func Read(dir, name string) (textfile.File, error) {
 }
 
 // IsOverlay reports whether dir is a tree that is laid over the default system.
-func IsOverlay(dir string) bool { return hasFile(dir, Marker) }
+func IsOverlay(dir string) bool { return Describes(dir, Marker) }
 
 // Is reports whether dir is a tree of either kind.
 func Is(dir string) bool { return IsOverlay(dir) || hasFile(dir, "init.rc") }
