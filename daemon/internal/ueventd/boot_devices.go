@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/seinit/seinit/internal/config/bootdisk"
 	"github.com/seinit/seinit/internal/config/cmdline"
 	"github.com/seinit/seinit/internal/config/layout"
 )
@@ -19,6 +20,8 @@ type BootDevices struct {
 	controllers []string
 	// disk is the kernel's name for the disk that has the boot partition.
 	disk string
+	// hasSlots is set if that disk is one that updates itself.
+	hasSlots bool
 	// partitionNames has a name for some of the devices that lack one, by the kernel's names for them.
 	partitionNames map[string]string
 }
@@ -33,6 +36,7 @@ func findBootDevices(get, read func(name string) string) BootDevices {
 	}
 	if get(layout.BootPartUUID) != "" {
 		boot.named, boot.disk = true, get(layout.BootDisk)
+		boot.hasSlots = read(bootdisk.IdentityPath) != "" && get("ro.boot.slot_suffix") != ""
 		return boot
 	}
 	lists := []string{cmp.Or(get("ro.boot.boot_devices"), read(deviceTreeBootDevices)), get("ro.boot.boot_device")}

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/seinit/seinit/internal/config/bootdisk"
 	"github.com/seinit/seinit/internal/config/ueventdrc"
 )
 
@@ -79,6 +80,10 @@ func blockLinks(e event, boot BootDevices, sys sysfs) []string {
 	}
 	isBootDevice := boot.include(e.devpath, controller)
 	name := safeName(e.partition)
+	// This gives file_contexts one name for all through which a slot can be written, the whole disk included.
+	if isBootDevice && boot.hasSlots && name != bootdisk.Data.Name {
+		links = append(links, "/dev/block/slots/"+base)
+	}
 	if name == "" {
 		if isBootDevice {
 			links = append(links, "/dev/block/by-name/"+base)

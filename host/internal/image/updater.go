@@ -1,0 +1,41 @@
+package image
+
+import (
+	_ "embed"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/seinit/seinit/internal/config/layout"
+)
+
+//go:embed updated.rc
+var updatedRC []byte
+
+// HasUpdatePolicy reports whether the image's policy confines updated.
+func (im *Image) HasUpdatePolicy() bool {
+	return im.Policy != nil && im.Policy.Policy.HasType("updated")
+}
+
+// AddUpdater adds the daemon updated, its command and, unless the tree has its own, its rc file.
+func (im *Image) AddUpdater(o Options) error {
+	if !im.HasUpdatePolicy() {
+		return errors.New("the policy has no domain updated, without which no boot could be confirmed: " +
+			"take updated.te, and its lines in file_contexts and property_contexts, from a new tree's sepolicy")
+	}
+	dir, err := targetDir(o.Arch)
+	if err != nil {
+		return err
+	}
+	program, err := os.ReadFile(filepath.Join(dir, "updated"))
+	if err != nil {
+		return fmt.Errorf("seinit's updated for %s is missing (in a checkout, make builds it): %w", o.Arch.Name, err)
+	}
+	const rcFile = "/system/etc/init/updated.rc"
+	if _, own := im.Open(rcFile); !own {
+		err = im.WriteFile(rcFile, updatedRC, false)
+	}
+	return errors.Join(err, im.WriteFile(layout.Bin+"/updated", program, true),
+		im.symlink(layout.Bin+"/update", "updated"))
+}
