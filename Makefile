@@ -10,7 +10,7 @@ VERSION ?= $(shell git describe --always --dirty --abbrev=12 2>/dev/null || echo
 export CGO_ENABLED = 0
 export GOFLAGS := $(shell go env GOFLAGS) -trimpath -buildvcs=false
 
-TARGET_PROGRAMS = ./cmd/init ./cmd/getprop ./cmd/setprop ./cmd/toolbox ./cmd/diskinit
+TARGET_PROGRAMS = ./cmd/init ./cmd/getprop ./cmd/setprop ./cmd/toolbox ./cmd/diskinit ./cmd/updated
 TARGETS = $(addprefix target-,$(ARCHES))
 CONTAINER_TESTS = ./test/services ./test/property ./test/reload ./test/host ./test/apps
 # Results depend on out/ and on QEMU, which Go's test cache cannot see.

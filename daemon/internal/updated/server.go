@@ -15,10 +15,8 @@ import (
 )
 
 const (
-	// confirmedProp tells init that the trial is over.
-	confirmedProp = "update.confirmed"
-	reloadProp    = "selinux.reload_policy"
-	policyProp    = "selinux.policy.path"
+	reloadProp = "selinux.reload_policy"
+	policyProp = "selinux.policy.path"
 )
 
 // A server answers requests.
@@ -123,7 +121,7 @@ func (s *server) confirm() error {
 	if err := s.slots.confirm(); err != nil {
 		return err
 	}
-	return s.set(confirmedProp, "1")
+	return s.set(bootdisk.Confirmed, "1")
 }
 
 func (s *server) rollback() (string, error) {
