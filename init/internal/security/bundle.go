@@ -6,6 +6,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"maps"
 	"os"
@@ -40,6 +41,7 @@ type bundle struct {
 type overrideFile struct {
 	path  string
 	stamp stamp
+	raw   []byte // as it was read, which is what a signature covers
 }
 
 // readBundle takes each file from the image or, with override, from the first place that has it.
@@ -63,6 +65,9 @@ func readBundle(withPolicy, override bool) (*bundle, error) {
 		if err := b.readText(name, override); err != nil && (!optional || !errors.Is(err, fs.ErrNotExist)) {
 			return nil, err
 		}
+	}
+	if err := b.checkSignature(""); err != nil {
+		return nil, err
 	}
 	return b, nil
 }
@@ -109,7 +114,7 @@ func (b *bundle) readPolicy(override bool) error {
 	if len(b.policy) == 0 {
 		return fmt.Errorf("%s: the policy is empty", f.Name())
 	}
-	return b.noteSource(layout.Policy, f, b.policy)
+	return b.noteSource(layout.Policy, f, b.policy, b.policy)
 }
 
 func (b *bundle) readText(name string, override bool) error {
@@ -118,20 +123,27 @@ func (b *bundle) readText(name string, override bool) error {
 		return err
 	}
 	defer f.Close()
-	b.texts[name], err = textfile.ReadFrom(f.Name(), f)
+	var raw bytes.Buffer
+	source := io.Reader(f)
+	if isOverride(f) {
+		source = io.TeeReader(f, &raw)
+	}
+	b.texts[name], err = textfile.ReadFrom(f.Name(), source)
 	if err != nil {
 		return err
 	}
-	return b.noteSource(name, f, []byte(b.texts[name].Text))
+	return b.noteSource(name, f, raw.Bytes(), []byte(b.texts[name].Text))
 }
 
+func isOverride(f *os.File) bool { return strings.HasPrefix(f.Name(), layout.Security+"/") }
+
 // noteSource adds a file that has just been read to b.overrides, if it is not the image's.
-func (b *bundle) noteSource(name string, f *os.File, content []byte) error {
-	if !strings.HasPrefix(f.Name(), layout.Security+"/") {
+func (b *bundle) noteSource(name string, f *os.File, raw, content []byte) error {
+	if !isOverride(f) {
 		return nil
 	}
 	stamp, err := stampOf(f, content)
-	b.overrides[name] = overrideFile{f.Name(), stamp}
+	b.overrides[name] = overrideFile{f.Name(), stamp, raw}
 	return err
 }
 

@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/seinit/seinit/internal/config/bootdisk"
 )
 
 // shuttingDown is test for a system whose services all run when it is asked to power off.
@@ -88,6 +90,21 @@ func TestCriticalService(t *testing.T) {
 			f.wait(1)
 			f.wantLogged("keeps failing", 1)
 			if rebooted := strings.Contains(strings.Join(f.trace, " "), `into "recovery"`); rebooted != c.reboots {
+				f.t.Errorf("rebooted is %t: %s", rebooted, f.trace)
+			}
+		})
+	}
+}
+
+func TestASlotOnTrialRebootsAtEveryCrashLoop(t *testing.T) {
+	for confirmed, reboots := range map[string]bool{"0": true, "1": false} {
+		test(t, "confirmed="+confirmed, "service a /false; critical; on property:go=1; start a", func(f *fake) {
+			f.setprop(lastFatalReboot, "946684800")
+			f.setprop(bootdisk.Trial, "1")
+			f.setprop(bootdisk.Confirmed, confirmed)
+			f.setprop("go", "1")
+			f.wait(20 * time.Second)
+			if rebooted := strings.Contains(strings.Join(f.trace, " "), "(rebooting)"); rebooted != reboots {
 				f.t.Errorf("rebooted is %t: %s", rebooted, f.trace)
 			}
 		})

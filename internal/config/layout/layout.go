@@ -14,6 +14,8 @@ const (
 	// Security and Override hold the policy files that replace those in the root folder.
 	Security = "/data/security"
 	Override = Security + "/current"
+	// SignedOverrides, if an image has it, makes init refuse an override that is not signed for that image.
+	SignedOverrides = "/system/etc/signed_overrides"
 	// InForce holds init's copy of each context file in force. Other programs read these, and so
 	// never see an override that init has refused or not yet loaded.
 	InForce = "/dev/selinux"
