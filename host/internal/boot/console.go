@@ -18,6 +18,9 @@ const (
 
 var kernelStamp = regexp.MustCompile(`\[ *\d+\.\d{6}\] `)
 
+// screenControl is what a firmware sends to clear the screen and to set its colours.
+var screenControl = regexp.MustCompile(`\x1b\[[0-9;=?]*[A-Za-z]`)
+
 // console follows what a system prints: it keeps the last lines, and notices those that mean the end.
 type console struct {
 	raw    []io.Writer
@@ -47,6 +50,7 @@ func (c *console) Write(p []byte) (int, error) {
 }
 
 func (c *console) add(line string) {
+	line = screenControl.ReplaceAllString(line, "")
 	// The console's shell may have left its prompt at the start of the line.
 	message := line
 	if at := kernelStamp.FindStringIndex(line); at != nil {
@@ -77,6 +81,9 @@ func fatalReason(message string) string {
 	}
 	if why, ok := strings.CutPrefix(message, "Kernel panic - not syncing: "); ok {
 		return "the kernel panicked: " + why
+	}
+	if firmwareGaveUp(message) {
+		return refusedReason
 	}
 	switch message {
 	case "reboot: System halted", "reboot: Power off not available: System halted instead":

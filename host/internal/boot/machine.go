@@ -22,7 +22,15 @@ import (
 // The other targets take twice as much.
 const maxCmdline = 1000
 
+// baseMiB is the memory of a machine whose system takes none.
+const baseMiB = 512
+
 func (s *system) startQEMU(ctx context.Context) error {
+	if s.isDisk {
+		if err := s.adoptArch(ctx); err != nil {
+			return err
+		}
+	}
 	a := s.System.Arch
 	if _, err := qemu.Program(a); err != nil {
 		return err
@@ -38,6 +46,23 @@ func (s *system) startQEMU(ctx context.Context) error {
 		}
 		config.KVM = err == nil
 	}
+	attach := s.attachKernel
+	if s.isDisk {
+		attach = s.attachDisk
+	}
+	if err := attach(ctx, &config); err != nil {
+		return err
+	}
+	if err := s.openLog(); err != nil {
+		return err
+	}
+	var err error
+	s.machine, err = qemu.Start(config)
+	return err
+}
+
+// attachKernel gives the machine a kernel to start directly, the system, and a disk for /data.
+func (s *system) attachKernel(ctx context.Context, config *qemu.Config) error {
 	k, err := s.openKernel(ctx)
 	if err != nil {
 		return err
@@ -47,7 +72,7 @@ func (s *system) startQEMU(ctx context.Context) error {
 	var rootArgs []string
 	var size int64
 	if s.Image != "" {
-		rootArgs, size, err = s.attachImage(ctx, k, &config)
+		rootArgs, size, err = s.attachImage(ctx, k, config)
 		s.dhcp = s.Network && hasNetworkd(s.imagePolicy(ctx))
 	} else {
 		var im *image.Image
@@ -62,7 +87,7 @@ func (s *system) startQEMU(ctx context.Context) error {
 		return err
 	}
 	// The archive and its files are both in memory for a moment, and the files may take only half of it.
-	const baseMiB, stepMiB = 512, 64
+	const stepMiB = 64
 	sizeMiB := int(size>>20) / stepMiB * stepMiB
 	config.MemoryMiB = cmp.Or(s.MemoryMiB, baseMiB+3*sizeMiB)
 	config.Cmdline, err = s.cmdline(rootArgs)
@@ -74,13 +99,6 @@ func (s *system) startQEMU(ctx context.Context) error {
 	} else {
 		config.Data, err = s.keep(disk.Open(ctx, s.Data))
 	}
-	if err != nil {
-		return err
-	}
-	if err := s.openLog(); err != nil {
-		return err
-	}
-	s.machine, err = qemu.Start(config)
 	return err
 }
 

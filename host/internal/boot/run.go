@@ -68,6 +68,7 @@ func Run(ctx context.Context, o Options) (int, error) {
 	working, stopWork := context.WithCancel(run)
 	started := func() {
 		s.booted.Store(true)
+		s.endAtReboot()
 		if s.Alongside != nil {
 			once.Do(func() { alongside.Go(func() { s.Alongside(working, s.dial) }) })
 		}

@@ -37,6 +37,7 @@ type Options struct {
 	Network           bool
 	Forwards          []qemu.Forward
 	QEMUArgs          []string
+	SecureBoot        string // for a disk: SecureBootOn, SecureBootOff, or the file of the certificate to trust
 
 	Script     []byte // nil to give the user a shell
 	Console    bool   // give the user the serial console instead
@@ -73,7 +74,9 @@ type system struct {
 	name    string
 	hints   []string // what the kernel is known to lack
 	dhcp    bool     // networkd is asked to set up the network
+	isDisk  bool     // Image boots through its own boot loader
 
+	failures atomic.Int32 // how often a disk has failed
 	booted   atomic.Bool
 	killNow  chan struct{}
 	ended    chan struct{}
@@ -92,6 +95,7 @@ func (s *system) start(ctx context.Context) error {
 	s.name = listener.Name
 	s.closers = append(s.closers, listener.Close)
 	s.console.fatal, s.console.denial = s.noticeFatal, s.Denial
+	s.isDisk = IsDisk(s.Image)
 	if s.Container {
 		err = s.startContainer(ctx)
 	} else {
@@ -190,7 +194,7 @@ func splitArguments(line string) []string {
 
 // noticeFatal ends a system that has said it cannot go on, after a moment for the rest of its message.
 func (s *system) noticeFatal(reason string) {
-	if reason == noPortReason && s.Console {
+	if reason == noPortReason && s.Console || s.mayFallBack(reason) {
 		return
 	}
 	if s.recordReason(reason) {

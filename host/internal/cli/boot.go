@@ -59,7 +59,9 @@ func init() {
 	f.StringVar(&b.Name, "name", "", "the `NAME` by which 'seinit shell' and 'seinit push' find the system")
 	f.BoolVar(&b.Container, "container", false, "run init under runc, with no SELinux, instead of in QEMU")
 	f.BoolVar(&b.Console, "console", false, "attach the terminal to the serial console instead of a shell")
-	f.StringVar(&b.Image, "image", "", "boot the initramfs or ext4 `FILE` that 'seinit image' wrote")
+	f.StringVar(&b.Image, "image", "", "boot the initramfs, ext4 or disk `FILE` that 'seinit image' wrote")
+	f.StringVar(&b.SecureBoot, "secure-boot", boot.SecureBootOn,
+		"for a disk, `on|off|FILE`: trust the disk's own certificate, anything, or the one in FILE")
 	b.defineMachine(bootCmd)
 	bootCmd.RunE = b.run
 
@@ -135,6 +137,12 @@ func (b *bootFlags) checkCombination(cmd *cobra.Command, args []string) error {
 		if len(args) > 0 {
 			errs = append(errs, usagef("give either DIR or --image"))
 		}
+	}
+	if boot.IsDisk(b.Image) {
+		errs = append(errs, refuseWith(cmd, "a disk, which has its own kernel, command line and /data",
+			"kernel", "modules", "module", "busybox", "append", "data"))
+	} else if cmd.Flags().Changed("secure-boot") {
+		errs = append(errs, usagef("--secure-boot needs a disk as --image"))
 	}
 	if b.ModuleDir != "" && b.Kernel == "" {
 		errs = append(errs, usagef("--modules needs the --kernel that they belong to"))

@@ -19,13 +19,15 @@ import (
 	"github.com/seinit/seinit/host/internal/debian"
 	"github.com/seinit/seinit/host/internal/image"
 	"github.com/seinit/seinit/host/internal/kernel"
+	"github.com/seinit/seinit/host/internal/uefi"
 )
 
-var imageFormats = []string{"initramfs", "ext4", "oci"}
+var imageFormats = []string{"initramfs", "ext4", "oci", "disk"}
 
 type imageFlags struct {
 	system                                          systemFlags
 	format, output, variant, tag, kernel, moduleDir string
+	release                                         releaseFlags
 	json                                            bool
 }
 
@@ -40,11 +42,12 @@ same input gives the same bytes. It lists the packages that the image holds, as 
   initramfs  a cpio archive for the kernel to unpack; compressed if FILE ends in .gz
   ext4       a read-only root filesystem with its labels in place
   oci        an archive for 'podman load' or 'docker load'
+  disk       a signed disk that boots by UEFI, with two verified slots and /data
 
 The user variant has no console shell, no link to the host and no unconfined or
 permissive domain, and always enforces. The debug variant is what 'seinit boot' builds.
 
-The first two formats hold the modules that Debian's kernel needs for virtio and ext4.
+All formats but oci hold the modules that Debian's kernel needs for virtio and ext4.
 With --kernel or --modules they hold those of your kernel.`,
 		Example: `  seinit image mysystem --format ext4 --arch arm64 -o root.img
   seinit boot --image root.img --arch arm64 --console
@@ -53,6 +56,7 @@ With --kernel or --modules they hold those of your kernel.`,
 		RunE: i.run,
 	}
 	i.system.define(cmd)
+	i.release.define(cmd)
 	f := cmd.Flags()
 	f.StringVar(&i.format, "format", "", "the `FORMAT`: "+strings.Join(imageFormats, ", "))
 	f.StringVarP(&i.output, "output", "o", "", "the `FILE` to write")
@@ -86,7 +90,7 @@ func (i *imageFlags) checkValues(cmd *cobra.Command) error {
 func (i *imageFlags) run(cmd *cobra.Command, args []string) error {
 	ctx := cmd.Context()
 	o, err := i.system.options(cmd, args, image.Variant(i.variant))
-	if err := cmp.Or(err, i.checkValues(cmd)); err != nil {
+	if err := cmp.Or(err, i.checkValues(cmd), i.checkRelease(cmd, o.Arch)); err != nil {
 		return err
 	}
 	o.Exclude = []string{i.output}
@@ -100,7 +104,14 @@ func (i *imageFlags) run(cmd *cobra.Command, args []string) error {
 			return err
 		}
 	}
-	im, err := check.Build(ctx, o, check.Options{Container: i.format == "oci", Warnings: o.Progress})
+	if i.hasKernel() {
+		if err := addDiskDrivers(&o, forKernel); err != nil {
+			return err
+		}
+	}
+	im, err := check.Build(ctx, o, check.Options{
+		Container: i.format == "oci", Cmdline: strings.Join(i.release.append, " "), Warnings: o.Progress,
+	})
 	if err == nil && o.Variant == image.User {
 		err = im.VerifyUserPolicy()
 		if err == nil && i.format != "oci" { // a runtime starts what the archive names
@@ -110,9 +121,15 @@ func (i *imageFlags) run(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
+	release, err := i.prepareRelease(cmd, im, uefi.Options{System: o, Kernel: forKernel})
+	if err != nil {
+		return err
+	}
 	im.Module.Announce(o.Progress, "the policy")
 	err = image.Save(i.output, func(w io.Writer) error {
 		switch {
+		case i.format == "disk":
+			return release.writeDisk(ctx, w, i.release.slotMiB)
 		case i.format == "ext4":
 			return im.WriteExt4(ctx, w)
 		case i.format == "oci":
@@ -128,8 +145,11 @@ func (i *imageFlags) run(cmd *cobra.Command, args []string) error {
 	}
 	fmt.Fprintf(cmd.ErrOrStderr(), "seinit: wrote %s: %s variant for %s, %.1f MiB of files\n",
 		i.output, o.Variant, o.Arch.Name, float64(im.Size())/(1<<20))
-	if i.format != "oci" {
+	switch i.format {
+	case "initramfs", "ext4":
 		i.sayHowToBoot(cmd.ErrOrStderr(), o.Arch, forKernel)
+	case "disk":
+		release.sayHowToEnrol(cmd.ErrOrStderr())
 	}
 	return i.list(cmd, o, im)
 }

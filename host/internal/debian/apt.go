@@ -103,7 +103,7 @@ func (c Cache) packagesOf(ctx context.Context, a *apt, part Part, work string) (
 	if part == Kernel {
 		return a.kernelPackages(ctx, work, c.Arch.KernelPackage)
 	}
-	return []string{map[Part]string{Busybox: "busybox-static", Shell: "mksh"}[part]}, nil
+	return []string{map[Part]string{Busybox: "busybox-static", Shell: "mksh", Loader: "systemd-boot-efi"}[part]}, nil
 }
 
 // installNewest puts the archive's newest version of a part at dest.

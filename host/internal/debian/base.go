@@ -13,7 +13,7 @@ import (
 )
 
 // Parts lists every part.
-var Parts = []Part{Busybox, Kernel, Shell}
+var Parts = []Part{Busybox, Kernel, Shell, Loader}
 
 // Base holds the packages that each part is pinned to. The first one names the part.
 type Base map[Part][]Pin
@@ -32,7 +32,9 @@ func (c Cache) newestBase(ctx context.Context, a *apt, work string) (Base, error
 		}
 		if len(names) == 0 || len(base[part]) != len(names) {
 			delete(base, part)
-			fmt.Fprintf(c.Progress, "seinit: warning: the archive has no %s, so that is not pinned\n", part)
+			if part != Loader { // only disks need it
+				fmt.Fprintf(c.Progress, "seinit: warning: the archive has no %s, so that is not pinned\n", part)
+			}
 		}
 	}
 	return base, nil

@@ -30,9 +30,16 @@ const (
 	Kernel  Part = "kernel"
 	Busybox Part = "busybox"
 	Shell   Part = "shell"
+	Loader  Part = "loader"
 )
 
-// The files of a fetched kernel. The other parts hold one file, named as the part is.
+// The files of a fetched loader: systemd-boot, and the stub that starts a kernel image.
+const (
+	LoaderProgram = "boot.efi"
+	LoaderStub    = "stub.efi"
+)
+
+// The files of a fetched kernel. Busybox and the shell hold one file, named as the part is.
 const (
 	KernelImage   = "vmlinuz"
 	KernelConfig  = "config"
@@ -277,8 +284,12 @@ func keep(part Part, work string) error {
 		},
 		Busybox: {string(Busybox): {"bin/busybox", "usr/bin/busybox"}},
 		Shell:   {string(Shell): {"usr/lib/*-musl*/bin/mksh", "usr/lib/klibc/bin/mksh"}},
+		Loader: {
+			LoaderProgram: {"usr/lib/systemd/boot/efi/systemd-boot*64.efi"},
+			LoaderStub:    {"usr/lib/systemd/boot/efi/linux*64.efi.stub"},
+		},
 	}[part]
-	for _, name := range []string{KernelImage, KernelConfig, KernelModules, string(part)} {
+	for _, name := range []string{KernelImage, KernelConfig, KernelModules, LoaderProgram, LoaderStub, string(part)} {
 		patterns, ok := wanted[name]
 		if !ok {
 			continue

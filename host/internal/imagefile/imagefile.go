@@ -19,6 +19,7 @@ import (
 
 	"github.com/seinit/seinit/host/internal/disk"
 	"github.com/seinit/seinit/host/internal/tools"
+	"github.com/seinit/seinit/internal/config/bootdisk"
 	"github.com/seinit/seinit/internal/sys/bounded"
 )
 
@@ -31,7 +32,7 @@ type Files map[string][]byte
 // ErrNotImage says that a file has none of the formats that seinit writes.
 var ErrNotImage = errors.New("not an image")
 
-// Read returns those of the named files that lie at the root of an initramfs, ext4 image or OCI archive.
+// Read returns those of the named files that lie at the root of an initramfs, ext4 image, disk or OCI archive.
 func Read(ctx context.Context, image string, names []string) (Files, error) {
 	f, err := os.Open(image)
 	if err != nil {
@@ -40,7 +41,9 @@ func Read(ctx context.Context, image string, names []string) (Files, error) {
 	defer f.Close()
 	files, err := readArchive(f, names)
 	if errors.Is(err, ErrNotImage) && disk.IsExt4(f) {
-		files, err = readExt4(ctx, f, names)
+		files, err = readExt4(ctx, f, 0, names)
+	} else if errors.Is(err, ErrNotImage) && disk.IsGPT(f) {
+		files, err = readDisk(ctx, f, names)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: cannot read the image: %w", image, err)
@@ -146,7 +149,16 @@ func eachMember(r io.Reader, visit func(member) error) error {
 	}
 }
 
-func readExt4(ctx context.Context, image *os.File, names []string) (Files, error) {
+// readDisk reads the first slot, which is what a new disk boots.
+func readDisk(ctx context.Context, image *os.File, names []string) (Files, error) {
+	offset, err := disk.Offset(image, bootdisk.SystemA)
+	if err != nil {
+		return nil, err
+	}
+	return readExt4(ctx, image, offset, names)
+}
+
+func readExt4(ctx context.Context, image *os.File, offset int64, names []string) (Files, error) {
 	files := Files{}
 	for _, name := range names {
 		// debugfs would take a ? in the image's name for the start of options, and it exits with 0 after an error.
@@ -156,7 +168,7 @@ func readExt4(ctx context.Context, image *os.File, names []string) (Files, error
 			cmd.ExtraFiles = []*os.File{image}
 			cmd.Stdout, cmd.Stderr = &data, &said
 		}
-		_, err := tools.Output(ctx, prepare, "debugfs", "-R", "cat /"+name, "/dev/fd/3")
+		_, err := tools.Output(ctx, prepare, "debugfs", "-R", "cat /"+name, fmt.Sprint("/dev/fd/3?offset=", offset))
 		if data.Overflowed {
 			return nil, tooLarge(name)
 		}

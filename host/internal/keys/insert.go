@@ -188,7 +188,7 @@ func (o Options) certificate(path string) ([]byte, error) {
 	if !filepath.IsAbs(path) {
 		path = o.find(path)
 	}
-	parsed, err := readCertificate(path)
+	parsed, err := ReadCertificate(path)
 	if err != nil {
 		return nil, err
 	}

@@ -1,4 +1,4 @@
-// Package keys keeps the keys that sign a system's apps, and writes their certificates
+// Package keys keeps the keys that sign a system's apps and releases, and writes the apps' certificates
 // into mac_permissions.xml as keys.conf directs.
 package keys
 
@@ -62,7 +62,12 @@ func DirFor(source string) (string, error) {
 }
 
 // Ensure makes the named key in dir, unless its certificate is there already.
+// P-256 takes microseconds to make, where RSA would be felt in a first boot.
 func Ensure(dir, name string) error {
+	return ensure(dir, name, func() (crypto.Signer, error) { return ecdsa.GenerateKey(elliptic.P256(), rand.Reader) })
+}
+
+func ensure(dir, name string, newKey func() (crypto.Signer, error)) error {
 	base := filepath.Join(dir, name)
 	missing := func() bool {
 		_, err := os.Lstat(base + CertificateSuffix)
@@ -90,7 +95,7 @@ func Ensure(dir, name string) error {
 		return fmt.Errorf("%s has no certificate %s: restore that, or remove the key to have a new pair made",
 			base+PrivateSuffix, name+CertificateSuffix)
 	}
-	private, certificate, err := generate(name)
+	private, certificate, err := generate(name, newKey)
 	if err != nil {
 		return err
 	}
@@ -122,9 +127,8 @@ func create(path string, data []byte, mode fs.FileMode) error {
 }
 
 // generate returns a PKCS #8 key and its self-signed certificate, both in DER.
-// P-256 takes microseconds to make, where RSA would be felt in a first boot.
-func generate(name string) (private, certificate []byte, err error) {
-	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+func generate(name string, newKey func() (crypto.Signer, error)) (private, certificate []byte, err error) {
+	key, err := newKey()
 	if err != nil {
 		return nil, nil, err
 	}
@@ -140,8 +144,8 @@ func generate(name string) (private, certificate []byte, err error) {
 	return private, certificate, err
 }
 
-// readCertificate reads a PEM file that holds one certificate.
-func readCertificate(path string) (*x509.Certificate, error) {
+// ReadCertificate reads a PEM file that holds one certificate.
+func ReadCertificate(path string) (*x509.Certificate, error) {
 	file, err := textfile.Read(path)
 	if err != nil {
 		return nil, err
@@ -159,7 +163,7 @@ func readCertificate(path string) (*x509.Certificate, error) {
 
 // Load reads the key and certificate whose paths are base and the two suffixes.
 func Load(base string) (crypto.Signer, *x509.Certificate, error) {
-	certificate, err := readCertificate(base + CertificateSuffix)
+	certificate, err := ReadCertificate(base + CertificateSuffix)
 	if err != nil {
 		return nil, nil, err
 	}

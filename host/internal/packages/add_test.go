@@ -81,6 +81,10 @@ func (w *world) publishBase(version string) {
 	})
 	w.publishFiles("busybox-static", version, "", []member{file("./bin/busybox", version)})
 	w.publishFiles("mksh", version, "", []member{file("./usr/lib/klibc/bin/mksh", version)})
+	w.publishFiles("systemd-boot-efi", version, "", []member{
+		file("./usr/lib/systemd/boot/efi/systemd-bootx64.efi", version),
+		file("./usr/lib/systemd/boot/efi/linuxx64.efi.stub", version),
+	})
 }
 
 func TestBaseIsPinned(t *testing.T) {
@@ -89,7 +93,8 @@ func TestBaseIsPinned(t *testing.T) {
 	pinned := func() debian.Cache { return must.Get(CacheFor(w.tree, unpinned.Arch, io.Discard)) }
 	want := func(cache debian.Cache, version string) {
 		t.Helper()
-		for part, name := range map[debian.Part]string{"kernel": "vmlinuz", "busybox": "busybox", "shell": "shell"} {
+		files := map[debian.Part]string{"kernel": "vmlinuz", "busybox": "busybox", "shell": "shell", "loader": "stub.efi"}
+		for part, name := range files {
 			if got := string(must.Get(must.Get(cache.Get(ctx, part)).ReadFile(name))); got != version {
 				t.Errorf("the %s has the version %s, want %s", part, got, version)
 			}
@@ -98,7 +103,7 @@ func TestBaseIsPinned(t *testing.T) {
 	w.publish("web", "1", "")
 	w.publish("ssh", "1", "")
 	w.publishBase("1")
-	must.Do(t, unpinned.Fetch(ctx, false, debian.Kernel, debian.Busybox))
+	must.Do(t, unpinned.Fetch(ctx, false, debian.Kernel, debian.Busybox, debian.Loader))
 	w.add("web")
 	must.Get(pinned().Get(ctx, debian.Shell))
 

@@ -17,7 +17,7 @@ import (
 const lockHeader = "seinit-lock 1"
 
 var pinForm = sync.OnceValue(func() *regexp.Regexp {
-	const kinds = `(package|busybox|kernel|shell)`
+	const kinds = `(package|busybox|kernel|shell|loader)`
 	return regexp.MustCompile(`^` + kinds + ` ` + namePattern + ` ` + versionPattern + ` [0-9a-f]{64}$`)
 })
 

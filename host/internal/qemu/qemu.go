@@ -39,6 +39,10 @@ type Config struct {
 	Reboots   bool // otherwise a reboot ends the machine
 	Extra     []string
 
+	// Firmware, if set, is the path of UEFI's code, which boots Data in place of Kernel. Variables is its flash.
+	Firmware  string
+	Variables *os.File
+
 	Console io.Writer
 	Input   io.Reader // typed on the console; may be nil
 }
@@ -137,13 +141,23 @@ func (c Config) arguments(linkEnd, monitorEnd *os.File) (args []string, files []
 		"-nodefaults", "-no-user-config", "-display", "none",
 		"-machine", machine, "-accel", accel, "-cpu", cpu,
 		"-smp", strconv.Itoa(c.CPUs), "-m", strconv.Itoa(c.MemoryMiB),
-		"-kernel", c.Kernel, "-append", c.Cmdline,
 		"-chardev", "stdio,id=console,signal=off", "-serial", "chardev:console",
 		"-chardev", "socket,id=seinit-monitor,fd=" + pass(monitorEnd),
 		"-mon", "chardev=seinit-monitor,mode=control",
 		"-chardev", "socket,id=link,fd=" + pass(linkEnd),
 		"-device", "virtio-serial" + bus + ",max_ports=2",
 		"-device", "virtserialport,chardev=link,name=" + link.PortName,
+	}
+	if c.Firmware == "" {
+		args = append(args, "-kernel", c.Kernel, "-append", c.Cmdline)
+	} else {
+		args = append(args, "-boot", "menu=on,splash-time=0",
+			"-drive", "if=pflash,format=raw,readonly=on,file="+c.Firmware,
+			"-drive", "if=pflash,format=raw,file="+path(c.Variables))
+		if c.Arch.Name == "amd64" {
+			// Only the firmware, in system management mode, may write the variables.
+			args = append(args, "-machine", "smm=on", "-global", "driver=cfi.pflash01,property=secure,value=on")
+		}
 	}
 	if c.Initramfs != nil {
 		args = append(args, "-initrd", path(c.Initramfs))

@@ -23,6 +23,13 @@ var packages = map[string]string{
 	"apt-get":             "apt",
 	"apt-cache":           "apt",
 	"dpkg-deb":            "dpkg",
+	"veritysetup":         "cryptsetup-bin",
+	"sfdisk":              "fdisk",
+	"mformat":             "mtools",
+	"mmd":                 "mtools",
+	"mcopy":               "mtools",
+	"mdir":                "mtools",
+	"mtype":               "mtools",
 	"ldd":                 "libc-bin",
 }
 
