@@ -165,7 +165,7 @@ func (d *fakeDisk) boot() (*server, map[string]string) {
 	props := map[string]string{}
 	public, _ := key.Public().(ed25519.PublicKey)
 	return &server{
-		log:      klog.Stderr(service),
+		log:      klog.New(service, io.Discard),
 		identity: bootdisk.Identity{Product: "box", Arch: "amd64", Release: release, Key: public},
 		slots:    &slots{disk: d, running: chosen.Slot, release: release},
 		get:      func(name string) string { return props[name] },

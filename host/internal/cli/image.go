@@ -22,7 +22,7 @@ import (
 	"github.com/seinit/seinit/host/internal/uefi"
 )
 
-var imageFormats = []string{"initramfs", "ext4", "oci", "disk"}
+var imageFormats = []string{"initramfs", "ext4", "oci", "disk", "update", "policy-update"}
 
 type imageFlags struct {
 	system                                          systemFlags
@@ -39,10 +39,12 @@ func init() {
 		Long: `Build an image of the system in DIR, or of the default system. It needs no root, and the
 same input gives the same bytes. It lists the packages that the image holds, as NAME<TAB>VERSION.
 
-  initramfs  a cpio archive for the kernel to unpack; compressed if FILE ends in .gz
-  ext4       a read-only root filesystem with its labels in place
-  oci        an archive for 'podman load' or 'docker load'
-  disk       a signed disk that boots by UEFI, with two verified slots and /data
+  initramfs      a cpio archive for the kernel to unpack; compressed if FILE ends in .gz
+  ext4           a read-only root filesystem with its labels in place
+  oci            an archive for 'podman load' or 'docker load'
+  disk           a signed disk that boots by UEFI, with two verified slots and /data
+  update         a signed system for such a disk's 'update apply', as release N
+  policy-update  a signed policy and its context files, for the running release N
 
 The user variant has no console shell, no link to the host and no unconfined or
 permissive domain, and always enforces. The debug variant is what 'seinit boot' builds.
@@ -125,11 +127,18 @@ func (i *imageFlags) run(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
+	if err := i.addUpdater(release); err != nil {
+		return err
+	}
 	im.Module.Announce(o.Progress, "the policy")
 	err = image.Save(i.output, func(w io.Writer) error {
 		switch {
 		case i.format == "disk":
 			return release.writeDisk(ctx, w, i.release.slotMiB)
+		case i.format == "update":
+			return release.writeUpdate(ctx, w)
+		case i.format == "policy-update":
+			return release.writePolicyUpdate(w)
 		case i.format == "ext4":
 			return im.WriteExt4(ctx, w)
 		case i.format == "oci":
