@@ -8,6 +8,7 @@ import (
 
 	"github.com/seinit/seinit/host/internal/arch"
 	"github.com/seinit/seinit/host/internal/debian"
+	"github.com/seinit/seinit/host/internal/uefi"
 )
 
 func init() {
@@ -18,7 +19,7 @@ func init() {
 		Short: "Download Debian's kernel, busybox and mksh into the cache",
 		Long: `Download Debian's kernel, busybox and mksh for a target, unless the cache has them,
 and print where they are as NAME<TAB>PATH. 'seinit boot' and 'seinit image' do the
-same when they need to.
+same when they need to. The boot loader of a disk is downloaded too.
 
 The cache is $XDG_CACHE_HOME/seinit, or ~/.cache/seinit. Apt runs with a private state,
 so the machine's own set-up stays as it is. On Debian it uses the machine's sources.
@@ -34,6 +35,11 @@ SEINIT_DEBIAN_MIRROR names another mirror.`,
 			cache := debian.Cache{Arch: a, Progress: cmd.ErrOrStderr()}
 			if err := cache.Fetch(cmd.Context(), refresh, debian.Kernel, debian.Busybox, debian.Shell); err != nil {
 				return err
+			}
+			if uefi.Check(a) == nil {
+				if err := cache.Fetch(cmd.Context(), refresh, debian.Loader); err != nil {
+					fmt.Fprintln(cache.Progress, "seinit: warning: no disk can be built:", err)
+				}
 			}
 			paths, text := map[string]string{}, ""
 			for _, row := range []struct {

@@ -14,6 +14,9 @@ type section struct {
 	data []byte
 }
 
+// maxAlignment is the limit that the PE format sets on the alignment of sections in a file.
+const maxAlignment = 64 << 10
+
 func roundUp[N ~uint32 | ~int64](n, step N) N { return (n + step - 1) / step * step }
 
 // addSections returns a 64-bit PE program with more sections behind its own. objcopy would do the same,
@@ -24,7 +27,8 @@ func addSections(program []byte, sections []section) ([]byte, error) {
 		return nil, err
 	}
 	optional, ok := file.OptionalHeader.(*pe.OptionalHeader64)
-	if !ok || optional.FileAlignment == 0 || int(file.SizeOfOptionalHeader) != binary.Size(optional) {
+	if !ok || optional.FileAlignment == 0 || optional.FileAlignment > maxAlignment ||
+		int(file.SizeOfOptionalHeader) != binary.Size(optional) {
 		return nil, errors.New("it is no 64-bit UEFI program")
 	}
 	const signatureOffset, signatureSize, pageSize = 0x3c, 4, 4096
