@@ -121,6 +121,16 @@ func TestDamagedKernelImageGivesWayToTheOtherSlot(t *testing.T) {
 	}
 }
 
+func TestBootsFromNVMeWithSecureBootOff(t *testing.T) {
+	t.Parallel()
+	onVirtio := newDisk(t, rig.System(t, nil), "--append", "quiet")
+	onNVMe := onVirtio.clone(t)
+	onVirtio.boot(t, whatBooted+"; getprop ro.boot.boot_disk", "--secure-boot", "off",
+		"--qemu-arg=-drive", "--qemu-arg=if=none,id=nvme,format=raw,file="+string(onNVMe),
+		"--qemu-arg=-device", "--qemu-arg=nvme,drive=nvme,serial=1,bootindex=0",
+	).Want(t, "_a\norange\n1\nx86_64\nEnforcing\nnvme0n1")
+}
+
 func TestArm64Boots(t *testing.T) {
 	t.Parallel()
 	d := newDisk(t, rig.System(t, nil), "--arch", "arm64", "--append", "quiet")

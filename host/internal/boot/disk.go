@@ -44,7 +44,7 @@ func (s *system) attachDisk(ctx context.Context, config *qemu.Config) (err error
 	if err != nil {
 		return err
 	}
-	firmware, err := uefi.NewFirmware(config.Arch, certificate)
+	firmware, err := uefi.NewFirmware(config.Arch, qemu.BootSlot, certificate)
 	if err != nil {
 		return err
 	}

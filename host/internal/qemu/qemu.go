@@ -23,6 +23,9 @@ import (
 // Forward opens a TCP port of the guest on the host's loopback address.
 type Forward struct{ Host, Guest uint16 }
 
+// BootSlot is the PCI slot of a disk that a firmware boots.
+const BootSlot = 2
+
 // Config describes a machine. Files are passed as descriptors, so QEMU never parses a path for commas.
 type Config struct {
 	Arch      arch.Arch
@@ -164,6 +167,9 @@ func (c Config) arguments(linkEnd, monitorEnd *os.File) (args []string, files []
 	}
 	args = append(args, "-drive", "if=none,id=data,format=raw,file="+path(c.Data))
 	disks := []string{"virtio-blk" + bus + ",drive=data"}
+	if c.Firmware != "" {
+		disks = []string{fmt.Sprintf("virtio-blk-pci,drive=data,addr=%x", BootSlot)}
+	}
 	if c.Root != nil {
 		args = append(args, "-drive", "if=none,id=root,format=raw,readonly=on,file="+path(c.Root))
 		if c.Initramfs == nil {

@@ -60,9 +60,9 @@ var firmwareFiles = map[string]struct{ code, variables, pkg string }{
 	"arm64": {"/usr/share/AAVMF/AAVMF_CODE.ms.fd", "/usr/share/AAVMF/AAVMF_VARS.ms.fd", "qemu-efi-aarch64"},
 }
 
-// NewFirmware returns OVMF, set up to start a disk. It trusts the certificate, which is in DER, and no other.
-// With none, Secure Boot is off.
-func NewFirmware(a arch.Arch, certificate []byte) (Firmware, error) {
+// NewFirmware returns OVMF, set up to start the disk in a PCI slot. It trusts the certificate, which is in DER,
+// and no other. With none, Secure Boot is off.
+func NewFirmware(a arch.Arch, slot uint8, certificate []byte) (Firmware, error) {
 	files := firmwareFiles[a.Name]
 	flash, err := os.ReadFile(files.variables)
 	if err == nil {
@@ -72,7 +72,7 @@ func NewFirmware(a arch.Arch, certificate []byte) (Firmware, error) {
 		return Firmware{}, fmt.Errorf("a disk needs UEFI firmware (on Debian and Ubuntu, the package %s): %w",
 			files.pkg, err)
 	}
-	variables := bootVariables(loaderPaths[a.Name])
+	variables := bootVariables(slot)
 	if certificate != nil {
 		variables = append(variables, trustVariables(certificate)...)
 	}
@@ -140,11 +140,14 @@ func trustVariables(certificate []byte) []byte {
 		variable(globalVariables, "PK", authenticated, list))
 }
 
-func bootVariables(loader string) []byte {
-	const active = uint32(1)
-	mediaFile, endOfPath := []byte{4, 4}, []byte{0x7f, 0xff, 4, 0}
-	file := wide(`\` + strings.ReplaceAll(loader, "/", `\`))
-	path := encode(mediaFile, uint16(4+len(file)), file, endOfPath)
+// bootVariables names the disk by its place, since its GUIDs change at the first boot and a copy has the same.
+func bootVariables(slot uint8) []byte {
+	const active, pciRootID = uint32(1), uint32(0x0a0341d0)
+	// A node of a device path starts with its type, its subtype and its length.
+	path := encode(
+		[]byte{2, 1, 12, 0}, pciRootID, uint32(0),
+		[]byte{1, 1, 6, 0}, uint8(0), slot,
+		[]byte{0x7f, 0xff, 4, 0})
 	var variables []byte
 	var order []uint16
 	for n := range uint16(BootOptions) {

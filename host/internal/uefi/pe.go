@@ -27,14 +27,14 @@ func addSections(program []byte, sections []section) ([]byte, error) {
 		return nil, err
 	}
 	optional, ok := file.OptionalHeader.(*pe.OptionalHeader64)
-	if !ok || optional.FileAlignment == 0 || optional.FileAlignment > maxAlignment ||
-		int(file.SizeOfOptionalHeader) != binary.Size(optional) {
+	if !ok || optional.FileAlignment == 0 || optional.FileAlignment > maxAlignment {
 		return nil, errors.New("it is no 64-bit UEFI program")
 	}
 	const signatureOffset, signatureSize, pageSize = 0x3c, 4, 4096
 	var table []pe.SectionHeader32
 	headersAt := int(binary.LittleEndian.Uint32(program[signatureOffset:])) + signatureSize
-	tableEnd := headersAt + binary.Size(file.FileHeader) + binary.Size(optional) +
+	optionalSize := int(file.SizeOfOptionalHeader)
+	tableEnd := headersAt + binary.Size(file.FileHeader) + optionalSize +
 		len(file.Sections)*binary.Size(pe.SectionHeader32{})
 	if tableEnd+len(sections)*binary.Size(pe.SectionHeader32{}) > int(optional.SizeOfHeaders) {
 		return nil, fmt.Errorf("its header has no room for %d more sections", len(sections))
@@ -67,7 +67,8 @@ func addSections(program []byte, sections []section) ([]byte, error) {
 		optional.SizeOfInitializedData += header.SizeOfRawData
 		file.NumberOfSections++
 	}
-	copy(out[headersAt:], encode(file.FileHeader, optional))
+	// The optional header may end before the last of the data directories.
+	copy(out[headersAt:], encode(file.FileHeader, encode(optional)[:min(binary.Size(optional), optionalSize)]))
 	copy(out[tableEnd:], encode(table))
 	return out, nil
 }
