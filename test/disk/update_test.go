@@ -33,7 +33,7 @@ func carrier(t testing.TB, files map[string]string) []string {
 var healthCheck = map[string]string{
 	"default.prop":              "ro.update.manual_confirm=1\n",
 	"system/bin/health":         "#!/system/bin/sh\nupdate confirm\n",
-	"system/etc/init/health.rc": "service health /system/bin/health\n  disabled\n  oneshot\n  user system\n  group system\n",
+	"system/etc/init/health.rc": "service health /system/bin/health\n disabled\n oneshot\n user system\n group system\n",
 	"sepolicy/file_contexts":    "/system/bin/health u:object_r:health_exec:s0\n",
 	"sepolicy/health.te": "type health, domain;\ntype health_exec, file_type, exec_type;\n" +
 		"init_daemon_domain(health)\nuse_shell_tools(health)\nuse_update(health)\n",
@@ -42,6 +42,7 @@ var healthCheck = map[string]string{
 func TestUpdates(t *testing.T) {
 	t.Parallel()
 	tree := rig.System(t, healthCheck)
+	rig.Write(t, filepath.Join(tree, "system/etc/signed_overrides"), "")
 	d := newDisk(t, tree)
 	files := map[string]string{"system": write(t, tree, "update", "--release", "2")}
 	rig.Append(t, tree, map[string]string{"sepolicy/x.te": "bool updated_policy true;\n"})
@@ -119,6 +120,8 @@ exit 0
 echo == the trial
 echo $(getprop ro.build.version.incremental) $(getprop ro.boot.slot_suffix) $(getprop persist.kept)
 update status | grep '^slot b'
+echo == the policy of release 1 is passed over
+getprop selinux.policy.path; dmesg | grep -o -m1 'the policy is for release 1'
 echo == a health check confirms it
 start health; getprop --wait update.confirmed 1
 update status | grep '^slot b'
@@ -130,6 +133,9 @@ dmesg | grep 'avc: *denied'; true
 == the trial
 2 _b yes
 slot b:  trial, release 2, 2 tries left, running, boots next
+== the policy of release 1 is passed over
+/sepolicy
+the policy is for release 1
 == a health check confirms it
 slot b:  confirmed, release 2, 3 tries left, running, boots next
 == rollback and reset
@@ -138,8 +144,8 @@ slot a boots next
 == denials
 `)
 
-	d.boot(t, "echo $(getprop ro.build.version.incremental) $(getprop ro.boot.slot_suffix) $(getprop persist.kept gone)").
-		Want(t, "1 _a gone")
+	d.boot(t, "getprop ro.build.version.incremental; getprop ro.boot.slot_suffix; getprop persist.kept gone").
+		Want(t, "1\n_a\ngone")
 	if e := d.entries(t)[0]; e.Left != 3 {
 		t.Errorf("a short boot has cost a try: %s", e.Name())
 	}
