@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/signal"
 	"strconv"
+	"strings"
 	"syscall"
 
 	"github.com/seinit/seinit/internal/command"
@@ -47,6 +48,8 @@ func runDaemon(args []string) error {
 	if err != nil {
 		return err
 	}
+	variant, _ := os.ReadFile(layout.Variant) // without the file, it is the user variant
+	s.debug = strings.TrimSpace(string(variant)) == "debug"
 	for _, slot := range []bootdisk.Slot{bootdisk.A, bootdisk.B} {
 		if getProperty("ro.boot.slot_suffix") == slot.Suffix() {
 			s.slots = &slots{disk: bootedDisk{}, running: slot, release: s.identity.Release}

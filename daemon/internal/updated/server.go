@@ -23,6 +23,7 @@ const (
 type server struct {
 	log      *klog.Logger
 	identity bootdisk.Identity
+	debug    bool   // the variant
 	slots    *slots // nil in an image that is not a disk
 	override string // the folder
 	get      func(name string) string
@@ -103,7 +104,8 @@ func (s *server) apply(source io.Reader) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	if err := update.Fits(signed.Target{Product: id.Product, Arch: id.Arch, Release: id.Release}); err != nil {
+	running := signed.Target{Product: id.Product, Arch: id.Arch, Release: id.Release, Debug: s.debug}
+	if err := update.Fits(running); err != nil {
 		return "", err
 	}
 	if update.Kind == signed.Policy {

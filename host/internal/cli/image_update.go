@@ -4,6 +4,7 @@ import (
 	"context"
 	"io"
 
+	"github.com/seinit/seinit/host/internal/image"
 	"github.com/seinit/seinit/internal/config/bootdisk"
 	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/internal/config/signed"
@@ -45,6 +46,7 @@ func (r *release) writePolicyUpdate(w io.Writer) error {
 }
 
 func (r *release) sign(w io.Writer, kind signed.Kind, files []signed.File) error {
-	target := signed.Target{Product: r.identity.Product, Arch: r.identity.Arch, Release: r.identity.Release}
+	id, debug := r.identity, r.System.Variant == image.Debug
+	target := signed.Target{Product: id.Product, Arch: id.Arch, Release: id.Release, Debug: debug}
 	return signed.Write(w, r.Keys.Update, kind, target, files...)
 }

@@ -21,8 +21,12 @@ func needsSignature(root string) bool {
 		_, err := os.Lstat(root + path)
 		return !errors.Is(err, fs.ErrNotExist)
 	}
+	return has(layout.SignedOverrides) || has(bootdisk.IdentityPath) && !isDebug(root)
+}
+
+func isDebug(root string) bool {
 	variant, _ := os.ReadFile(root + layout.Variant) // without the file, the stricter variant holds
-	return has(layout.SignedOverrides) || has(bootdisk.IdentityPath) && strings.TrimSpace(string(variant)) != "debug"
+	return strings.TrimSpace(string(variant)) == "debug"
 }
 
 // checkSignature refuses an override that needs a signature, unless the bytes that were read are one signed set.
@@ -58,6 +62,6 @@ func (b *bundle) verify(root string) error {
 	for name, file := range b.overrides {
 		files[name] = file.raw
 	}
-	running := signed.Target{Product: id.Product, Arch: id.Arch, Release: id.Release}
+	running := signed.Target{Product: id.Product, Arch: id.Arch, Release: id.Release, Debug: isDebug(root)}
 	return signed.VerifyOverride(manifest, id.Key, running, files)
 }

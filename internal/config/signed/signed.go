@@ -39,7 +39,7 @@ const MaxManifest = 4096
 const (
 	magic           = "seinit-update "
 	header          = magic + "1\n"
-	targetFormat    = "kind %s\nproduct %q\narch %s\nrelease %d\n"
+	targetFormat    = "kind %s\nproduct %q\narch %s\nrelease %d\ndebug %t\n"
 	signaturePrefix = "signature "
 )
 
@@ -48,6 +48,7 @@ const (
 type Target struct {
 	Product, Arch string
 	Release       uint64
+	Debug         bool // the variant
 }
 
 // A Part is one file of an update.
@@ -68,7 +69,7 @@ type Manifest struct {
 }
 
 func (m *Manifest) encode() []byte {
-	text := fmt.Appendf(nil, header+targetFormat, m.Kind, m.Product, m.Arch, m.Release)
+	text := fmt.Appendf(nil, header+targetFormat, m.Kind, m.Product, m.Arch, m.Release, m.Debug)
 	for _, p := range m.Parts {
 		text = fmt.Appendf(text, "part %s %d %x\n", p.Name, p.Size, p.Sum)
 	}
@@ -113,7 +114,7 @@ func parse(body string) (*Manifest, error) {
 	var m Manifest
 	r := strings.NewReader(body)
 	// What does not scan fails the comparison below.
-	_, _ = fmt.Fscanf(r, header+targetFormat, &m.Kind, &m.Product, &m.Arch, &m.Release)
+	_, _ = fmt.Fscanf(r, header+targetFormat, &m.Kind, &m.Product, &m.Arch, &m.Release, &m.Debug)
 	var names []string
 	for r.Len() > 0 {
 		var p Part
@@ -155,6 +156,8 @@ func (m *Manifest) Fits(running Target) error {
 		return fmt.Errorf("release %d is not newer than the running release %d", m.Release, running.Release)
 	case m.Kind == Policy && m.Release != running.Release:
 		return fmt.Errorf("the policy is for release %d, and this is release %d", m.Release, running.Release)
+	case m.Kind == Policy && m.Debug && !running.Debug:
+		return errors.New("the policy is for the debug variant, and this is the user variant")
 	}
 	return nil
 }

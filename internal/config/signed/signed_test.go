@@ -13,7 +13,8 @@ import (
 var (
 	private = ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize))
 	public  = private.Public().(ed25519.PublicKey)
-	running = Target{"a box", "amd64", 7}
+	running = Target{"a box", "amd64", 7, false}
+	policy  = File{"sepolicy", nil}
 	system  = []File{{Root, []byte("a root\n")}, {Hashes, []byte("hashes")}, {Kernel, []byte("a kernel")}}
 )
 
@@ -41,7 +42,7 @@ func unpack(update []byte) (string, error) {
 }
 
 func TestEveryChangeIsRefused(t *testing.T) {
-	update := pack(t, private, System, Target{"a box", "amd64", 8}, system...)
+	update := pack(t, private, System, Target{"a box", "amd64", 8, false}, system...)
 	if got, err := unpack(update); err != nil || got != "a root\nhashesa kernel" {
 		t.Fatalf("the update itself: %q, %v", got, err)
 	}
@@ -63,12 +64,13 @@ func TestEveryChangeIsRefused(t *testing.T) {
 func TestRefusalsSayWhy(t *testing.T) {
 	other := ed25519.NewKeyFromSeed(bytes.Repeat([]byte{1}, ed25519.SeedSize))
 	for want, update := range map[string][]byte{
-		"another signer":         pack(t, other, System, Target{"a box", "amd64", 8}, system...),
-		`for the product "b"`:    pack(t, private, System, Target{"b", "amd64", 8}, system...),
-		"architecture arm64":     pack(t, private, System, Target{"a box", "arm64", 8}, system...),
+		"another signer":         pack(t, other, System, Target{"a box", "amd64", 8, false}, system...),
+		`for the product "b"`:    pack(t, private, System, Target{"b", "amd64", 8, false}, system...),
+		"architecture arm64":     pack(t, private, System, Target{"a box", "arm64", 8, false}, system...),
 		"release 7 is not newer": pack(t, private, System, running, system...),
-		"release 6 is not newer": pack(t, private, System, Target{"a box", "amd64", 6}, system...),
-		"is for release 8":       pack(t, private, Policy, Target{"a box", "amd64", 8}, File{"sepolicy", nil}),
+		"release 6 is not newer": pack(t, private, System, Target{"a box", "amd64", 6, false}, system...),
+		"is for release 8":       pack(t, private, Policy, Target{"a box", "amd64", 8, false}, policy),
+		"the debug variant":      pack(t, private, Policy, Target{"a box", "amd64", 7, true}, policy),
 		"not an update":          []byte("<html>"),
 		"later release's format": []byte("seinit-update 2\n"),
 		"longer than":            []byte(header + strings.Repeat("x\n", MaxManifest)),
