@@ -23,12 +23,16 @@ import (
 
 const (
 	diskWait     = 30 * time.Second
+	copyWait     = 10 * time.Second
 	probeWait    = 5 * time.Second
 	pollInterval = 10 * time.Millisecond
 )
 
-// buses are those that lead to disks.
-var buses = []string{"pci", "platform", "amba", "acpi", "vmbus", "xen", "virtio", "usb", "mmc", "scsi"}
+// The buses that lead to a disk on PCI, and to any disk.
+var (
+	pciBuses = []string{"pci", "virtio", "usb", "mmc", "scsi"}
+	allBuses = append([]string{"platform", "amba", "acpi", "vmbus", "xen"}, pciBuses...)
+)
 
 // A disk is the kernel's name for one, such as nvme0n1.
 type disk string
@@ -57,11 +61,21 @@ func findDisk(log *klog.Logger, loader efi.Loader) (disk, error) {
 		return "", err
 	}
 	seen, probed := map[string]bool{}, map[disk]bool{}
-	for deadline := time.Now().Add(diskWait); time.Now().Before(deadline); time.Sleep(pollInterval) {
-		loadDrivers(log, drivers, seen)
-		if found := disksWith(loader.Partition, probed); len(found) > 0 {
-			return choose(found, func(d disk) bool { return loader.StartedFrom(d.devpath()) })
+	started := func(d disk) bool { return loader.StartedFrom(d.devpath()) }
+	var found []disk
+	buses := allBuses
+	if loader.KnowsPlace() {
+		buses = pciBuses // at first
+	}
+	for begin := time.Now(); time.Since(begin) < diskWait; time.Sleep(pollInterval) {
+		loadDrivers(log, drivers, buses, seen)
+		found = append(found, disksWith(loader.Partition, probed)...)
+		// A disk in another place than the firmware's may be a copy that is quicker to appear.
+		settled := !loader.KnowsPlace() || time.Since(begin) > copyWait
+		if slices.ContainsFunc(found, started) || len(found) > 0 && settled {
+			return choose(found, started)
 		}
+		buses = allBuses
 	}
 	return "", fmt.Errorf("no disk has the partition %s that the boot loader came from; does the kernel have its driver?",
 		loader.Partition)
@@ -81,7 +95,7 @@ func choose(found []disk, started func(disk) bool) (disk, error) {
 }
 
 // loadDrivers goes on until no driver brings new devices. It adds those that it has dealt with to seen.
-func loadDrivers(log *klog.Logger, drivers *kmod.Index, seen map[string]bool) {
+func loadDrivers(log *klog.Logger, drivers *kmod.Index, buses []string, seen map[string]bool) {
 	for before := -1; before != len(seen); {
 		before = len(seen)
 		for _, bus := range buses {

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"regexp"
 	"slices"
 	"strings"
 	"unicode/utf16"
@@ -44,7 +43,8 @@ func Read(vars fs.FS) (Loader, error) {
 	if entry == "" || partition == "" {
 		return Loader{}, errors.New("the kernel image was not started by systemd-boot, so its disk and slot are unknown")
 	}
-	l := Loader{Entry: entry, Partition: strings.ToLower(partition), SecureBoot: string(value("SecureBoot"+global)) == "\x01"}
+	l := Loader{Entry: entry, Partition: strings.ToLower(partition)}
+	l.SecureBoot = string(value("SecureBoot"+global)) == "\x01"
 	if current := value("BootCurrent" + global); len(current) == 2 {
 		l.route = pciRoute(value(fmt.Sprintf("Boot%04X%s", le.Uint16(current), global)))
 	}
@@ -87,14 +87,17 @@ func pciRoute(option []byte) []string {
 	return route
 }
 
-// StartedFrom reports whether the firmware's boot option names the PCI device behind a path in /sys.
+// KnowsPlace reports whether the firmware's boot option names a PCI device.
+func (l Loader) KnowsPlace() bool { return len(l.route) > 0 }
+
+// StartedFrom reports whether a path in /sys leads through that device.
 func (l Loader) StartedFrom(devpath string) bool {
-	address := regexp.MustCompile(`^[0-9a-f]{4,}:[0-9a-f]{2}:([0-9a-f]{2}\.[0-7])$`)
 	var route []string
 	for part := range strings.SplitSeq(devpath, "/") {
-		if m := address.FindStringSubmatch(part); m != nil {
-			route = append(route, m[1])
+		// A PCI address is DOMAIN:BUS:DEVICE.FUNCTION.
+		if fields := strings.Split(part, ":"); len(fields) == 3 && len(fields[2]) == 4 && fields[2][2] == '.' {
+			route = append(route, fields[2])
 		}
 	}
-	return len(route) > 0 && slices.Equal(route, l.route)
+	return l.KnowsPlace() && len(route) >= len(l.route) && slices.Equal(route[:len(l.route)], l.route)
 }
