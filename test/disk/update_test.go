@@ -69,7 +69,8 @@ echo == a policy update
 try update apply - </tmp/policy
 getsebool updated_policy
 echo == a stalled stream
-{ head -c 100000 /tmp/system; sleep 5; } | try update apply --timeout 2 -
+mkfifo /tmp/stalled; exec 3<>/tmp/stalled; head -c 1000 /tmp/system >&3
+try update apply --timeout 2 - </tmp/stalled
 echo == a cut download
 head -c 100000 /tmp/system >/tmp/cut
 try update apply http://127.0.0.1:8000/cut

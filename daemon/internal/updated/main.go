@@ -28,9 +28,9 @@ func runDaemon(args []string) error {
 	if len(args) > 0 {
 		return command.UsageError("it takes no arguments")
 	}
-	// A shutdown straight after the boot must not cost the slot a try.
+	// updated.rc says why it is this signal.
 	stop := make(chan os.Signal, 1)
-	signal.Notify(stop, syscall.SIGTERM)
+	signal.Notify(stop, syscall.SIGWINCH)
 	fd, err := strconv.Atoi(os.Getenv("ANDROID_SOCKET_" + service))
 	if err != nil {
 		return errors.New("init starts this daemon, and gives it the socket " + socketPath)

@@ -19,7 +19,7 @@ func installPolicy(update *signed.Stream, current string, reload func() error) e
 	if err := os.RemoveAll(spare); err != nil {
 		return err
 	}
-	defer os.RemoveAll(spare) // what stays is removed by the next update
+	defer func() { _ = os.RemoveAll(spare) }() // what stays is removed by the next update
 	if err := errors.Join(os.MkdirAll(current, 0o711), os.Mkdir(spare, 0o711)); err != nil {
 		return err
 	}

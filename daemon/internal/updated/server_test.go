@@ -39,11 +39,11 @@ func TestDownloads(t *testing.T) {
 		w.Header().Set("Content-Length", fmt.Sprint(len(update)))
 		switch r.URL.Path {
 		case "/whole":
-			w.Write(update)
+			_, _ = w.Write(update)
 		case "/cut":
-			w.Write(update[:len(update)-12])
+			_, _ = w.Write(update[:len(update)-12])
 		case "/stalled":
-			w.Write(update[:len(update)-12])
+			_, _ = w.Write(update[:len(update)-12])
 			_ = http.NewResponseController(w).Flush()
 			<-r.Context().Done()
 		case "/silent":
@@ -89,7 +89,7 @@ func TestOneUpdateAtATime(t *testing.T) {
 	must.Get(w.Write(update[:1]))
 	wantError(t, s.try(verbApply, update), "another update")
 	must.Get(w.Write(update[1:]))
-	w.Close()
+	must.Do(t, w.Close())
 	must.Do(t, <-done)
 }
 
