@@ -31,10 +31,11 @@ func carrier(t testing.TB, files map[string]string) []string {
 
 // healthCheck is a confined service that confirms a slot, in a tree that leaves that to it.
 var healthCheck = map[string]string{
-	"default.prop":              "ro.update.manual_confirm=1\n",
-	"system/bin/health":         "#!/system/bin/sh\nupdate confirm\n",
-	"system/etc/init/health.rc": "service health /system/bin/health\n disabled\n oneshot\n user system\n group system\n",
-	"sepolicy/file_contexts":    "/system/bin/health u:object_r:health_exec:s0\n",
+	"default.prop":      "ro.update.manual_confirm=1\n",
+	"system/bin/health": "#!/system/bin/sh\nupdate confirm\n",
+	"system/etc/init/health.rc": "service health /system/bin/health\n" +
+		" disabled\n oneshot\n user system\n group system\n",
+	"sepolicy/file_contexts": "/system/bin/health u:object_r:health_exec:s0\n",
 	"sepolicy/health.te": "type health, domain;\ntype health_exec, file_type, exec_type;\n" +
 		"init_daemon_domain(health)\nuse_shell_tools(health)\nuse_update(health)\n",
 }

@@ -28,7 +28,8 @@ const slotSize = 64
 func pack(t testing.TB, kind signed.Kind, release uint64, files ...signed.File) []byte {
 	t.Helper()
 	var update bytes.Buffer
-	must.Do(t, signed.Write(&update, key, kind, signed.Target{Product: "box", Arch: "amd64", Release: release}, files...))
+	target := signed.Target{Product: "box", Arch: "amd64", Release: release}
+	must.Do(t, signed.Write(&update, key, kind, target, files...))
 	return update.Bytes()
 }
 
@@ -37,7 +38,8 @@ func file(name, text string) signed.File { return signed.File{Name: name, Data: 
 func systemUpdate(t testing.TB, release uint64) []byte {
 	t.Helper()
 	return pack(t, signed.System, release, file(signed.Root, fmt.Sprintf("root %d,", release)),
-		file(signed.Hashes, fmt.Sprintf("hashes %d.", release)), file(signed.Kernel, fmt.Sprintf("kernel %d.", release)))
+		file(signed.Hashes, fmt.Sprintf("hashes %d.", release)),
+		file(signed.Kernel, fmt.Sprintf("kernel %d.", release)))
 }
 
 // clusters hold a file's content. As on FAT, nothing counts the names that lead to them.
