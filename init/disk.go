@@ -67,7 +67,7 @@ func (b *boot) checkRoot(policy *security.Policy, completed <-chan struct{}) {
 	<-completed
 	label, labelled := policy.FileContext(b.verityRoot, fs.ModeDevice)
 	if labelled && !rights.Has(label, "blk_file", "open", "read") {
-		b.log.Infof("the policy does not let init read %s, so its blocks are checked only as they are used", b.verityRoot)
+		b.log.Infof("the policy does not let init read %s, so blocks are checked only when used", b.verityRoot)
 	} else if err := scrub.Device(b.verityRoot); err != nil {
 		b.log.Errorf("cannot check the root: %v", err)
 	} else {

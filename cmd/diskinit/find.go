@@ -77,7 +77,7 @@ func findDisk(log *klog.Logger, loader efi.Loader) (disk, error) {
 		}
 		buses = allBuses
 	}
-	return "", fmt.Errorf("no disk has the partition %s that the boot loader came from; does the kernel have its driver?",
+	return "", fmt.Errorf("no disk has the boot loader's partition %s; does the kernel have its driver?",
 		loader.Partition)
 }
 

@@ -36,7 +36,8 @@ func main() {
 	}
 	var started unix.Timespec
 	_ = unix.ClockGettime(unix.CLOCK_BOOTTIME, &started) // every kernel has this clock
-	err := errors.Join(mountKernelFS("devtmpfs", "/dev"), mountKernelFS("proc", "/proc"), mountKernelFS("sysfs", "/sys"))
+	err := errors.Join(mountKernelFS("devtmpfs", "/dev"),
+		mountKernelFS("proc", "/proc"), mountKernelFS("sysfs", "/sys"))
 	log := klog.Kernel("init")
 	time.AfterFunc(hangLimit, func() { fail(log, fmt.Errorf("the disk is not ready after %v", hangLimit)) })
 	if err == nil {

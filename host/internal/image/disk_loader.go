@@ -48,8 +48,8 @@ func DiskLoader(ctx context.Context, o Options) (*Image, error) {
 func (im *Image) addEmptyData(ctx context.Context) error {
 	const (
 		uuid     = "5e1417da-7a00-4000-8000-000000000001"
-		features = "none,has_journal,ext_attr,dir_index,filetype,meta_bg,extent,64bit,flex_bg,sparse_super,large_file," +
-			"huge_file,dir_nlink,extra_isize,metadata_csum"
+		features = "none,has_journal,ext_attr,dir_index,filetype,meta_bg,extent,64bit,flex_bg,sparse_super," +
+			"large_file,huge_file,dir_nlink,extra_isize,metadata_csum"
 	)
 	work, err := os.MkdirTemp("", "seinit-data-")
 	if err != nil {

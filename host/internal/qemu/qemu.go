@@ -160,6 +160,9 @@ func (c Config) arguments(linkEnd, monitorEnd *os.File) (args []string, files []
 		if c.Arch.Name == "amd64" {
 			// Only the firmware, in system management mode, may write the variables.
 			args = append(args, "-machine", "smm=on", "-global", "driver=cfi.pflash01,property=secure,value=on")
+			// Linux runs its programs in the memory above 4 GiB first, away from the firmware's. An emulated
+			// firmware crawls after a reboot if its stack is on a page that has held code.
+			args = append(args, "-machine", fmt.Sprintf("max-ram-below-4g=%dM", min(c.MemoryMiB/2, 2048)))
 		}
 	}
 	if c.Initramfs != nil {

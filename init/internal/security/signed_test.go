@@ -18,7 +18,8 @@ func TestWhichOverridesNeedASignature(t *testing.T) {
 	key := ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize))
 	stranger := ed25519.NewKeyFromSeed(bytes.Repeat([]byte{1}, ed25519.SeedSize))
 	identity, err := json.Marshal(bootdisk.Identity{
-		Format: bootdisk.IdentityFormat, Product: "box", Arch: "amd64", Release: 7, Key: key.Public().(ed25519.PublicKey),
+		Format: bootdisk.IdentityFormat, Product: "box", Arch: "amd64", Release: 7,
+		Key: key.Public().(ed25519.PublicKey),
 	})
 	if err != nil {
 		t.Fatal(err)

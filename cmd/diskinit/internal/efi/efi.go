@@ -41,7 +41,7 @@ func Read(vars fs.FS) (Loader, error) {
 	entry, _ := cutString(value("LoaderEntrySelected" + systemd))
 	partition, _ := cutString(value("LoaderDevicePartUUID" + systemd))
 	if entry == "" || partition == "" {
-		return Loader{}, errors.New("the kernel image was not started by systemd-boot, so its disk and slot are unknown")
+		return Loader{}, errors.New("systemd-boot did not start the kernel, so its disk and slot are unknown")
 	}
 	l := Loader{Entry: entry, Partition: strings.ToLower(partition)}
 	l.SecureBoot = string(value("SecureBoot"+global)) == "\x01"

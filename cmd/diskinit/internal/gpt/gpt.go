@@ -82,7 +82,8 @@ func (t *Table) readAt(disk io.ReaderAt, sector int64) bool {
 // GUID returns that of a partition, counted from 1, in lower case.
 func (t *Table) GUID(number int) string {
 	id := t.entries[number-1].ID
-	return fmt.Sprintf("%08x-%04x-%04x-%x-%x", le.Uint32(id[:]), le.Uint16(id[4:]), le.Uint16(id[6:]), id[8:10], id[10:])
+	return fmt.Sprintf("%08x-%04x-%04x-%x-%x",
+		le.Uint32(id[:]), le.Uint16(id[4:]), le.Uint16(id[6:]), id[8:10], id[10:])
 }
 
 // Grow extends a partition to the end of the disk, and reports whether that is a change.
