@@ -39,8 +39,8 @@ func TestWhatADiskHolds(t *testing.T) {
 		tool(t, "fsck.vfat", "-n", d.partition(t, bootdisk.ESP))
 	})
 	t.Run("both slots have the hash in the kernel image", func(t *testing.T) {
-		argument := regexp.MustCompile(bootdisk.VerityKey + `=(\d+:[0-9a-f]{64})`).FindStringSubmatch(rig.Read(t, kernel))
-		v := must.Get(bootdisk.ParseVerity(argument[1]))
+		argument := regexp.MustCompile(bootdisk.VerityKey + `=(\d+:[0-9a-f]{64})`)
+		v := must.Get(bootdisk.ParseVerity(argument.FindStringSubmatch(rig.Read(t, kernel))[1]))
 		for _, p := range []bootdisk.Partition{bootdisk.SystemA, bootdisk.SystemB} {
 			slot := d.partition(t, p)
 			tool(t, "veritysetup", "verify", "--no-superblock", "--salt=-", fmt.Sprint("--data-blocks=", v.Blocks),

@@ -93,7 +93,9 @@ func TestBaseIsPinned(t *testing.T) {
 	pinned := func() debian.Cache { return must.Get(CacheFor(w.tree, unpinned.Arch, io.Discard)) }
 	want := func(cache debian.Cache, version string) {
 		t.Helper()
-		files := map[debian.Part]string{"kernel": "vmlinuz", "busybox": "busybox", "shell": "shell", "loader": "stub.efi"}
+		files := map[debian.Part]string{
+			"kernel": "vmlinuz", "busybox": "busybox", "shell": "shell", "loader": "stub.efi",
+		}
 		for part, name := range files {
 			if got := string(must.Get(must.Get(cache.Get(ctx, part)).ReadFile(name))); got != version {
 				t.Errorf("the %s has the version %s, want %s", part, got, version)

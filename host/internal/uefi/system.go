@@ -154,7 +154,7 @@ func readKernel(path string) ([]byte, error) {
 		}
 	}
 	if !bytes.HasPrefix(data, []byte("MZ")) {
-		return nil, errors.New(path + " cannot be started by UEFI: a disk needs a bzImage or Image with CONFIG_EFI_STUB")
+		return nil, errors.New(path + " is no UEFI program: a disk needs a bzImage or Image with CONFIG_EFI_STUB")
 	}
 	return data, nil
 }

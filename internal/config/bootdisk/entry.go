@@ -64,5 +64,6 @@ func (e Entry) Name() string {
 
 // Compare sorts entries as the boot loader does: the one that it starts comes first.
 func Compare(a, b Entry) int {
-	return cmp.Or(cmp.Compare(min(b.Left, 1), min(a.Left, 1)), cmp.Compare(b.Order, a.Order), cmp.Compare(b.Slot, a.Slot))
+	byTries := cmp.Compare(min(b.Left, 1), min(a.Left, 1))
+	return cmp.Or(byTries, cmp.Compare(b.Order, a.Order), cmp.Compare(b.Slot, a.Slot))
 }
