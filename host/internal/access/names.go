@@ -20,15 +20,6 @@ type names struct {
 
 func namesOf(p *policydb.Policy) names { return names{p.Types(), p.Classes()} }
 
-// members returns the types that a type, an alias or an attribute stands for.
-func (n names) members(name string) ([]policydb.TypeID, error) {
-	t, err := n.typeID(name)
-	if err != nil {
-		return nil, err
-	}
-	return n.types[t].Members, nil
-}
-
 func (n names) typeID(name string) (policydb.TypeID, error) {
 	var known []string
 	for i, t := range n.types {
