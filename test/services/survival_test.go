@@ -24,6 +24,11 @@ func TestSignalsOrphansFloodsAndFullDescriptorTable(t *testing.T) {
 		script: "probe signals; field adbd restarts",
 		want:   "0",
 	}, {
+		// One with its default action kills PID 1 if it comes while the first thread is in a handler.
+		name:   "every real-time signal is caught",
+		script: `sed -n 's/^SigCgt:.\(........\)[89a-f].*/\1/p' /proc/1/status`,
+		want:   "ffffffff",
+	}, {
 		name: "orphans and a flood of output",
 		rc: "service flood /bin/yes\n disabled\n stdio_to_kmsg\n" +
 			"on property:t.execs=go\n" + execs.String() + "    setprop t.execs done",

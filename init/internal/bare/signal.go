@@ -8,9 +8,11 @@ import (
 )
 
 const (
-	sigsetSize = 8
-	lastSignal = 64
-	sigIgnore  = 1
+	sigsetSize    = 8
+	firstRealTime = 32
+	lastSignal    = 64
+	sigDefault    = 0
+	sigIgnore     = 1
 )
 
 var faultSignals = []syscall.Signal{
@@ -39,15 +41,22 @@ func swapAction(sig syscall.Signal, action *sigaction) (old sigaction) {
 	return old
 }
 
-// DropSentFaults discards the signals that stand for a fault when a process sent them. The Go runtime
-// takes one that came through sigqueue for a real fault, even if the program has asked to be notified.
-// Call it once.
-func DropSentFaults() {
+// DropSentSignals discards two kinds of signal when a process sent them. Call it once.
+//
+// The Go runtime takes a fault signal that came through sigqueue for a real fault, even if the program has asked to be
+// notified. And it leaves two real-time signals to the C library, at their default action. The kernel spares PID 1
+// that action only while its first thread does not block the signal, as every signal handler does.
+func DropSentSignals() {
 	action := swapAction(unix.SIGSEGV, nil)
 	goHandler = action.handler
 	action.handler, _ = handlers()
 	for _, sig := range faultSignals {
 		swapAction(sig, &action)
+	}
+	for sig := syscall.Signal(firstRealTime); sig <= lastSignal; sig++ {
+		if swapAction(sig, nil).handler == sigDefault {
+			swapAction(sig, &action)
+		}
 	}
 }
 
@@ -65,7 +74,7 @@ func Dispositions() (ignored, handled []syscall.Signal) {
 	for sig := syscall.Signal(1); sig <= lastSignal; sig++ {
 		if handler := swapAction(sig, nil).handler; handler == sigIgnore {
 			ignored = append(ignored, sig)
-		} else if handler != 0 {
+		} else if handler != sigDefault {
 			handled = append(handled, sig)
 		}
 	}

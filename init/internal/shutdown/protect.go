@@ -32,7 +32,7 @@ func Protect(logger *klog.Logger, inContainer bool) {
 	signal.Notify(signals, unix.SIGINT, unix.SIGTERM, unix.SIGUSR1, unix.SIGUSR2, unix.SIGPWR)
 	// The runtime ignores the remaining signals by itself. signal.Ignore would be inherited by services.
 	signal.Notify(make(chan os.Signal, 1), unix.SIGHUP, unix.SIGQUIT, unix.SIGPIPE)
-	bare.DropSentFaults()
+	bare.DropSentSignals()
 
 	// No Go code can run after a fatal error, so a new copy of the program takes over.
 	name := crashedContainer
