@@ -34,7 +34,8 @@ type outputLine struct {
 // lines yields every line that is not a mark.
 func (e *expansion) lines() iter.Seq[outputLine] { return e.linesAfter(beforeFirst) }
 
-var beforeFirst = outputLine{line: -1}
+// Until a #line mark names a file, the lines are policy.conf's own.
+var beforeFirst = outputLine{file: confName}
 
 func (e *expansion) linesAfter(last outputLine) iter.Seq[outputLine] {
 	return func(yield func(outputLine) bool) {
