@@ -59,7 +59,7 @@ func TestEveryFormGivesTheSameAnswers(t *testing.T) {
 				{"label file /gauge/a/b", "u:object_r:gauge_file:s0\n"},
 				{"label prop vendor.gauge.level", "u:object_r:vendor_gauge_prop:s0\n"},
 				{"label app --uid 10001", "domain\tu:r:"},
-				{"why " + log, "allow zygote gauge_file:file w_file_perms;"},
+				{"why --json " + log, `"rule": "allow zygote gauge_file:file write;"`},
 			} {
 				rig.Contains(t, rig.Seinit(t, append(strings.Fields(c.command), flags...)...).OK(t).Stdout, c.want)
 			}
