@@ -1,11 +1,14 @@
 package boot
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
 	"testing"
 
+	"github.com/seinit/seinit/host/internal/remote"
 	"github.com/seinit/seinit/textfile"
 )
 
@@ -82,4 +85,38 @@ func FuzzScript(f *testing.F) {
 			t.Errorf("plain ASCII was refused: %v", err)
 		}
 	})
+}
+
+func TestOnlyADiskThatHasNotBootedIsDialledAgain(t *testing.T) {
+	const losses = 2
+	for name, c := range map[string]struct {
+		isDisk, starts, ended bool
+		wantDials             int
+		wantErr               error
+	}{
+		"a disk that falls back":        {isDisk: true, wantDials: losses + 1},
+		"a disk whose script has begun": {isDisk: true, starts: true, wantDials: 1, wantErr: remote.ErrLost},
+		"a disk that is off":            {isDisk: true, ended: true, wantDials: 1, wantErr: remote.ErrLost},
+		"another image":                 {wantDials: 1, wantErr: remote.ErrLost},
+	} {
+		s := &system{isDisk: c.isDisk, ended: make(chan struct{})}
+		if c.ended {
+			close(s.ended)
+		}
+		dials := 0
+		s.Drive = func(_ context.Context, _ remote.Dial, script remote.Command) (int, error) {
+			if c.starts {
+				script.Started()
+			}
+			dials++
+			if dials <= losses {
+				return 0, remote.ErrLost
+			}
+			return 0, nil
+		}
+		_, err := s.runScript(t.Context(), func() { s.booted.Store(true) })
+		if dials != c.wantDials || !errors.Is(err, c.wantErr) {
+			t.Errorf("%s: %d dials and %v, want %d and %v", name, dials, err, c.wantDials, c.wantErr)
+		}
+	}
 }

@@ -217,7 +217,22 @@ func (s *system) attachUser(escape func()) remote.Keys {
 	return keys
 }
 
+// runScript follows a disk through the reboots that come before its script has started: that is how it falls back.
 func (s *system) runScript(ctx context.Context, started func()) (int, error) {
+	for {
+		status, err := s.runScriptOnce(ctx, started)
+		if !s.isDisk || s.booted.Load() || !errors.Is(err, remote.ErrLost) {
+			return status, err
+		}
+		select {
+		case <-s.ended:
+			return 0, err
+		default:
+		}
+	}
+}
+
+func (s *system) runScriptOnce(ctx context.Context, started func()) (int, error) {
 	if err := s.afterBoot(ctx); err != nil {
 		return 0, err
 	}
