@@ -63,7 +63,7 @@ func TestInstalledToolNeedsNeitherCheckoutNorGo(t *testing.T) {
 		for _, file := range []string{
 			"lib/seinit/amd64/init", "lib/seinit/arm64/init", "lib/seinit/arm/init", "share/man/man1/seinit-boot.1",
 			"share/bash-completion/completions/seinit", "share/zsh/vendor-completions/_seinit",
-			"share/doc/seinit/docs/rc.md",
+			"share/doc/seinit/docs/rc.md", "lib/seinit/amd64/diskinit", "lib/seinit/arm64/updated",
 		} {
 			one(t, prefix, file)
 		}
