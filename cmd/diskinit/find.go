@@ -117,10 +117,15 @@ func loadDrivers(log *klog.Logger, drivers *kmod.Index, buses []string, seen map
 	}
 }
 
-// disksWith reads the new disks all at once, so that a dead one holds up no other, and adds them to probed.
+// disksWith reads the new disks all at once, so that a dead one holds up no other.
+// It adds those that answer in time to probed: one that is still spinning up is asked again at the next call.
 func disksWith(esp string, probed map[disk]bool) []disk {
 	entries, _ := os.ReadDir("/sys/block") // there is no such folder before the first disk
-	answers := make(chan disk, len(entries))
+	type answer struct {
+		disk   disk
+		hasESP bool
+	}
+	answers := make(chan answer, len(entries))
 	asked := 0
 	for _, entry := range entries {
 		d := disk(entry.Name())
@@ -128,22 +133,16 @@ func disksWith(esp string, probed map[disk]bool) []disk {
 		if probed[d] || unix.Access(d.node(bootdisk.Data), unix.F_OK) != nil {
 			continue
 		}
-		probed[d] = true
 		asked++
-		go func() {
-			if d.hasESP(esp) {
-				answers <- d
-			} else {
-				answers <- ""
-			}
-		}()
+		go func() { answers <- answer{d, d.hasESP(esp)} }()
 	}
 	var found []disk
 	for timeout := time.After(probeWait); asked > 0; asked-- {
 		select {
-		case d := <-answers:
-			if d != "" {
-				found = append(found, d)
+		case a := <-answers:
+			probed[a.disk] = true
+			if a.hasESP {
+				found = append(found, a.disk)
 			}
 		case <-timeout:
 			return found
