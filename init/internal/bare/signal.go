@@ -54,7 +54,7 @@ func DropSentSignals() {
 		swapAction(sig, &action)
 	}
 	for sig := syscall.Signal(firstRealTime); sig <= lastSignal; sig++ {
-		if swapAction(sig, nil).handler == sigDefault {
+		if handler := swapAction(sig, nil).handler; handler == sigDefault || handler == sigIgnore {
 			swapAction(sig, &action)
 		}
 	}
