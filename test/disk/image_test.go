@@ -97,6 +97,7 @@ func TestWrongUsage(t *testing.T) {
 		{"image --format disk --slot-size -1 -o /dev/null", "--slot-size -1"},
 		{"image --format disk --modules /m -o /dev/null", "needs the --kernel"},
 		{"image --format ext4 --append quiet -o /dev/null", "--append cannot be used with --format ext4"},
+		{"image --format ext4 --release 2 -o /dev/null", "--release cannot be used with --format ext4 of a tree"},
 		{"boot --secure-boot off", "needs a disk"},
 		{"boot --append quiet --image " + gpt, "--append cannot be used with a disk"},
 		{"boot --data d --image " + gpt, "--data cannot be used with a disk"},

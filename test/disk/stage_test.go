@@ -40,17 +40,20 @@ func TestFirstBootAndFallback(t *testing.T) {
 	untouched := tool(t, "sfdisk", "--dump", string(twin))
 
 	first := d.boot(t, `
-		getprop ro.boot.slot_suffix; getprop ro.boot.verifiedbootstate; getprop init.mount.data
-		df -m /data | awk 'NR == 2 && $2 > 3000 { print "grown" }'
+		grown=$(df -m /data | awk 'NR == 2 && $2 > 3000 { print "grown" }')
 		until dmesg | grep -q 'every block of the root'; do sleep 1; done
 		setprop persist.kept yes
 		cp /sepolicy /data/security/current/
-		setprop selinux.reload_policy 1 2>/dev/null; getprop selinux.policy.reload
+		setprop selinux.reload_policy 1 2>/dev/null
+		# The reset would overtake the script's own output.
+		echo "<2>said:" $(getprop ro.boot.slot_suffix; getprop ro.boot.verifiedbootstate; getprop init.mount.data) \
+			$grown $(getprop selinux.policy.reload) >/dev/kmsg
 		sync; echo b >/proc/sysrq-trigger`,
 		"--qemu-arg=-drive", "--qemu-arg=if=none,id=twin,format=raw,file="+string(twin),
 		"--qemu-arg=-device", "--qemu-arg=nvme,drive=twin,serial=twin")
 	t.Run("a new disk boots beside its twin, fills the space, and refuses an unsigned override", func(t *testing.T) {
-		if first.Stdout != "_a\ngreen\nmounted\ngrown\nrefused\n" || strings.Contains(first.Console, "avc:  denied") {
+		const said = "said: _a green mounted grown refused"
+		if !strings.Contains(first.Console, said) || strings.Contains(first.Console, "avc:  denied") {
 			t.Fatal(first)
 		}
 		if now := tool(t, "sfdisk", "--dump", string(twin)); now != untouched {

@@ -18,11 +18,13 @@ func BenchmarkPackagesInAnImage(b *testing.B) {
 	rig.Seinit(b, "add", with, "nginx-light", "dropbear-bin", "mosquitto").OK(b)
 	cache, err := os.UserCacheDir()
 	must.Do(b, err)
-	hashes := regexp.MustCompile(`[0-9a-f]{64}`).FindAllString(rig.Read(b, with+"/packages.lock"), -1)
+	pins := regexp.MustCompile(`(?m)^\s*package .* ([0-9a-f]{64})`).FindAllStringSubmatch(
+		rig.Read(b, with+"/packages.lock"), -1)
 	unpack := func() time.Duration {
 		dir, start := b.TempDir(), time.Now()
-		for _, hash := range hashes {
-			rig.Run(b, exec.Command("dpkg-deb", "-x", filepath.Join(cache, "seinit/packages", hash+".deb"), dir)).OK(b)
+		for _, pin := range pins {
+			deb := filepath.Join(cache, "seinit/packages", pin[1]+".deb")
+			rig.Run(b, exec.Command("dpkg-deb", "-x", deb, dir)).OK(b)
 		}
 		return time.Since(start)
 	}

@@ -98,10 +98,11 @@ func addDiskDrivers(o *image.Options, k *kernel.Kernel) error {
 	return nil
 }
 
-// prepareRelease numbers the image, if its format, the user or its tree asks for that. Otherwise it returns nil.
+// prepareRelease numbers the image, if its format or its tree asks for that. Otherwise it returns nil.
 func (i *imageFlags) prepareRelease(cmd *cobra.Command, im *image.Image, o uefi.Options) (*release, error) {
-	if _, asked := im.Open(signedOverrides); !asked && !i.isSigned() && !cmd.Flags().Changed("release") {
-		return nil, nil
+	if _, asked := im.Open(signedOverrides); !asked && !i.isSigned() {
+		// Init would take a numbered image for a disk's root, and demand signatures.
+		return nil, refuseWith(cmd, "--format "+i.format+" of a tree without "+signedOverrides, "release")
 	}
 	dir, err := keys.DirOfSystem(o.System.Tree)
 	if err != nil {
