@@ -46,7 +46,7 @@ func Main() {
 	variant, _ := os.ReadFile(layout.Variant) // without the file, the stricter variant holds
 	b := &boot{
 		started: supervisor.SinceKernelStart().Nanoseconds(),
-		debug:   strings.TrimSpace(string(variant)) == "debug",
+		debug:   layout.IsDebug(variant),
 	}
 	resumed := slices.Contains(os.Args[1:], secondStageArg)
 	var err error

@@ -8,7 +8,6 @@ import (
 	"os"
 	"os/signal"
 	"strconv"
-	"strings"
 	"syscall"
 
 	"github.com/seinit/seinit/internal/command"
@@ -49,7 +48,7 @@ func runDaemon(args []string) error {
 		return err
 	}
 	variant, _ := os.ReadFile(layout.Variant) // without the file, it is the user variant
-	s.debug = strings.TrimSpace(string(variant)) == "debug"
+	s.debug = layout.IsDebug(variant)
 	for _, slot := range []bootdisk.Slot{bootdisk.A, bootdisk.B} {
 		if getProperty("ro.boot.slot_suffix") == slot.Suffix() {
 			s.slots = &slots{disk: bootedDisk{}, running: slot, release: s.identity.Release}

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	"errors"
-	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -18,14 +17,9 @@ import (
 
 // DiskLoader returns the initramfs of a disk: diskinit, the modules that it may need, and an empty /data.
 func DiskLoader(ctx context.Context, o Options) (*Image, error) {
-	dir, err := targetDir(o.Arch)
+	program, _, err := ownProgram(o.Arch, "diskinit")
 	if err != nil {
 		return nil, err
-	}
-	program, err := os.ReadFile(filepath.Join(dir, "diskinit"))
-	if err != nil {
-		return nil, fmt.Errorf("seinit's own programs for %s are missing (in a checkout, make builds them): %w",
-			o.Arch.Name, err)
 	}
 	im := New()
 	err = errors.Join(im.WriteFile(layout.Init, program, true), im.Mkdir("/proc"), im.Mkdir("/sys"), im.Mkdir("/root"),

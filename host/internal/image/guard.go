@@ -21,7 +21,7 @@ import (
 // VerifyUserPolicy refuses an image with a policy that the user variant must not have. It judges every binary policy
 // in the image, since an rc file can put any of them where init loads it.
 func (im *Image) VerifyUserPolicy() error {
-	if variant, _ := im.Open(layout.Variant); strings.TrimSpace(string(variant.Data)) == string(Debug) {
+	if variant, _ := im.Open(layout.Variant); layout.IsDebug(variant.Data) {
 		return fmt.Errorf("%s says debug, so the command line could turn SELinux off: "+
 			"leave that file to seinit, or choose --variant debug", layout.Variant)
 	}

@@ -20,12 +20,22 @@ import (
 // targetDirEnv names a folder of target programs to use in place of the installed ones.
 const targetDirEnv = "SEINIT_TARGET_DIR"
 
-func targetDir(a arch.Arch) (string, error) {
-	if dir := os.Getenv(targetDirEnv); dir != "" {
-		return dir, nil
+// ownProgram reads one of seinit's programs for a target. source is its path on the host.
+func ownProgram(a arch.Arch, name string) (data []byte, source string, err error) {
+	dir := os.Getenv(targetDirEnv)
+	if dir == "" {
+		self, err := os.Executable()
+		if err != nil {
+			return nil, "", err
+		}
+		dir = filepath.Join(filepath.Dir(self), "..", "lib", "seinit", a.Name)
 	}
-	self, err := os.Executable()
-	return filepath.Join(filepath.Dir(self), "..", "lib", "seinit", a.Name), err
+	source = filepath.Join(dir, name)
+	data, err = os.ReadFile(source)
+	if err != nil {
+		err = fmt.Errorf("seinit's own programs for %s are missing (in a checkout, make builds them): %w", a.Name, err)
+	}
+	return data, source, err
 }
 
 func (im *Image) addPrograms(ctx context.Context, o Options) error {
@@ -39,18 +49,12 @@ func (im *Image) addPrograms(ctx context.Context, o Options) error {
 	if err := im.put(layout.Bin+"/sh", shell); err != nil {
 		return err
 	}
-	dir, err := targetDir(o.Arch)
-	if err != nil {
-		return err
-	}
 	for _, dest := range []string{
 		layout.Init, layout.Bin + "/getprop", layout.Bin + "/setprop", layout.Bin + "/toolbox",
 	} {
-		source := filepath.Join(dir, filepath.Base(dest))
-		data, err := os.ReadFile(source)
+		data, source, err := ownProgram(o.Arch, filepath.Base(dest))
 		if err != nil {
-			return fmt.Errorf("seinit's own programs for %s are missing (in a checkout, make builds them): %w",
-				o.Arch.Name, err)
+			return err
 		}
 		if err := im.WriteFile(dest, data, true); err != nil {
 			return err

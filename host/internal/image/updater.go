@@ -3,9 +3,6 @@ package image
 import (
 	_ "embed"
 	"errors"
-	"fmt"
-	"os"
-	"path/filepath"
 
 	"github.com/seinit/seinit/internal/config/layout"
 )
@@ -24,13 +21,9 @@ func (im *Image) AddUpdater(o Options) error {
 		return errors.New("the policy has no domain updated, without which no boot could be confirmed: " +
 			"take updated.te, and its lines in file_contexts and property_contexts, from a new tree's sepolicy")
 	}
-	dir, err := targetDir(o.Arch)
+	program, _, err := ownProgram(o.Arch, "updated")
 	if err != nil {
 		return err
-	}
-	program, err := os.ReadFile(filepath.Join(dir, "updated"))
-	if err != nil {
-		return fmt.Errorf("seinit's updated for %s is missing (in a checkout, make builds it): %w", o.Arch.Name, err)
 	}
 	const rcFile = "/system/etc/init/updated.rc"
 	if _, own := im.Open(rcFile); !own {

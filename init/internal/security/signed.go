@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"strings"
 
 	"github.com/seinit/seinit/internal/config/bootdisk"
 	"github.com/seinit/seinit/internal/config/layout"
@@ -26,7 +25,7 @@ func needsSignature(root string) bool {
 
 func isDebug(root string) bool {
 	variant, _ := os.ReadFile(root + layout.Variant) // without the file, the stricter variant holds
-	return strings.TrimSpace(string(variant)) == "debug"
+	return layout.IsDebug(variant)
 }
 
 // checkSignature refuses an override that needs a signature, unless the bytes that were read are one signed set.

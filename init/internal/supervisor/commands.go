@@ -21,7 +21,7 @@ const onRestart = "onrestart"
 // its sockets and its state.
 const launchWait = 2 * time.Second
 
-var errNoSuchCommand = errors.New("the command is not implemented")
+var errNoSuchCommand = errors.New("there is no such command")
 
 // command runs those commands that need what the loop owns.
 func (s *Supervisor) command(sc *script, name string, args []string) error {

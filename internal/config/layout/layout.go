@@ -1,6 +1,8 @@
 // Package layout names the files of a target system that both the host tool and the target rely on.
 package layout
 
+import "bytes"
+
 // Paths on the target.
 const (
 	Init = "/init"
@@ -69,3 +71,6 @@ func SearchPath(name string) []string {
 	}
 	return []string{Override + "/" + name, Security + "/" + name, "/" + name}
 }
+
+// IsDebug reports whether the content of the file Variant makes a system the debug variant.
+func IsDebug(variant []byte) bool { return string(bytes.TrimSpace(variant)) == "debug" }

@@ -259,7 +259,7 @@ func (s *Service) setValue(option string, args []string, get Properties) (err er
 	case "writepid":
 		s.PIDFiles = args
 	default:
-		return errors.New("the option is not implemented")
+		return errors.New("there is no such option")
 	}
 	return err
 }
