@@ -4,21 +4,23 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/seinit/seinit/host/internal/image"
 	"github.com/seinit/seinit/textfile"
 )
 
 // Build is image.Build for a system that is about to boot or ship. Unless build.NoCheck is set,
-// it refuses one with errors.
+// it refuses one with errors. Even then, it warns of what a user image loses against the debug variant.
 func Build(ctx context.Context, build image.Options, o Options) (*image.Image, error) {
 	im, err := image.Build(ctx, build)
-	if err != nil || build.NoCheck {
+	if err != nil || build.NoCheck && build.Variant != image.User {
 		return im, err
 	}
 	var errs textfile.Problems
 	for _, p := range checkImage(im, build, o) {
 		switch {
+		case build.NoCheck && !strings.Contains(p.Message, debugOnly):
 		case p.Severity == textfile.Error:
 			errs = append(errs, p)
 		case p.Severity == textfile.Warning && o.Warnings != nil:

@@ -31,6 +31,7 @@ func (s *system) programs(config *rc.Config) {
 }
 
 func (s *system) program(subject string, service *rc.Service) {
+	s.debugService(subject, service)
 	name := service.Args[0]
 	if !isFixed(name) {
 		return

@@ -95,6 +95,7 @@ func (s *system) rcFiles() *rc.Config {
 	s.noteRuntimeFiles(config)
 	s.fstabs(config)
 	s.programs(config)
+	s.debugCommands(config)
 	return config
 }
 

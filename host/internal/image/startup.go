@@ -108,8 +108,7 @@ func (s *startup) scripts() []string {
 // stopsEnforcing returns a command that would make SELinux permissive if the policy let init, or nil.
 func (s *startup) stopsEnforcing() *rc.Command {
 	for _, c := range s.commands {
-		writesMode := c.Name == "write" && path.Clean(c.Args[0]) == "/sys/fs/selinux/enforce"
-		if (c.Name == "setenforce" || writesMode) && c.Args[len(c.Args)-1] != "1" {
+		if c.StopsEnforcing() {
 			return &c
 		}
 	}

@@ -2,6 +2,7 @@
 package rc
 
 import (
+	"path"
 	"strings"
 
 	"github.com/seinit/seinit/textfile"
@@ -56,6 +57,12 @@ type Command struct {
 	Pos  textfile.Pos
 	Name string
 	Args []string
+}
+
+// StopsEnforcing reports whether the command may make SELinux permissive, if the policy lets init.
+func (c Command) StopsEnforcing() bool {
+	writesMode := c.Name == "write" && path.Clean(c.Args[0]) == "/sys/fs/selinux/enforce"
+	return (c.Name == "setenforce" || writesMode) && c.Args[len(c.Args)-1] != "1"
 }
 
 // The events that init raises by itself.
