@@ -26,7 +26,7 @@ import (
 func Installd() error { return installd.Serve() }
 
 // Zygote is the main function of the service zygote.
-func Zygote() error { return zygote.Serve() }
+func Zygote() error { return zygote.Serve(prepare) }
 
 // Package is an installed package, as the rules in force see it.
 type Package struct {

@@ -8,6 +8,7 @@ import (
 	"os/signal"
 	"strconv"
 	"sync"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -40,8 +41,8 @@ func launch(kind, name string, args []string) (int, error) {
 	}
 	reply, err := run(request(""), stdio.fds)
 	if err == nil && reply[0] == wire.Unprepared {
-		// The policy has changed since the folder was labelled, or a power cut came before it was made.
-		err = prepare(name)
+		// This policy does not let zygote ask installd itself.
+		err = prepare(name, stop)
 		if err == nil {
 			reply, err = run(request("prepared"), stdio.fds)
 		}
@@ -52,15 +53,24 @@ func launch(kind, name string, args []string) (int, error) {
 	return strconv.Atoi(reply[len(reply)-1])
 }
 
-// prepare has a package's data labelled. It ends the app only if that gets in the way.
-func prepare(name string) error {
-	reply, err := ask(wire.Prepare, name, wire.MayBeRunning)
-	if err != nil || reply[0] != wire.Unprepared {
-		return err
+// prepare has installd label a package's data, until one walk of it is undisturbed.
+// It ends the app only if that stays in the way.
+func prepare(name string, end func(name string) error) error {
+	const tries, beforeEnding = 5, 3
+	for try := range tries {
+		if try == beforeEnding {
+			if err := end(name); err != nil {
+				return fmt.Errorf("%s keeps its data from being labelled, and cannot be ended: %w", name, err)
+			}
+		}
+		// Files' times move in ticks, so a change just before a walk looks like one during it.
+		time.Sleep(time.Duration(try) * 50 * time.Millisecond)
+		reply, err := ask(wire.Prepare, name)
+		if err != nil || reply[0] != wire.Unprepared {
+			return err
+		}
 	}
-	_ = stop(name) // a caller that may not end the app may still start it
-	_, err = ask(wire.Prepare, name)
-	return err
+	return fmt.Errorf("%s cannot start: another process keeps changing its data folder, which must be labelled", name)
 }
 
 func run(request []string, fds []int) ([]string, error) {

@@ -67,8 +67,12 @@ part
 ended
 == no denial`)
 
-	rig.Guest(t, "pm start part off; setprop persist.a 1; touch /data/local/tmp/off",
-		append(args, "--append", "androidboot.selinux=disabled")...).Want(t, "5")
+	// Without SELinux an app has no cgroup, so the uninstall must lock out what it cannot end.
+	f.pack("fixed", "platform", "name=fixed\nuser=system",
+		"setsid /probe refill </dev/null >/dev/null 2>&1 & until [ -e 99 ]; do sleep 0.1; done")
+	rig.Guest(t, `pm start part off; setprop persist.a 1; touch /data/local/tmp/off
+		pm install /apks/fixed.apk >/dev/null; pm start fixed; pm uninstall fixed; ls /data/data`,
+		append(args, "--append", "androidboot.selinux=disabled")...).Want(t, "5\npart")
 	rig.Guest(t, helpers+`pm start part on; types local/tmp/off property/* data/part/sub/off local/kept
 		cp /override security/current/sepolicy; setprop selinux.reload_policy 1`,
 		args...).Want(t, "6\nshell_data_file property_data_file app_data_file shell_data_file")

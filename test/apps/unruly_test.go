@@ -9,11 +9,19 @@ import (
 // The new level is too long for an inode, and the kernel spells it otherwise than the rule does.
 func TestAnAppCannotHoldOnToItsData(t *testing.T) {
 	t.Parallel()
-	f := newFixture(t, nil)
-	for _, name := range []string{"full", "busy", "idle"} {
+	f := newFixture(t, map[string]string{"sepolicy/starter.te": `
+		type starter, domain;
+		use_shell_tools(starter)
+		allow starter toolbox_exec:file entrypoint;
+		unix_socket_connect(starter, zygote, zygote)
+		allow starter zygote:package_service start;
+		dontaudit system_app system_app_data_file:{ dir file } *;
+	`})
+	for _, name := range []string{"full", "idle"} {
 		f.pack(name, "mine", "name="+name, "echo starts")
 	}
 	f.pack("fixed", "platform", "name=fixed\nuser=system", "")
+	f.pack("busy", "platform", "name=busy\nuser=system", "echo starts")
 	rig.Guest(t, `exec 2>&1
 		pm install /apks/*.apk >/dev/null; cd /data/data
 		await() { until [ -e $1 ]; do sleep 0.1; done; }
@@ -21,13 +29,16 @@ func TestAnAppCannotHoldOnToItsData(t *testing.T) {
 		run-as full sh -c 'mkfifo pipe; probe acl pipe; touch file; probe fill file'
 		run-as idle sh -c 'touch up; exec sleep 600' & idle=$!; await idle/up
 
-		echo == an uninstall locks out what it cannot end
-		run-as fixed sh -c 'setsid probe refill </dev/null >/dev/null 2>&1 & until [ -e 99 ]; do sleep 0.1; done'
+		echo == an uninstall ends what has left its group under a fixed account
+		escape='setsid sh -c "touch up; exec sleep $0" </dev/null >/dev/null 2>&1 & until [ -e up ]; do sleep 0.1; done'
+		run-as busy sh -c "$escape" 601
+		run-as fixed sh -c "$escape" 602
 		pm uninstall fixed; ls | xargs
+		while ps -o args | grep -q 'sleep 602$'; do sleep 0.1; done; ps -o args | grep -o 'sleep 601$'
 
 		echo == full attributes on a full disk
-		echo 'user=_app domain=untrusted_app type=app_data_file level=s0:c1,c2,c3,c500,c600,c700,c800,c900,c1000' \
-			>/data/security/current/seapp_contexts
+		echo 'user=_app domain=untrusted_app type=app_data_file level=s0:c1,c2,c3,c500,c600,c700,c800,c900,c1000
+			user=system domain=system_app type=system_app_data_file' >/data/security/current/seapp_contexts
 		setprop selinux.reload_policy 1
 		fallocate -l $(( $(stat -f -c '%a * %S / 1024' /data) ))K /data/local/tmp/fill; stat -f -c %a /data
 		pm start full; levels full; rm /data/local/tmp/fill
@@ -35,17 +46,23 @@ func TestAnAppCannotHoldOnToItsData(t *testing.T) {
 		stop installd; getprop --wait init.svc.installd stopped >/dev/null; pm start full; getprop init.svc.installd
 		echo == an app that is not in the way runs on
 		pm start idle; kill $idle; wait $idle; echo $?
-		echo == no denial
-		dmesg | grep 'avc: *denied'
 
-		echo == files on the move
-		run-as busy sh -c 'mkdir sub; touch $(seq 20); exec probe shuffle' & await busy/sub/20
-		sed -i 's/level=.*/level=s0:c7/' /data/security/current/seapp_contexts; setprop selinux.reload_policy 1
-		pm start busy; killall -q probe; wait; levels busy
+		echo == files on the move, and a caller that may only start
+		run-as busy sh -c 'mkdir sub; touch lost $(seq 20); setsid probe shuffle </dev/null >/dev/null 2>&1 &
+			until [ -e sub/20 ]; do sleep 0.1; done'
+		start() { setprop selinux.reload_policy 1; runcon u:r:starter:s0 pm start busy </dev/null 2>&1 | cat; }
+		chcon u:object_r:unlabeled:s0 busy/lost; rm /data/app/busy/checked; start; /system/bin/ls -Z busy/lost | cut -d: -f3
+		echo == a repair leaves the app running
+		cat /sys/fs/cgroup/zygote*/*/cgroup.freeze | sort -u; pidof probe | wc -w
+		echo == a relabel misses no file
+		sed -i '$s/$/ level=s0:c7/' /data/security/current/seapp_contexts; start; killall probe; levels busy
+		echo == no denial
+		dmesg | grep 'avc: *denied'; true
 	`, f.bootArgs("--add", rig.Program(t, "./test/apps/probe")+":/system/bin/probe",
 		"--data", t.TempDir()+"/data.img")...).WantSections(t, `
-== an uninstall locks out what it cannot end
+== an uninstall ends what has left its group under a fixed account
 busy full idle
+sleep 601
 == full attributes on a full disk
 0
 starts
@@ -56,8 +73,14 @@ stopped
 == an app that is not in the way runs on
 starts
 143
-== no denial
-== files on the move
+== files on the move, and a caller that may only start
 starts
-c7`)
+system_app_data_file
+== a repair leaves the app running
+0
+1
+== a relabel misses no file
+starts
+c7
+== no denial`)
 }

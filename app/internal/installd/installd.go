@@ -158,17 +158,20 @@ func (in *installer) prepare(call *serve.Call) ([]string, error) {
 	if err != nil {
 		return nil, err
 	}
-	if !in.store.Prepared(r, id.DataLabel) {
-		err := in.store.Prepare(r, id.DataLabel, slices.Contains(call.Args[1:], wire.MayBeRunning))
-		if errors.Is(err, store.ErrBusy) {
-			return []string{wire.Unprepared}, nil
-		}
-		return []string{wire.OK}, err
+	if in.store.Prepared(r, id.DataLabel) {
+		err = in.store.Repair(r.Name, id.DataLabel)
+	} else {
+		err = in.store.Prepare(r, id.DataLabel, true)
 	}
-	if err := in.store.Repair(r.Name, id.DataLabel); err != nil {
-		in.log.Errorf("%s starts with files that have lost their label: %v", r.Name, err)
+	switch {
+	case errors.Is(err, store.ErrBusy):
+		return []string{wire.Unprepared}, nil
+	case errors.Is(err, os.ErrPermission) && in.store.Prepared(r, id.DataLabel):
+		// The policy keeps installd from a file, which therefore is none that the app has made.
+		in.log.Errorf("%s starts with files whose label could not be checked: %v", r.Name, err)
+		err = nil
 	}
-	return []string{wire.OK}, nil
+	return []string{wire.OK}, err
 }
 
 func (in *installer) list(call *serve.Call) ([]string, error) {

@@ -70,16 +70,18 @@ type Call struct {
 	Conn  *net.UnixConn
 	Args  []string
 	Files []int // closed when the handler returns
-
-	caller peer.Identity
 }
 
-// MayAsk reports whether the policy gives a caller a permission of package_service on another daemon. It logs nothing.
-func (d *Daemon) MayAsk(c *Call, daemon, permission string) bool {
-	return d.access == nil || d.access.Permits(avc.Request{
-		Source: c.caller.Label, Target: "u:r:" + daemon + ":s0", Class: "package_service", Perm: permission,
+// Permits reports whether the policy gives a permission to one of the daemons. It logs nothing.
+// Without SELinux there is no policy to give any.
+func (d *Daemon) Permits(daemon, target, class, permission string) bool {
+	return d.access != nil && d.access.Permits(avc.Request{
+		Source: Context(daemon), Target: target, Class: class, Perm: permission,
 	})
 }
+
+// Context returns the context that a daemon runs in.
+func Context(daemon string) string { return "u:r:" + daemon + ":s0" }
 
 // Handler answers one kind of request.
 type Handler struct {
@@ -143,7 +145,7 @@ func (d *Daemon) identify(conn *net.UnixConn) (peer.Identity, error) {
 func (d *Daemon) answer(conn *net.UnixConn, caller peer.Identity, handlers map[string]Handler) ([]string, error) {
 	_ = conn.SetReadDeadline(time.Now().Add(Patience))
 	words, fds, err := wire.ReceiveFiles(conn)
-	call := &Call{Conn: conn, Files: fds, caller: caller}
+	call := &Call{Conn: conn, Files: fds}
 	defer call.CloseFiles()
 	if err != nil {
 		return nil, err

@@ -108,6 +108,7 @@ func (s Store) setChecked(name, mark string) {
 }
 
 // Repair labels what has lost its label in a folder that is Prepared. Other files keep what the policy gave them.
+// It can return ErrBusy.
 func (s Store) Repair(name string, labels Labels) error {
 	dir, mark := s.DataDir(name), s.mark()
 	if labels("") == "" {
@@ -135,8 +136,11 @@ func (s Store) Repair(name string, labels Labels) error {
 		return labels.apply(e)
 	}}
 	err = w.walk(f)
+	if w.disturbed {
+		return ErrBusy
+	}
 	// What the policy denies, it will deny until it changes, and the mark with it.
-	if (err == nil || errors.Is(err, fs.ErrPermission)) && !w.disturbed && f.Sync() == nil {
+	if (err == nil || errors.Is(err, fs.ErrPermission)) && f.Sync() == nil {
 		s.setChecked(name, mark)
 	}
 	if err != nil {
@@ -159,7 +163,7 @@ func (s Store) removeData(name string) error {
 		}
 		return unix.Unlinkat(e.dir, e.name, 0)
 	}
-	// A process of a fixed account can outlive its package. Should it refill the folder, later passes lock it out.
+	// Without cgroups, a process of a fixed account can outlive its package. Later passes lock it out.
 	const passes = 3
 	for pass := range passes {
 		w := walker{visit: remove, seize: pass > 0}

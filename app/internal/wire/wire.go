@@ -25,16 +25,13 @@ const (
 	Install   = "install"   // SIZE; after an OK, the package's bytes
 	Uninstall = "uninstall" // NAME
 	List      = "list"
-	Prepare   = "prepare" // NAME [MayBeRunning]: make or relabel the data folder
+	Prepare   = "prepare" // NAME: make or relabel the data folder; Unprepared if that was disturbed
 	Start     = "start"   // NAME TERM PREPARED ARG..., with three descriptors
 	Isolate   = "isolate" // the same
 	RunAs     = "run-as"  // the same; the first ARG is the command
 	Stop      = "stop"    // NAME
 	Signal    = "signal"  // NUMBER, while an app runs
 )
-
-// MayBeRunning asks for the reply Unprepared if the app gets in the way of a Prepare.
-const MayBeRunning = "may-be-running"
 
 // Replies.
 const (

@@ -21,6 +21,7 @@ type process struct {
 	uid                uint32
 	argv, env          []string
 	pid                int
+	cgroup             *os.File // nil if it has none
 }
 
 // processes are those not yet reaped, whose ids therefore cannot have passed to another.
@@ -76,10 +77,14 @@ func (p *process) spawn(stdio []int) (int, error) {
 			return 0, fmt.Errorf("%s cannot start in %s: %w", p.name, p.context, err)
 		}
 	}
+	// In a session of its own, an app cannot type into its caller's terminal.
+	sys := &syscall.SysProcAttr{Setsid: true, Credential: &syscall.Credential{Uid: p.uid, Gid: p.uid}}
+	if p.cgroup != nil {
+		sys.UseCgroupFD, sys.CgroupFD = true, int(p.cgroup.Fd())
+	}
 	pid, err := syscall.ForkExec(program, p.argv, &syscall.ProcAttr{
 		Dir: p.dir, Env: p.env, Files: []uintptr{uintptr(stdio[0]), uintptr(stdio[1]), uintptr(stdio[2])},
-		// In a session of its own, an app cannot type into its caller's terminal.
-		Sys: &syscall.SysProcAttr{Setsid: true, Credential: &syscall.Credential{Uid: p.uid, Gid: p.uid}},
+		Sys: sys,
 	})
 	hint := ""
 	switch {

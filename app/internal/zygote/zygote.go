@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"path/filepath"
 	"strconv"
+	"sync"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -25,15 +26,23 @@ type launcher struct {
 	identities *identity.Source
 	store      store.Store
 	running    processes
+	cgroups    *cgroups
+
+	prepare Prepare
+	// freezing has a lock for each package. While one is frozen, nothing else freezes, thaws or starts it.
+	freezing sync.Map
 }
 
+// Prepare has installd label a package's data. It calls end if the app keeps changing that.
+type Prepare func(name string, end func(name string) error) error
+
 // Serve runs the daemon.
-func Serve() error {
+func Serve(prepare Prepare) error {
 	d, err := serve.New(wire.Zygote)
 	if err != nil {
 		return err
 	}
-	l := &launcher{daemon: d, identities: d.Identities, store: store.System}
+	l := &launcher{daemon: d, identities: d.Identities, store: store.System, cgroups: newCgroups(), prepare: prepare}
 	handler := func(kind, permission string, minArgs int) serve.Handler {
 		run := func(c *serve.Call) ([]string, error) { return l.run(kind, c) }
 		return serve.Handler{Permission: permission, MinArgs: minArgs, Run: run}
@@ -48,13 +57,25 @@ func Serve() error {
 
 // stop ends a package's processes, so that none refills its data folder while that is removed.
 func (l *launcher) stop(call *serve.Call) ([]string, error) {
-	name := call.Args[0]
+	return []string{wire.OK}, l.end(call.Args[0])
+}
+
+func (l *launcher) end(name string) error {
 	l.running.kill(name)
 	// A fixed account may have processes that are not the package's.
 	if r, err := l.store.Get(name); err == nil && r.User == "" {
 		killUser(r.UID)
 	}
-	return []string{wire.OK}, nil
+	return l.cgroups.write(name, "cgroup.kill", "1")
+}
+
+// prepareFrozen keeps the app still while its data is walked, or it could move files out of the way.
+func (l *launcher) prepareFrozen(name string) error {
+	err := l.cgroups.write(name, "cgroup.freeze", "1")
+	if err == nil {
+		err = l.prepare(name, l.end)
+	}
+	return errors.Join(err, l.cgroups.write(name, "cgroup.freeze", "0"))
 }
 
 var errUnprepared = errors.New("the data folder is not ready")
@@ -64,12 +85,13 @@ func (l *launcher) run(kind string, call *serve.Call) ([]string, error) {
 		return nil, errors.New("the policy does not let zygote use the caller's standard input and output; " +
 			"the kernel log has the denial")
 	}
-	p, err := l.start(kind, call)
+	p, err := l.prepareAndStart(kind, call)
 	if errors.Is(err, errUnprepared) {
 		return []string{wire.Unprepared}, nil
 	} else if err != nil {
 		return nil, err
 	}
+	defer l.releaseCgroup(p)
 	call.CloseFiles()
 	_ = call.Conn.SetReadDeadline(time.Time{})
 	go func() {
@@ -88,16 +110,34 @@ func (l *launcher) run(kind string, call *serve.Call) ([]string, error) {
 	return []string{wire.OK, strconv.Itoa(status)}, err
 }
 
-// needsPrepare holds up a start for the sake of lost labels only if the caller can have installd repair them.
-func (l *launcher) needsPrepare(call *serve.Call, r store.Record, id identity.Identity) bool {
-	if !l.store.Prepared(r, id.DataLabel) {
-		return true
+// prepareAndStart returns errUnprepared if the policy leaves it to the caller to ask installd.
+func (l *launcher) prepareAndStart(kind string, call *serve.Call) (*process, error) {
+	name, prepared := call.Args[0], call.Args[2] != ""
+	if _, err := l.store.Get(name); err != nil {
+		return nil, err
 	}
-	return l.identities.SELinux && !l.store.Checked(r.Name) && l.daemon.MayAsk(call, wire.Installd, "list")
+	lock, _ := l.freezing.LoadOrStore(name, new(sync.Mutex))
+	lock.(*sync.Mutex).Lock()
+	defer lock.(*sync.Mutex).Unlock()
+	mayAsk := l.daemon.Permits(wire.Zygote, serve.Context(wire.Installd), "package_service", "list")
+	p, err := l.start(kind, call, prepared && !mayAsk)
+	if !errors.Is(err, errUnprepared) || !mayAsk {
+		return p, err
+	}
+	if err := l.prepareFrozen(name); err != nil {
+		return nil, err
+	}
+	return l.start(kind, call, true)
 }
 
-func (l *launcher) start(kind string, call *serve.Call) (*process, error) {
-	name, term, prepared, args := call.Args[0], call.Args[1], call.Args[2] != "", call.Args[3:]
+// mayHaveLostLabels is false under a policy that does not let installd repair any.
+func (l *launcher) mayHaveLostLabels(name string) bool {
+	return !l.store.Checked(name) && l.daemon.Permits(wire.Installd, "u:object_r:unlabeled:s0", "dir", "relabelfrom")
+}
+
+// start takes prepared to mean that installd has just been through the data.
+func (l *launcher) start(kind string, call *serve.Call, prepared bool) (*process, error) {
+	name, term, args := call.Args[0], call.Args[1], call.Args[3:]
 	release, err := l.store.Hold()
 	if err != nil {
 		return nil, err
@@ -131,8 +171,13 @@ func (l *launcher) start(kind string, call *serve.Call) (*process, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s cannot start: %w", name, err)
 	}
-	if kind != wire.Isolate && !prepared && l.needsPrepare(call, r, id) {
-		return nil, errUnprepared
+	if kind != wire.Isolate {
+		isLabelled := l.store.Prepared(r, id.DataLabel)
+		if prepared && !isLabelled {
+			return nil, fmt.Errorf("%s cannot start: its data folder does not have the label that the rules give it", name)
+		} else if !prepared && (!isLabelled || l.mayHaveLostLabels(name)) {
+			return nil, errUnprepared
+		}
 	}
 	if !l.identities.SELinux {
 		p.context = ""
@@ -141,5 +186,21 @@ func (l *launcher) start(kind string, call *serve.Call) (*process, error) {
 	if term != "" {
 		p.env = append(p.env, "TERM="+term)
 	}
-	return p, l.running.start(p, call.Files)
+	if l.cgroups.root != "" && l.daemon.Permits(wire.Zygote, "u:object_r:cgroup:s0", "dir", "create") {
+		p.cgroup, err = l.cgroups.create(name)
+		if err != nil {
+			return nil, err
+		}
+	}
+	if err := l.running.start(p, call.Files); err != nil {
+		l.releaseCgroup(p)
+		return nil, err
+	}
+	return p, nil
+}
+
+func (l *launcher) releaseCgroup(p *process) {
+	if p.cgroup != nil {
+		l.cgroups.release(p.cgroup)
+	}
 }
