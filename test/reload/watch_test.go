@@ -103,6 +103,11 @@ func TestWatchReloadsThePolicyAndExplainsDenials(t *testing.T) {
 	rig.Replace(t, filepath.Join(w.dir, "sepolicy", "init.te"), "{ load_policy read_policy", "{ read_policy")
 	rig.Contains(t, w.await("the old files stay"), "init would lose the right to load the next policy")
 	w.shell("setprop selinux.reload_policy 1 && "+probeSets).Want(t, "")
+
+	w.shell("cp /seapp_contexts /data/security/current").Want(t, "")
+	rig.Replace(t, filepath.Join(w.dir, "sepolicy", "init.te"), "{ read_policy", "{ load_policy read_policy")
+	w.save("sepolicy/probe.te", mayNotSet)
+	rig.Contains(t, w.await("warning:"), "hidden by /data/security/current/seapp_contexts; remove that")
 }
 
 func TestWatchFollowsAnOverlay(t *testing.T) {
