@@ -36,7 +36,7 @@ func (b *boot) secondStage() error {
 		}
 	}
 	policy, err := security.Open(security.Config{
-		Handover: b.policy, Log: b.log, SELinux: secure, Access: access, Go: shutdown.Go,
+		Handover: b.policy, Log: b.log, SELinux: secure, Go: shutdown.Go,
 	})
 	if err != nil {
 		return err

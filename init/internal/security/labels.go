@@ -9,12 +9,12 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/seinit/seinit/init/internal/rights"
 	"github.com/seinit/seinit/internal/config/domain"
 	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/internal/proto/initctl"
 	"github.com/seinit/seinit/internal/sys/klog"
 	"github.com/seinit/seinit/selinux"
-	"github.com/seinit/seinit/selinux/avc"
 	"github.com/seinit/seinit/selinux/filecon"
 	"github.com/seinit/seinit/selinux/restorecon"
 )
@@ -34,16 +34,12 @@ func (p *Policy) FileContext(path string, mode fs.FileMode) (string, bool) {
 	label, found := files.Lookup(path, filecon.KindOf(mode))
 	// A foreign policy has no types for init's other sockets, and may refuse a socket with its folder's.
 	if path == initctl.Socket || strings.HasPrefix(path, socketDir+"/notify.") {
-		if folder, _ := files.Lookup(socketDir, filecon.Dir); label == folder && !p.may(label, "sock_file", "create") {
+		folder, _ := files.Lookup(socketDir, filecon.Dir)
+		if label == folder && !rights.Has(label, "sock_file", "create") {
 			return files.Lookup(socketDir+"/property_service", filecon.Socket)
 		}
 	}
 	return label, found
-}
-
-// may asks the policy about init, and logs nothing.
-func (p *Policy) may(target, class, perm string) bool {
-	return p.cfg.Access.Permits(avc.Request{Source: domain.Init, Target: target, Class: class, Perm: perm})
 }
 
 // HasContext reports whether a context is valid. Android's policy does not let init ask that directly.
@@ -55,7 +51,7 @@ func (p *Policy) HasContext(context string) bool {
 
 func (p *Policy) mayCheckContexts() bool {
 	security, err := os.ReadFile(selinuxfs + "initial_contexts/security")
-	return err == nil && p.may(strings.TrimRight(string(security), "\x00"), "security", "check_context")
+	return err == nil && rights.Has(strings.TrimRight(string(security), "\x00"), "security", "check_context")
 }
 
 // Restorecon relabels a file or a tree. While SELinux is off, it only notes that the tree may get

@@ -5,6 +5,7 @@ import (
 	"io/fs"
 	"path/filepath"
 
+	"github.com/seinit/seinit/init/internal/rights"
 	"github.com/seinit/seinit/selinux"
 )
 
@@ -15,7 +16,7 @@ var memoryFolders = []string{"/run", "/tmp", "/var"}
 // Each gets the label of its folder, as it would have if the system had booted under that policy.
 func (p *Policy) relabelOrphans() {
 	const unlabeled = "u:object_r:unlabeled:s0" // what the kernel shows in place of a type that it lacks
-	if p.cfg.Labelled || !p.may(unlabeled, "dir", "relabelfrom") {
+	if p.cfg.Labelled || !rights.Has(unlabeled, "dir", "relabelfrom") {
 		return
 	}
 	for _, dir := range memoryFolders {

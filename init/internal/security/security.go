@@ -17,7 +17,6 @@ import (
 	"github.com/seinit/seinit/internal/sys/durable"
 	"github.com/seinit/seinit/internal/sys/klog"
 	"github.com/seinit/seinit/property/contexts"
-	"github.com/seinit/seinit/selinux/avc"
 )
 
 // prefix starts the names of the properties that describe the policy. Only init may set them.
@@ -27,8 +26,7 @@ const prefix = "selinux.policy."
 type Config struct {
 	Handover
 	Log     *klog.Logger
-	SELinux bool       // a policy is loaded; without one, only the context files are kept
-	Access  *avc.Cache // nil without SELinux
+	SELinux bool // a policy is loaded; without one, only the context files are kept
 	Go      func(func())
 }
 
