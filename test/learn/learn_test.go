@@ -28,6 +28,7 @@ service term /system/bin/sh -c "echo $$$$ >/run/term.pid; exec telnetd -F -p 232
 	"system/bin/first-boot": "#!/system/bin/sh\n[ -e /data/www/index.html ] || echo hello >/data/www/index.html\n",
 	"system/bin/store": `#!/system/bin/sh
 mkdir -p /data/store/db
+echo $$ >/run/store.pid
 [ ! -e /data/store/db/page ] || setprop store.restarted 1
 trap 'echo bye >/var/log/store.log; exit' TERM
 until wget -qO /data/store/db/new http://127.0.0.1:8080/; do sleep 0.2; done
@@ -148,8 +149,8 @@ func TestLearningAWholeTree(t *testing.T) {
 			t.Errorf("the report is %+v\n%s", r, result)
 		}
 		files := contents(t, tree)
-		rig.Contains(t, files["sepolicy/property_contexts"], "store.restarted ") // set only after a restart
-		rig.Contains(t, files["sepolicy/store.te"], "use_var(store)")            // written only at the shutdown
+		rig.Contains(t, files["sepolicy/property_contexts"], "store.restarted ")  // set only after a restart
+		rig.Contains(t, files["sepolicy/store.te"], `store_var_file "store.log"`) // written only at the shutdown
 		rig.Contains(t, files["sepolicy/file_contexts"], "/data/store(/.*)?", "/data/www(/.*)?", `/run/term\.pid`)
 		rig.Contains(t, files["sepolicy/port_contexts"], "tcp 8080", "web_port", "tcp 2323", "term_port")
 	})
@@ -164,11 +165,24 @@ func TestLearningAWholeTree(t *testing.T) {
 			"store system_data_file dir write":        "denied",
 			"store proc file write":                   "denied",
 			"term run_file file write":                "denied",
+			"term run_file dir write":                 "denied",
+			"store tmp_file dir write":                "denied",
+			"store var_file dir write":                "denied",
 			"term devpts chr_file write":              "denied",
 			"web port tcp_socket name_bind":           "denied",
 			"store kernel security load_policy":       "denied",
 			"store default_prop property_service set": "denied",
 		})
+	})
+
+	step("the kernel keeps one from another's file in /run", func(t *testing.T) {
+		rig.Guest(t, "{ "+exercise+`} >/dev/null; set +e
+terminal 'cd /run; cat store.pid; rm -f store.pid; mv store.pid x; mv term.pid store.pid' | grep -c 'denied'
+rm /run/store.pid
+terminal 'cd /run; touch store.pid; ln -s x store.pid; mv term.pid store.pid; ln term.pid store.pid' | grep -c denied
+mkdir /run/unlisted; terminal 'touch /run/unlisted/x' | grep -c denied
+ls -dZ /run /run/*.pid /run/unlisted | cut -d: -f3 | xargs
+`, tree).Want(t, "4\n4\n1\nshared_run_dir term_run_file run_file")
 	})
 
 	step("a second run adds to the user's edits", func(t *testing.T) {

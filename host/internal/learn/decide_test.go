@@ -34,7 +34,6 @@ type decision struct {
 	rights   []string // each with its outcome
 	verdicts string
 	holds    map[string]string // a part of a file
-	note     string
 }
 
 var decisions = map[string]decision{
@@ -78,10 +77,45 @@ var decisions = map[string]decision{
 	},
 	"two daemons' keys lie in one folder": {
 		run: func(a *kernel) {
+			a.as("keys").create("/data/tls/web.key", "file")
+			a.read("/data/tls/web.key")
+			a.read("/data/tls/ca")
+			a.as("b").read("/data/tls/ssh/key")
+			a.as("b").read("/data/tls/ca")
+		},
+		verdicts: `keys may file create /data/tls/web.key
+			a may file read /data/tls/web.key
+			b may file read /data/tls/ssh/key
+			a may file read /data/tls/ca
+			b may file read /data/tls/ca
+			a may-not file read /data/tls/ssh/key
+			b may-not file read /data/tls/web.key
+			b may-not file read /data/tls/other`,
+		holds: map[string]string{"sepolicy/b.te": `common_tls_data_file:{ dir notdevfile_class_set } b_data_file "ssh";`},
+	},
+	"keys that are renamed into one folder cannot be told apart": {
+		run: func(a *kernel) {
+			for _, name := range []string{"web.key", "ssh.key"} {
+				a.as("keys").touch("/data/tls", "dir", "search write")
+				a.as("keys").log("system_data_file", "dir", "add_name", "name="+auditText(name))
+			}
 			a.read("/data/tls/web.key")
 			a.as("b").read("/data/tls/ssh.key")
 		},
 		rights: []string{"b:a_data_file withheld"},
+	},
+	"two daemons' keys lie in the image": {
+		files: map[string]string{"system/etc/ssl/private/a.pem": "", "system/etc/b.key": "", "system/etc/a.conf": ""},
+		run: func(a *kernel) {
+			a.read("/system/etc/ssl/private/a.pem")
+			a.read("/system/etc/a.conf")
+			a.as("b").read("/system/etc/b.key")
+		},
+		verdicts: `a may file read /system/etc/ssl/private/a.pem
+			b may file read /system/etc/b.key
+			b may file read /system/etc/a.conf
+			a may-not file read /system/etc/b.key
+			b may-not file read /system/etc/ssl/private/a.pem`,
 	},
 	"two daemons use one key": {
 		run: func(a *kernel) {
@@ -117,6 +151,8 @@ var decisions = map[string]decision{
 		run: func(a *kernel) {
 			a.create("/run/a.pid", "file")
 			a.create("/tmp/x7Tq", "file")
+			a.as("b").create("/run/b.pid", "file")
+			a.as("b").create("/var/log/b.log", "file")
 			a.create("/data/spool/one", "file")
 			a.as("b").create("/data/spool/two", "file")
 			a.as("b").log("tmpfs", "file", "write", `name="memfd:x" ino=1`)
@@ -131,8 +167,38 @@ var decisions = map[string]decision{
 			a may-not file write run_file
 			a may-not file write tmp_file
 			b may-not file write tmpfs
+			a may dir add_name /run
+			b may dir add_name /var/log
+			a may file unlink /run/a.pid
+			b may-not file unlink /run/a.pid
+			b may-not file rename /run/b.pid
+			a may-not file create shared_run_dir
+			a may-not dir write /run/unlisted
+			a may-not dir write /tmp/unlisted
+			b may-not dir write /var/log/unlisted
 			a may-not dir write system_data_file`,
-		note: "a may add names to /run itself, for a.pid",
+		holds: map[string]string{"sepolicy/a.te": `domain shared_run_dir:{ dir notdevfile_class_set } a_run_file "a.pid";`},
+	},
+	"a folder is shared already": {
+		files: map[string]string{"sepolicy/file_contexts": "/run u:object_r:shared_run_dir:s0\n"},
+		run: func(a *kernel) {
+			a.touch("/run", "dir", "search write")
+			a.log("shared_run_dir", "dir", "add_name", `name="a.pid"`)
+			a.log("shared_run_dir", "file", "create", `name="a.pid"`)
+			a.log("shared_run_dir", "file", "write open", `path="/run/a.pid" ino=9`)
+		},
+		verdicts: `a may file create a_run_file
+			a may dir add_name /run
+			a may-not file create shared_run_dir`,
+	},
+	"a rule of the user's needs /run to keep its fallback type": {
+		files: map[string]string{
+			"sepolicy/file_contexts": "/system/bin/b u:object_r:b_exec:s0\n",
+			"sepolicy/b.te": "type b, domain;\ntype b_exec, file_type;\ninit_daemon_domain(b)\n" +
+				"private_files(b, run_file, b_run_file)\n",
+		},
+		run:    func(a *kernel) { a.create("/run/a.pid", "file") },
+		rights: []string{"a:run_file withheld"},
 	},
 	"one talks to another": {
 		run: func(a *kernel) {
@@ -172,6 +238,7 @@ var decisions = map[string]decision{
 			}
 			a.as("b").log("port", "tcp_socket", "name_bind", "src=4000")
 		},
+		grant: []string{"name_bind"}, rights: []string{"b:name_bind granted"},
 		verdicts: `a may tcp_socket name_bind a_port
 			a may-not tcp_socket name_bind port
 			b may tcp_socket name_bind port
@@ -235,13 +302,16 @@ var decisions = map[string]decision{
 		files: map[string]string{
 			"sepolicy/file_contexts": "/system/bin/a u:object_r:a_exec:s0\n",
 			"sepolicy/own.te": "# seinit learn\ntype a, domain;\ntype a_exec, file_type;\ninit_daemon_domain(a)\n" +
-				"neverallow a data_file_type:file lock;\nneverallow a self:tcp_socket listen;\n",
+				"neverallow a data_file_type:file lock;\nneverallow a self:tcp_socket listen;\n" +
+				"neverallow a file_type:{ lnk_file fifo_file } create;\nneverallow a file_type:file link;\n",
 		},
 		run: func(a *kernel) {
 			a.log("a", "tcp_socket", "create bind accept", "")
 			a.create("/data/a/x", "file")
+			a.create("/run/a.pid", "file")
 		},
 		verdicts: `a may tcp_socket accept a
+			a may file write /run/a.pid
 			a may file write /data/a/x
 			a may-not file lock /data/a/x`,
 	},
@@ -283,9 +353,6 @@ func TestDecisions(t *testing.T) {
 				return
 			}
 			verdicts(t, l.system, c.verdicts)
-			if !strings.Contains(l.report.String(), c.note) {
-				t.Errorf("the report lacks %q:\n%s", c.note, l.report)
-			}
 			written := readFiles(t, l.stage.dir)
 			for name, part := range c.holds {
 				if !strings.Contains(written[name], part) {
@@ -339,6 +406,35 @@ func TestASecondRunOnlyAdds(t *testing.T) {
 				t.Errorf("the error is %v, and the rights are %v", err, r)
 			}
 		})
+	}
+}
+
+func TestAProofMustBindTheSamePorts(t *testing.T) {
+	l := newLearner(t, map[string]string{rcFile: services}, Options{})
+	must.Do(t, learnOnce(t, l, func(a *kernel) {
+		a.log("port", "tcp_socket", "name_bind", "src=2001")
+		a.log("port", "tcp_socket", "name_bind", "src=2002")
+	}))
+	first, second := l.binds[0], l.binds[1]
+	third := first.retyped("port")
+	third.port = "2003"
+	for name, c := range map[string]struct {
+		proof          []event
+		proved, random bool
+	}{
+		"the same ports":           {[]event{second, first}, true, false},
+		"one of them, by chance":   {[]event{first}, true, true},
+		"another in place of one":  {[]event{first, third}, false, true},
+		"another beside them":      {[]event{first, second, third}, false, false},
+		"a proof that ended early": {nil, false, false},
+	} {
+		if got := l.system.randomBinds(l.binds, c.proof, c.proved); (got != nil) != c.random {
+			t.Errorf("%s: got %v", name, got)
+		}
+	}
+	err := l.decide(t.Context(), l.system.randomBinds(l.binds, nil, true), nil)
+	if r := l.report.Rights; err == nil || len(r) != 1 || r[0].Name != "a:name_bind" {
+		t.Errorf("the error is %v, and the rights are %v", err, r)
 	}
 }
 

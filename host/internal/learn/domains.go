@@ -152,6 +152,7 @@ func (s *system) observing() string {
 		fmt.Fprintf(&b, "permissive %s;\n", name)
 		for _, audit := range [][2]string{
 			{placeTypes, "dir_file_class_set *"},
+			{"system_file", "file open"},
 			{"devpts", "chr_file { read write }"},
 			{name, "capability_class_set *"},
 			{"proc sysfs", "file { open read write append }"},

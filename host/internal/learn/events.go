@@ -74,7 +74,7 @@ func inodeOf(d denial.Denial) inode {
 	if full := d.Path(); full != "" {
 		name = path.Base(full)
 	}
-	return inode{d.Fields["ino"], name, domain.Type(d.Target)}
+	return inode{d.Fields["ino"], name, unshared(domain.Type(d.Target))}
 }
 
 // resolver finds the paths of records, most of which hold only a last name and an inode.
@@ -96,7 +96,7 @@ func (s *system) eventsOf(rec *recording) []event {
 	}
 	for _, name := range slices.Sorted(maps.Keys(rec.files)) {
 		file := rec.files[name]
-		typ := s.typeOf(name, file.kind)
+		typ := unshared(s.typeOf(name, file.kind))
 		r.known[inode{file.inode, path.Base(name), typ}] = name
 		if file.kind == "dir" {
 			r.known[inode{file.inode, "/", typ}] = name // as a process names it that has made it its root
@@ -152,7 +152,7 @@ func (r *resolver) events(d denial.Denial) []event {
 		port: cmp.Or(d.Fields["src"], d.Fields["dest"]), property: d.Fields["property"], example: d.Example(),
 	}
 	if e.Target == "tmpfs" && d.Class == "file" {
-		e.path = "/dev/shm/memory of " + e.Source // from memfd_create or the like, which use_tmp covers too
+		e.path = inMemory + e.Source
 	} else if isFileClass(d.Class) {
 		e.path = r.pathOf(d)
 	}
@@ -161,6 +161,10 @@ func (r *resolver) events(d denial.Denial) []event {
 		e.path, e.entry = path.Dir(e.path), e.path
 	} else if d.Class == "dir" && slices.Contains(d.Perms, "search") {
 		r.folder[d.Fields["pid"]] = e.path
+	}
+	// While a domain is permissive, what it creates inherits the type of a shared folder.
+	if e.Target != unshared(e.Target) && (e.Class != "dir" || e.path != "" && r.typeOf(e.path, "dir") != e.Target) {
+		e = e.retyped(unshared(e.Target))
 	}
 	if e.path != "" {
 		e.example = "comm=" + denial.Readable(d.Fields["comm"]) + " path=" + denial.Readable(e.object())
@@ -183,7 +187,7 @@ func (r *resolver) pathOf(d denial.Denial) string {
 	}
 	folder := r.folder[d.Fields["pid"]]
 	// Only the folders with a fallback type are logged, and what is in one has that type too.
-	if folder == "" || id.name == "" || r.typeOf(folder, "dir") != id.typ {
+	if folder == "" || id.name == "" || unshared(r.typeOf(folder, "dir")) != id.typ {
 		return ""
 	}
 	full := path.Join(folder, id.name)
@@ -196,7 +200,7 @@ func (r *resolver) pathOf(d denial.Denial) string {
 // mountOf tells the root of a filesystem by its type, since every root has the name /.
 func (r *resolver) mountOf(typ string) string {
 	for _, dir := range []string{"/data", "/run", "/var", "/tmp", "/dev/shm", "/dev"} {
-		if r.typeOf(dir, "dir") == typ {
+		if unshared(r.typeOf(dir, "dir")) == typ {
 			return dir
 		}
 	}

@@ -1,7 +1,6 @@
 package learn
 
 import (
-	"fmt"
 	"maps"
 	"path"
 	"slices"
@@ -65,15 +64,6 @@ func (l *labeller) labelFolders(files map[string]listedFile) {
 		l.labelPlace(p, byPath, files)
 	}
 	l.retypeFiles(byPath)
-}
-
-// needsConsent is true of a file directly in /data, which cannot be made without writing /data itself.
-func (l *labeller) needsConsent(p *place) bool {
-	parent := path.Dir(p.path)
-	if p.origin != byCreation || l.areaOf(parent) != "data" || !slices.Contains(systemFolders, parent) {
-		return false
-	}
-	return !l.consent.grants(right{p.creator, l.typeOf(parent, "dir")})
 }
 
 // group returns first the holdings with the best claim to their owner's plain name.
@@ -151,7 +141,8 @@ func rank(reasons ...bool) int {
 	return total
 }
 
-// declareHolding writes the type, and the transitions that give it to what its owner creates.
+// declareHolding writes the type, and the transitions that give it to what is created. The rights come later,
+// from the judge, so that each can give way to a neverallow.
 func (l *labeller) declareHolding(h *holding, byPath map[string]*place, files map[string]listedFile) {
 	owner, typ := h.owner.name, h.places[0].typ
 	attributes := []string{"file_type"}
@@ -159,27 +150,19 @@ func (l *labeller) declareHolding(h *holding, byPath map[string]*place, files ma
 		attributes = append(attributes, "data_file_type")
 	}
 	lines := []string{l.declaration(typ, attributes...)}
-	var parents []string
 	for _, p := range h.places {
-		parent := l.typeOf(path.Dir(p.path), "dir")
-		if common := byPath[path.Dir(p.path)]; common != nil {
-			parent = common.typ
+		if p.origin != byCreation && p.origin != byName {
+			continue
 		}
-		if p.origin == byCreation && !slices.Contains(parents, parent) {
-			parents = append(parents, parent)
-			lines = append(lines, fmt.Sprintf("file_type_auto_trans(%s, %s, %s)", owner, parent, typ))
-			if h.area == "data" && denial.IsFallback(parent) {
-				l.rights = append(l.rights, Right{
-					Name: right{owner, parent}.String(), Outcome: Granted, Rules: []string{lines[len(lines)-1]},
-					Why: "this lets it add and remove names in " + path.Dir(p.path) + " itself",
-				})
+		parent := l.parentType(p, byPath)
+		if isOneOf(parent, sharedTypes) {
+			l.share(parent)
+		}
+		for _, rule := range l.transitions(p, parent, files) {
+			if !slices.Contains(lines, rule) {
+				lines = append(lines, rule)
 			}
 		}
-	}
-	isOwn := func(parent string) bool { return !denial.IsFallback(parent) }
-	use := "use_" + h.area
-	if parents != nil && l.book.Has(use) && typ == owner+"_"+h.area+"_file" && !slices.ContainsFunc(parents, isOwn) {
-		lines = []string{use + "(" + owner + ")"}
 	}
 	l.add(owner, append([]string{"# " + h.summary(byPath, files)}, lines...)...)
 }

@@ -22,16 +22,17 @@ type labeller struct {
 
 	events   []event             // with the new types, as far as they have been given
 	holdings map[string]*holding // by type
-	rights   []Right             // the dangerous ones that a label has come with
+	named    map[[2]string]bool  // the folders' types and the names that have a type_transition
 }
 
 // label is the first half of learning. The rules are then worked out against the policy that it leads to.
 func (s *system) label(events []event, files map[string]listedFile, c consent) *labeller {
 	l := &labeller{
 		system: s, draft: newDraft(s.policy), consent: c, domains: s.learntDomains(),
-		events: slices.Clone(events), holdings: map[string]*holding{},
+		events: slices.Clone(events), holdings: map[string]*holding{}, named: map[[2]string]bool{},
 	}
 	l.labelFolders(files)
+	l.labelSecrets()
 	l.labelPorts()
 	l.labelTerminals()
 	l.labelProperties()
@@ -42,7 +43,7 @@ func (s *system) label(events []event, files map[string]listedFile, c consent) *
 // needsLabel reports whether an event's object is due a type of its own, for which its path must be known.
 func needsLabel(e event) bool {
 	onlyReadsKernel := isOneOf(e.Target, "proc sysfs") && useOf(e.Access) != writes
-	return isFileClass(e.Class) && (denial.IsFallback(e.Target) || e.Target == "devpts") && !onlyReadsKernel
+	return isFileClass(e.Class) && (denial.IsFallback(unshared(e.Target)) || e.Target == "devpts") && !onlyReadsKernel
 }
 
 // retype changes the type of the events that match.

@@ -3,9 +3,9 @@
 // It works on a copy of the tree, in four steps:
 //  1. Each service gets a domain (domains.go).
 //  2. A boot with those domains permissive records what they use (guest.go, record.go, events.go).
-//  3. What has only a fallback type gets a label (places.go, folders.go, labels.go), and then what is still
-//     denied gets a rule, or is listed apart (rights.go).
-//  4. An enforcing boot must show no denial.
+//  3. What has only a fallback type gets a label (places.go, folders.go, shared.go, secrets.go,
+//     labels.go), and then what is still denied gets a rule, or is listed apart (rights.go).
+//  4. An enforcing boot must show no denial, and bind the same ports (ports.go).
 //
 // The decisions of steps 1 and 3 make no system calls.
 package learn
@@ -42,6 +42,8 @@ type learner struct {
 	report *Report
 	// failedAnyway names the services that fail even while they are permissive.
 	failedAnyway []string
+	// binds are those to the ports that this run has given types.
+	binds []event
 }
 
 // Run returns a report even with an error. The tree changes only if there is none.
@@ -92,13 +94,18 @@ func (l *learner) run(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		verdict := l.verdict(x)
+		verdict, events := l.verdict(x), l.system.eventsOf(x.recording)
+		if random := l.system.randomBinds(l.binds, events, verdict == nil); random != nil {
+			if err := l.decide(ctx, random, nil); err != nil {
+				return err
+			}
+			continue // each is now allowed or refused, and so does not come up again
+		}
 		if verdict == nil {
 			l.report.Notes = append(l.report.Notes, x.notes()...)
 			return nil
 		}
-		events := l.system.eventsOf(x.recording)
-		if proofs == maxProofs || !slices.ContainsFunc(events, l.system.denies) || verdict.Error() == last {
+		if proofs >= maxProofs || !slices.ContainsFunc(events, l.system.denies) || verdict.Error() == last {
 			return verdict
 		}
 		last = verdict.Error()
@@ -160,14 +167,9 @@ func (l *learner) apply(ctx context.Context, d *draft) error {
 
 // observe learns from a boot in which the domains are permissive.
 func (l *learner) observe(ctx context.Context) error {
-	extra := filepath.Join(l.stage.dir, tree.PolicyDir, "seinit-learn-observes.te")
-	if err := errors.Join(os.MkdirAll(filepath.Dir(extra), 0o700),
-		os.WriteFile(extra, []byte(l.system.observing()), 0o600)); err != nil {
-		return err
-	}
 	l.announce("observing " + strings.Join(l.system.learning, ", "))
-	x, err := l.exercise(ctx, false)
-	if err := errors.Join(err, os.Remove(extra)); err != nil {
+	x, err := l.exerciseWith(ctx, l.system.observing(), false)
+	if err != nil {
 		return err
 	}
 	if x.failure != nil {
@@ -177,19 +179,35 @@ func (l *learner) observe(ctx context.Context) error {
 	return l.learnFrom(ctx, x)
 }
 
+// exerciseWith adds some policy for just one boot.
+func (l *learner) exerciseWith(ctx context.Context, policy string, enforcing bool) (*exercise, error) {
+	extra := filepath.Join(l.stage.dir, tree.PolicyDir, "seinit-learn-observes.te")
+	err := errors.Join(os.MkdirAll(filepath.Dir(extra), 0o700), os.WriteFile(extra, []byte(policy), 0o600))
+	if err != nil {
+		return nil, err
+	}
+	x, err := l.exercise(ctx, enforcing)
+	return x, errors.Join(err, os.Remove(extra))
+}
+
 func (l *learner) learnFrom(ctx context.Context, x *exercise) error {
-	c := consent{l.Grant, l.Refuse}
-	labels := l.system.label(l.system.eventsOf(x.recording), x.files, c)
+	labels := l.system.label(l.system.eventsOf(x.recording), x.files, consent{l.Grant, l.Refuse})
 	if err := l.apply(ctx, labels.draft); err != nil {
 		return err
 	}
-	j := judge{system: l.system, consent: c, holdings: labels.holdings}
-	rules, rights := j.decide(labels.events)
+	l.binds = append(l.binds, labels.newBinds()...)
+	l.report.Notes = append(l.report.Notes, labels.notes()...)
+	return l.decide(ctx, labels.events, labels.holdings)
+}
+
+// decide adds the rules for the events that are denied, unless one of them needs the user's word.
+func (l *learner) decide(ctx context.Context, events []event, holdings map[string]*holding) error {
+	j := judge{system: l.system, consent: consent{l.Grant, l.Refuse}, holdings: holdings}
+	rules, rights := j.decide(events)
 	for i := range rights {
 		rights[i].Why = l.stage.asUserKnows(rights[i].Why)
 	}
-	l.report.Rights = slices.Concat(l.report.Rights, labels.rights, rights)
-	l.report.Notes = append(l.report.Notes, labels.notes()...)
+	l.report.Rights = append(l.report.Rights, rights...)
 	if slices.ContainsFunc(rights, Right.isOpen) {
 		return errors.New("the services asked for rights that learn does not grant by itself")
 	}
@@ -201,7 +219,7 @@ func (l *learner) prove(ctx context.Context) (*exercise, error) {
 		return nil, err
 	}
 	l.announce("proving the policy, enforcing")
-	return l.exercise(ctx, true)
+	return l.exerciseWith(ctx, auditing(l.binds), true)
 }
 
 func (l *learner) announce(work string) {

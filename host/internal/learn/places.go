@@ -13,8 +13,8 @@ import (
 var systemFolders = strings.Fields(`/data /data/local /data/data /run /run/lock /var /var/cache /var/lib /var/log
 	/var/spool /var/tmp /tmp /dev/shm`)
 
-// placeTypes are the fallback types of the folders in which services keep files.
-const placeTypes = "system_data_file run_file var_file tmp_file shm_file device socket_device"
+// placeTypes are the fallback types of the folders in which services keep files, and their stand-ins.
+const placeTypes = "system_data_file run_file var_file tmp_file shm_file device socket_device " + sharedTypes
 
 // origin says how a place comes to have its label.
 type origin int
@@ -23,6 +23,7 @@ const (
 	byInit     origin = iota // an rc command makes it, or the image holds it
 	newFolder                // init is to make it from now on, so that nobody needs to write its parent
 	byCreation               // a domain creates it, and a type_transition labels it
+	byName                   // whoever creates it, a type_transition for its name labels it
 )
 
 // place is a folder or a file that gets a label.
@@ -44,10 +45,13 @@ type placeFinder struct {
 	domains map[string]*confined
 	events  []event // those on files with a fallback type
 	common  map[string]bool
+	apart   map[string]bool // the entries of a folder that are labelled apart from it
 }
 
 func (s *system) findPlaces(events []event, files map[string]listedFile) []*place {
-	f := placeFinder{system: s, files: files, domains: s.learntDomains(), common: map[string]bool{}}
+	f := placeFinder{
+		system: s, files: files, domains: s.learntDomains(), common: map[string]bool{}, apart: map[string]bool{},
+	}
 	for _, e := range events {
 		if e.path != "" && isOneOf(e.Target, placeTypes+" tmpfs") && e.Class != "chr_file" && e.Class != "blk_file" {
 			f.events = append(f.events, e)
@@ -56,12 +60,22 @@ func (s *system) findPlaces(events []event, files map[string]listedFile) []*plac
 	places := f.divide()
 	for _, p := range places {
 		f.common[p.path] = f.isCommon(p)
+		for _, entry := range f.splitEntries(p) {
+			f.apart[entry] = true
+		}
 	}
 	places = f.divide()
 	for dir, common := range f.common {
 		if common {
 			places[dir] = &place{path: dir, folder: true, common: true, origin: f.originOf(dir), users: f.usersIn(dir)}
 		}
+	}
+	for entry := range f.apart {
+		dir := path.Dir(entry)
+		if places[dir] == nil {
+			places[dir] = &place{path: dir, folder: true, origin: f.originOf(dir), users: f.usersIn(dir)}
+		}
+		places[dir].common = true
 	}
 	f.addHomes(places)
 	return slices.SortedFunc(maps.Values(places), func(a, b *place) int { return strings.Compare(a.path, b.path) })
@@ -122,7 +136,7 @@ func (f *placeFinder) isShared(dir string) bool {
 // placeOf returns the nearest folder around a path that init provides, or else what holds it in a shared folder.
 func (f *placeFinder) placeOf(name string) string {
 	for ; name != "/" && name != "/dev" && !f.isShared(name); name = path.Dir(name) {
-		if _, folder := f.provided(name); folder || f.isShared(path.Dir(name)) {
+		if _, folder := f.provided(name); folder || f.apart[name] || f.isShared(path.Dir(name)) {
 			return name
 		}
 	}
@@ -132,6 +146,8 @@ func (f *placeFinder) placeOf(name string) string {
 func (f *placeFinder) originOf(name string) origin {
 	if found, _ := f.provided(name); found {
 		return byInit
+	} else if f.apart[name] {
+		return byName
 	}
 	removed := slices.ContainsFunc(f.events, func(e event) bool {
 		return e.path == name && isOneOf(e.Perm, "rmdir rename")

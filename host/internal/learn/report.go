@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"path"
 	"slices"
 	"strings"
 
@@ -82,7 +81,7 @@ func (r Right) write(b *strings.Builder) {
 	}
 }
 
-// notes tell of the folders that services share, also with the system, and of those that init is to make.
+// notes tell of the folders that services share, and of those that init is to make.
 func (l *labeller) notes() []string {
 	var notes []string
 	for _, h := range l.holdings {
@@ -92,14 +91,6 @@ func (l *labeller) notes() []string {
 		if len(users) > 1 {
 			notes = append(notes, fmt.Sprintf("%s share %s (%s)",
 				strings.Join(users, " and "), denial.Readable(h.places[0].path), h.places[0].typ))
-		}
-		for _, p := range h.places {
-			parent := path.Dir(p.path)
-			if p.origin == byCreation && slices.Contains(systemFolders, parent) && isOneOf(h.area, "run var") {
-				notes = append(notes, fmt.Sprintf("%s may add names to %s itself, for %s; a folder of its own "+
-					"would spare it that", h.owner.name, parent, denial.Readable(path.Base(p.path))))
-				break
-			}
 		}
 	}
 	slices.Sort(notes)

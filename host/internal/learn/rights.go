@@ -129,8 +129,11 @@ func (j *judge) implied(wanted map[macro.Access]bool) []macro.Access {
 			add(h.owner.name, typ, "file", "create write rename unlink")
 		}
 	}
-	// One that runs children as another user signals them when they are slow to end.
 	for a := range wanted {
+		if h := j.holdings[a.Target]; h != nil && h.isLoose() && a.Perm == "create" {
+			add(a.Source, a.Target, a.Class, "getattr setattr unlink")
+		}
+		// One that runs children as another user signals them when they are slow to end.
 		if a.Class == "capability" && a.Perm == "setuid" {
 			add(a.Source, a.Source, a.Class, "kill")
 		}
@@ -199,8 +202,13 @@ func (j *judge) object(a macro.Access) (objection, bool) {
 	case a.Perm == "execmem":
 		return objection{Withheld, "this lets the process run code that it has written to memory",
 			"turn the program's JIT compiler off; many go on without it"}, true
+	case a.Target == "port" && a.Perm == "name_bind":
+		return objection{Withheld, "it picks ports at random, and a rule opens every port that has no type",
+			"give its range a line in port_contexts, or confine it to 32768 to 60999"}, true
+	case isOneOf(a.Target, sharedTypes) && used == writes && !isOneOf(a.Perm, "write add_name remove_name"):
+		return objection{Withheld, "this changes a folder that all services share", "leave the work to init"}, true
 	case !denial.IsFallback(a.Target):
-	case used == writes, isOneOf(a.Perm, "write set"),
+	case used == writes, isOneOf(a.Perm, "write append set"),
 		used == reads && a.Class != "dir" && !isOneOf(a.Target, "proc sysfs proc_net"):
 		return objection{Withheld, a.Target + " is a fallback type, so a rule opens all that has it",
 			"keep the file in a folder that an rc file makes, or label it in file_contexts"}, true
@@ -294,6 +302,10 @@ func (j *judge) accepts(s macro.Statement) bool {
 	return s.Attributes == nil && !s.Reserves && !slices.ContainsFunc(s.Grants, func(a macro.Access) bool {
 		if j.allows(a) {
 			return false
+		}
+		// A rename could take a name that is another's, so only a service that was seen to rename may.
+		if h := j.holdings[a.Target]; h != nil && h.isLoose() && a.Perm == "rename" && !slices.Contains(s.Covers, a) {
+			return true
 		}
 		_, found := j.object(a)
 		return found || j.policy.IsAttribute(a.Target) || j.consent.refuses(rightOf(a))

@@ -48,7 +48,7 @@ func (a *adviser) forFile(n need) []proposal {
 	switch i := slices.IndexFunc(a.claims, inOwnFolder); {
 	case n.target == "rootfs", n.target == "system_file" && !n.isProgram():
 		return []proposal{plain} // another label would take the file from all the others that read it
-	case !denial.IsFallback(n.target), n.source == "init" && at.root == "/data":
+	case !denial.IsFallback(n.target) && at.private == "", n.source == "init" && at.root == "/data":
 		return slices.Concat([]proposal{plain}, a.sharedLibrary(n, at), a.ownLabel(n, at))
 	case at.filesystem != "" && (isCreated || n.class == "dir" && n.changes()):
 		return []proposal{{steps: []string{"nothing can be created in " + at.root +

@@ -46,6 +46,11 @@ var places = map[string]place{
 	"shm_file": {"/dev/shm", "", "%s_tmp_file", "file_type", "use_tmp"},
 	"tmpfs":    {"", "", "%s_tmp_file", "file_type", "use_tmp"},
 
+	"shared_run_dir": {"/run", "", "%s_run_file", "file_type", "use_run"},
+	"shared_var_dir": {"/var", "", "%s_var_file", "file_type", "use_var"},
+	"shared_tmp_dir": {"/tmp", "", "%s_tmp_file", "file_type", "use_tmp"},
+	"shared_shm_dir": {"/dev/shm", "", "%s_tmp_file", "file_type", "use_tmp"},
+
 	"system_file": {"/system", "", "%s_file", "file_type system_file_type", ""},
 	"vendor_file": {"/vendor", "", "%s_file", "file_type vendor_file_type", ""},
 	"rootfs":      {"/", "", "%s_file", "file_type", ""},
