@@ -18,6 +18,7 @@ func TestTheRealCheckerAndFormatter(t *testing.T) {
 /dev/vdd  /mnt/rootless  ext4  defaults                   wait,check,formattable
 /dev/vde  /mnt/headless  ext4  defaults                   wait,check,formattable
 /dev/vdf  /mnt/raid      ext4  defaults                   wait,check,formattable
+/dev/vdg  /mnt/cut       ext4  defaults                   wait,check,formattable
 `)
 	// The programs are where 'seinit add' puts them.
 	args := append(rig.AddPrograms(t, "/usr/sbin/e2fsck", "/usr/sbin/mke2fs"), system)
@@ -38,11 +39,12 @@ func TestTheRealCheckerAndFormatter(t *testing.T) {
 		"raid":     zeros(size-8192) + "\xfc\x4e\x2b\xa9" + zeros(8188),
 	}
 	headless, raid := rig.File(t, "headless", others["headless"]), rig.File(t, "raid", others["raid"])
+	cut := others["headless"][:size-4096] + "seinit-formatting 1\n" + zeros(4076)
 	args = slices.Concat(args,
 		drive(rig.File(t, "blank", zeros(size)), "10", ""),
 		drive(ext4(t, keep, "sif kept links_count 7", "ssv state 3"), "11", ""),
 		drive(ext4(t, keep, "clri <2>"), "12", ""),
-		drive(headless, "13", ""), drive(raid, "14", ""))
+		drive(headless, "13", ""), drive(raid, "14", ""), drive(rig.File(t, "cut", cut), "15", ""))
 	r := rig.Guest(t, runRC+`
 echo == a blank disk
 getprop init.mount.data; ls -dZ /data/property; grep -c '/data ext4 rw' /proc/mounts
@@ -59,6 +61,7 @@ mounted
 u:object_r:property_data_file:s0 /data/property
 1
 == the others
+cut mounted
 flagged mounted
 headless corrupt
 raid corrupt

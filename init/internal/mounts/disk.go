@@ -16,7 +16,7 @@ import (
 )
 
 // mountDisk mounts an entry whose source is a device. It never writes to a damaged filesystem,
-// except through its checker, and formats only a blank device.
+// except through its checker, and formats only a device that has never held one.
 func (m *Mounter) mountDisk(e fstab.Entry) (state, error) {
 	if err := m.locate(&e); err != nil {
 		return missing, err
@@ -25,7 +25,7 @@ func (m *Mounter) mountDisk(e fstab.Entry) (state, error) {
 		return failed, err
 	}
 	if e.Formattable {
-		if err := m.formatIfBlank(e); err != nil {
+		if err := m.formatIfNew(e); err != nil {
 			return failed, err
 		}
 	}

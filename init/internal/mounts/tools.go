@@ -2,7 +2,6 @@ package mounts
 
 import (
 	"fmt"
-	"io"
 	"os"
 
 	"github.com/seinit/seinit/init/internal/mounts/blkid"
@@ -59,49 +58,6 @@ func (m *Mounter) repair(e fstab.Entry, tool, flag string) error {
 		err = fmt.Errorf("%s %s ended with status %d", tool, e.Source, status)
 	}
 	return err
-}
-
-func (m *Mounter) formatIfBlank(e fstab.Entry) error {
-	if blank, err := isBlank(e.Source); err != nil || !blank {
-		return err
-	}
-	tool := e.Formatter()
-	if !m.has(tool) {
-		return fmt.Errorf("%s is blank, and there is no %s/%s to format it", e.Source, layout.Bin, tool)
-	}
-	m.Log.Warnf("formatting %s, which is blank, as %s", e.Source, e.Type)
-	status, err := m.Run([]string{layout.Bin + "/" + tool, e.Source})
-	if err == nil && status != 0 {
-		err = fmt.Errorf("%s %s ended with status %d", tool, e.Source, status)
-	}
-	return err
-}
-
-// isBlank looks at the start of a device, at each power of two after that, and at its end. Filesystems keep the
-// copies of their superblock there, and RAID and GPT their tables, so a disk that has only lost its start is not blank.
-func isBlank(path string) (bool, error) {
-	device, err := os.Open(path)
-	if err != nil {
-		return false, err
-	}
-	defer device.Close()
-	size, err := device.Seek(0, io.SeekEnd)
-	if err != nil {
-		return false, err
-	}
-	offsets := []int64{0, max(0, size-blankSize)}
-	for offset := int64(blankSize); offset+blankSize <= size; offset *= 2 {
-		offsets = append(offsets, offset)
-	}
-	sample := make(head, blankSize)
-	for _, offset := range offsets {
-		if _, err := device.ReadAt(sample, offset); err != nil {
-			return false, fmt.Errorf("read %s: %w", path, err)
-		} else if !sample.blank() {
-			return false, nil
-		}
-	}
-	return true, nil
 }
 
 func (m *Mounter) has(tool string) bool {

@@ -1,0 +1,139 @@
+package mounts
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strconv"
+
+	"github.com/seinit/seinit/init/internal/mounts/blkid"
+	"github.com/seinit/seinit/init/internal/rights"
+	"github.com/seinit/seinit/internal/config/fstab"
+	"github.com/seinit/seinit/internal/config/layout"
+	"github.com/seinit/seinit/selinux"
+)
+
+// A half-written filesystem looks like one that has lost its superblock, and that may hold a user's data.
+// So the last block of the device holds formatMark from before a format until before the first mount.
+// The formatter is told to leave that block out.
+const (
+	formatMark = "seinit-formatting 1\n"
+	markBlock  = 4096
+)
+
+// formatIfNew formats a device that is blank, or whose format was cut short.
+func (m *Mounter) formatIfNew(e fstab.Entry) error {
+	tool := e.Formatter()
+	if !m.has(tool) {
+		if blank, err := isBlank(e.Source); err != nil || !blank {
+			return err
+		}
+		return fmt.Errorf("%s is blank, and there is no %s/%s to format it", e.Source, layout.Bin, tool)
+	}
+	return formatDevice(e, func(args ...string) error {
+		m.Log.Warnf("formatting %s, which is blank, as %s", e.Source, e.Type)
+		status, err := m.Run(append([]string{layout.Bin + "/" + tool}, args...))
+		if err == nil && status != 0 {
+			err = fmt.Errorf("%s %s ended with status %d", tool, e.Source, status)
+		}
+		return err
+	})
+}
+
+func formatDevice(e fstab.Entry, mkfs func(args ...string) error) error {
+	device, err := os.Open(e.Source)
+	if err != nil {
+		return err
+	}
+	defer device.Close()
+	size, err := device.Seek(0, io.SeekEnd)
+	if err != nil {
+		return err
+	}
+	blank, err := isBlank(e.Source)
+	if err != nil {
+		return err
+	}
+	// Only of mke2fs is it known that it takes a size in KiB, and writes the superblock last.
+	if !e.IsExt() || !mayWrite(e.Source) {
+		if blank {
+			return mkfs(e.Source)
+		}
+		return nil
+	}
+	at := (size/markBlock - 1) * markBlock
+	if !blank && !isMarked(device, at) {
+		return nil
+	}
+	if blank || isUnclaimed(device) {
+		if err := writeSynced(e.Source, at, []byte(formatMark)); err != nil {
+			return err
+		}
+		if err := mkfs(e.Source, strconv.FormatInt(at/1024, 10)); err != nil {
+			return err
+		}
+	}
+	// The filesystem must be on the disk before the mark leaves it.
+	if err := device.Sync(); err != nil || !isMarked(device, at) {
+		return err
+	}
+	return writeSynced(e.Source, at, make([]byte, len(formatMark)))
+}
+
+func mayWrite(device string) bool {
+	label, _ := selinux.FileLabel(device) // there is none while SELinux is off
+	return rights.Has(label, "blk_file", "write")
+}
+
+func isMarked(device io.ReaderAt, at int64) bool {
+	found := make([]byte, len(formatMark))
+	_, err := device.ReadAt(found, at)
+	return err == nil && string(found) == formatMark
+}
+
+// isUnclaimed reports whether a device has no superblock, partition table or other header.
+// A marked one has if the format was complete, or if somebody has put it to use since.
+func isUnclaimed(device io.ReaderAt) bool {
+	h := make(head, extHeadSize)
+	_, err := device.ReadAt(h, 0)
+	fstype, _ := blkid.Filesystem(device)
+	return err == nil && fstype == "" && len(bytes.Trim(h, "\x00\xff")) == 0
+}
+
+func writeSynced(device string, at int64, data []byte) error {
+	f, err := os.OpenFile(device, os.O_WRONLY, 0)
+	if err != nil {
+		return err
+	}
+	_, err = f.WriteAt(data, at)
+	return errors.Join(err, f.Sync(), f.Close())
+}
+
+// isBlank looks at the start of a device, at each power of two after that, and at its end. Filesystems keep the
+// copies of their superblock there, and RAID and GPT their tables, so a disk that has only lost its start is not blank.
+func isBlank(path string) (bool, error) {
+	device, err := os.Open(path)
+	if err != nil {
+		return false, err
+	}
+	defer device.Close()
+	size, err := device.Seek(0, io.SeekEnd)
+	if err != nil {
+		return false, err
+	}
+	offsets := []int64{0, max(0, size-blankSize)}
+	for offset := int64(blankSize); offset+blankSize <= size; offset *= 2 {
+		offsets = append(offsets, offset)
+	}
+	sample := make(head, blankSize)
+	for _, offset := range offsets {
+		if _, err := device.ReadAt(sample, offset); err != nil {
+			return false, fmt.Errorf("read %s: %w", path, err)
+		} else if !sample.blank() {
+			return false, nil
+		}
+	}
+	return true, nil
+}
