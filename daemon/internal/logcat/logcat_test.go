@@ -64,6 +64,20 @@ func TestOnlyARealDenialReadsAsOne(t *testing.T) {
 	}
 }
 
+func TestARawLineCannotContinueADenial(t *testing.T) {
+	for text, want := range map[string]string{
+		`{ read } for`:     `\x7b read } for`,
+		`> nied<br> {read`: `> nied<br> \x7bread`,
+		`{`:                `\x7b`,
+		`{"a": {"b": 1}}`:  `{"a": {"b": 1}}`,
+		`value {x}`:        `value {x}`,
+	} {
+		if got := (format{layout: "raw"}).line(logstore.Record{Text: text}); got != want {
+			t.Errorf("got %s, want %s", got, want)
+		}
+	}
+}
+
 func TestWrongUsage(t *testing.T) {
 	for _, args := range []string{"-b x", "-t x", "-t 0", "-v x", "-e (", "a:X", "a:", ":W", "a:DI", "-m -1", "-q"} {
 		_, err := parseOptions(strings.Fields(args), "")

@@ -39,7 +39,7 @@ func (f format) line(r logstore.Record) string {
 	var line string
 	switch f.layout {
 	case "raw":
-		line = r.Text
+		line = continuation().ReplaceAllString(r.Text, `$1\x7b$2`)
 	case "tag":
 		line = fmt.Sprintf("%c/%-8s: %s", r.Priority, r.Name(), r.Text)
 	case "brief":
@@ -62,6 +62,9 @@ func lazy(pattern string) func() *regexp.Regexp {
 var (
 	verdict = lazy(`d\PL*e\PL*n\PL*i\PL*e\PL*d|g\PL*r\PL*a\PL*n\PL*t\PL*e\PL*d`)
 	avcTag  = lazy(`(a\PL*v\PL*c\PL*?):`)
+	// With nothing before its text, a line could go on from a verdict in the one above. The letters are those of the
+	// verdicts and of markup. No list of permissions starts with a quote or is empty, so JSON stays as it is.
+	continuation = lazy(`^([^\pL{]*(?:[abdeginprst][^\pL{]*)*)\{(\s*(?:[^\s"}]|$))`)
 )
 
 // No name in an audit record can match realStart, since the kernel prints one with a space in hex.
