@@ -16,10 +16,8 @@ import (
 	"github.com/seinit/seinit/host/internal/keys"
 	"github.com/seinit/seinit/host/internal/uefi"
 	"github.com/seinit/seinit/internal/config/bootdisk"
+	"github.com/seinit/seinit/internal/config/layout"
 )
-
-// signedOverrides is the file with which a tree asks that any image of it load only signed overrides.
-const signedOverrides = "/system/etc/signed_overrides"
 
 // maxSlotMiB is far above any root that an image can have.
 const maxSlotMiB = 64 << 10
@@ -48,14 +46,17 @@ func (r *releaseFlags) define(cmd *cobra.Command) {
 // hasKernel reports whether the format holds a signed kernel image.
 func (i *imageFlags) hasKernel() bool { return i.format == "disk" || i.format == "update" }
 
-func (i *imageFlags) isSigned() bool { return i.hasKernel() || i.format == "policy-update" }
+// isUpdate reports whether the format is for a system that exists already.
+func (i *imageFlags) isUpdate() bool { return i.format == "update" || i.format == "policy-update" }
+
+func (i *imageFlags) isSigned() bool { return i.hasKernel() || i.isUpdate() }
 
 func (i *imageFlags) checkRelease(cmd *cobra.Command, a arch.Arch) error {
 	isControl := func(r rune) bool { return r < ' ' || r > '~' }
 	switch r := i.release; {
 	case i.format != "disk" && cmd.Flags().Changed("slot-size"):
 		return refuseWith(cmd, "--format "+i.format, "slot-size")
-	case i.isSigned() && i.format != "disk" && !cmd.Flags().Changed("release"):
+	case i.isUpdate() && !cmd.Flags().Changed("release"):
 		return usagef("--format %s needs --release N", i.format)
 	case r.number > math.MaxInt64:
 		return usagef("--release %d: the limit is %d", r.number, math.MaxInt64)
@@ -100,13 +101,18 @@ func addDiskDrivers(o *image.Options, k *kernel.Kernel) error {
 
 // prepareRelease numbers the image, if its format or its tree asks for that. Otherwise it returns nil.
 func (i *imageFlags) prepareRelease(cmd *cobra.Command, im *image.Image, o uefi.Options) (*release, error) {
-	if _, asked := im.Open(signedOverrides); !asked && !i.isSigned() {
+	if _, asked := im.Open(layout.SignedOverrides); !asked && !i.isSigned() {
 		// Init would take a numbered image for a disk's root, and demand signatures.
-		return nil, refuseWith(cmd, "--format "+i.format+" of a tree without "+signedOverrides, "release")
+		return nil, refuseWith(cmd, "--format "+i.format+" of a tree without "+layout.SignedOverrides, "release")
 	}
 	dir, err := keys.DirOfSystem(o.System.Tree)
 	if err != nil {
 		return nil, err
+	}
+	if !i.isUpdate() {
+		if err := keys.EnsureRelease(dir); err != nil {
+			return nil, err
+		}
 	}
 	o.Keys, err = keys.LoadRelease(dir)
 	if err != nil {

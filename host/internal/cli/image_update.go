@@ -16,7 +16,8 @@ func (i *imageFlags) addUpdater(r *release) error {
 	if r == nil {
 		return nil
 	}
-	if _, asked := r.image.Open(signedOverrides); i.hasKernel() || asked && r.image.HasUpdatePolicy() {
+	_, asked := r.image.Open(layout.SignedOverrides)
+	if i.hasKernel() || asked && r.image.HasUpdatePolicy() {
 		return r.image.AddUpdater(r.System)
 	}
 	return nil

@@ -7,7 +7,9 @@ import (
 	"crypto/rand"
 	"crypto/rsa"
 	"crypto/x509"
+	"errors"
 	"fmt"
+	"io/fs"
 	"path/filepath"
 )
 
@@ -34,21 +36,26 @@ func DirOfSystem(tree string) (string, error) {
 	return TreeDir(tree), nil
 }
 
-// LoadRelease reads those keys from dir, and makes the ones that it lacks.
-func LoadRelease(dir string) (*Release, error) {
+// EnsureRelease makes those of the keys that dir lacks.
+func EnsureRelease(dir string) error {
 	// RSA with 2048 bits is what every firmware takes.
 	newRSA := func() (crypto.Signer, error) { return rsa.GenerateKey(rand.Reader, 2048) }
 	newEd25519 := func() (crypto.Signer, error) {
 		_, key, err := ed25519.GenerateKey(rand.Reader)
 		return key, err
 	}
-	if err := cmp.Or(ensure(dir, SecureBootName, newRSA), ensure(dir, UpdateName, newEd25519)); err != nil {
-		return nil, err
-	}
+	return cmp.Or(ensure(dir, SecureBootName, newRSA), ensure(dir, UpdateName, newEd25519))
+}
+
+// LoadRelease reads the keys from dir.
+func LoadRelease(dir string) (*Release, error) {
 	bootBase, updateBase := filepath.Join(dir, SecureBootName), filepath.Join(dir, UpdateName)
 	bootSigner, certificate, bootErr := Load(bootBase)
 	updateSigner, _, updateErr := Load(updateBase)
-	if err := cmp.Or(bootErr, updateErr); err != nil {
+	if err := cmp.Or(bootErr, updateErr); errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("%w; a system takes only updates that are signed with the keys that it was built with, "+
+			"so restore %s.* and %s.* in %s", err, SecureBootName, UpdateName, dir)
+	} else if err != nil {
 		return nil, err
 	}
 	boot, ok := bootSigner.(*rsa.PrivateKey)
