@@ -29,8 +29,11 @@ type server struct {
 	get      func(name string) string
 	set      func(name, value string) error
 
-	// changing is held for every change. applying is held for the whole of an update, which may take hours.
-	changing, applying sync.Mutex
+	// applying is held for the whole of an update, which may take hours.
+	applying sync.Mutex
+	// changing is held for every other change, and never while a client is read.
+	changing   sync.Mutex
+	installing bool // an update has the ESP to itself; changing guards this
 }
 
 func (s *server) serve(listener net.Listener) error {
@@ -80,12 +83,11 @@ func (s *server) change(v verb, update io.Reader) (string, error) {
 			return "", errors.New("another update is being applied")
 		}
 		defer s.applying.Unlock()
+		return s.apply(update)
 	}
 	s.changing.Lock()
 	defer s.changing.Unlock()
 	switch {
-	case v == verbApply:
-		return s.apply(update)
 	case s.slots == nil:
 		return "", errNoSlots
 	case v == verbConfirm:
@@ -116,17 +118,37 @@ func (s *server) apply(source io.Reader) (string, error) {
 		return "", errNoSlots
 	}
 	message := fmt.Sprintf("release %d is in slot %s, and boots next", update.Release, s.slots.running.Other())
-	return message, s.slots.install(update)
+	return message, s.install(update)
+}
+
+func (s *server) install(update *signed.Stream) error {
+	s.changing.Lock()
+	defer s.changing.Unlock()
+	if err := s.slots.makeRoom(update); err != nil {
+		return err
+	}
+	s.installing = true
+	s.changing.Unlock()
+	err := s.slots.install(update)
+	s.changing.Lock()
+	s.installing = false
+	return err
 }
 
 func (s *server) confirm() error {
-	if err := s.slots.confirm(); err != nil {
-		return err
+	// An update that is being written has begun by confirming the slot.
+	if !s.installing {
+		if err := s.slots.confirm(); err != nil {
+			return err
+		}
 	}
 	return s.set(bootdisk.Confirmed, "1")
 }
 
 func (s *server) rollback() (string, error) {
+	if s.installing {
+		return "", errors.New("an update is being written to the other slot: end 'update apply' to call it off")
+	}
 	if err := s.slots.rollback(); err != nil {
 		return "", err
 	}

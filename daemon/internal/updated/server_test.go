@@ -78,7 +78,7 @@ func TestARefusalReachesAClientThatIsStillSending(t *testing.T) {
 	wantError(t, listen(t, s)(bytes.NewReader(make([]byte, 8<<20)), time.Minute), "not an update")
 }
 
-func TestOneUpdateAtATime(t *testing.T) {
+func TestAStalledUpdateHoldsUpOnlyAnotherUpdate(t *testing.T) {
 	s, _ := newDisk(t).boot()
 	update, done := systemUpdate(t, 2), make(chan error)
 	r, w := io.Pipe()
@@ -86,11 +86,21 @@ func TestOneUpdateAtATime(t *testing.T) {
 		_, err := s.change(verbApply, r)
 		done <- err
 	}()
-	must.Get(w.Write(update[:1]))
-	wantError(t, s.try(verbApply, update), "another update")
-	must.Get(w.Write(update[1:]))
+	// It stalls in its manifest, and then in its last part.
+	last := len(update) - 2
+	for _, piece := range [][]byte{update[:1], update[1:last]} {
+		for i := range piece {
+			must.Get(w.Write(piece[i : i+1]))
+		}
+		wantError(t, s.try(verbApply, update), "another update")
+		must.Do(t, s.try(verbConfirm, nil))
+		must.Do(t, s.try(verbReset, nil))
+	}
+	wantError(t, s.try(verbRollback, nil), "is being written")
+	must.Get(w.Write(update[last:]))
 	must.Do(t, w.Close())
 	must.Do(t, <-done)
+	wantStatus(t, s, "a b [{a confirmed 1 3} {b pending 2 3}]")
 }
 
 func TestPolicyUpdates(t *testing.T) {

@@ -155,8 +155,8 @@ func (s *slots) emptyIdle(idle *kernelImage) error {
 	return s.disk.remove(partialFile(s.running.Other()))
 }
 
-// install writes a system update to the idle slot. Only the last step, after all is verified, lets it boot.
-func (s *slots) install(update *signed.Stream) error {
+// makeRoom empties the idle slot, if it can take a system update.
+func (s *slots) makeRoom(update *signed.Stream) error {
 	slot := s.running.Other()
 	own, idle, err := s.prepare()
 	if err != nil {
@@ -177,10 +177,13 @@ func (s *slots) install(update *signed.Stream) error {
 	if err := s.confirm(); err != nil {
 		return err
 	}
-	if err := s.emptyIdle(idle); err != nil {
-		return err
-	}
-	err = s.disk.write(slot.Partition(), func(w io.Writer) error {
+	return s.emptyIdle(idle)
+}
+
+// install writes the update into that room. Only the last step, after all is verified, lets it boot.
+func (s *slots) install(update *signed.Stream) error {
+	slot := s.running.Other()
+	err := s.disk.write(slot.Partition(), func(w io.Writer) error {
 		if err := update.CopyNext(w); err != nil {
 			return err
 		}
@@ -195,7 +198,7 @@ func (s *slots) install(update *signed.Stream) error {
 	if err := errors.Join(s.noteRelease(s.running, s.release), s.noteRelease(slot, update.Release)); err != nil {
 		return err
 	}
-	own, _, err = s.look()
+	own, _, err := s.look()
 	if err != nil {
 		return err
 	}
