@@ -7,6 +7,7 @@ import (
 
 	"github.com/seinit/seinit/host/internal/image"
 	"github.com/seinit/seinit/internal/config/domain"
+	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/internal/config/rc"
 	"github.com/seinit/seinit/internal/config/shebang"
 	"github.com/seinit/seinit/selinux/filecon"
@@ -40,7 +41,10 @@ func (s *system) program(subject string, service *rc.Service) {
 	if !found && s.mayAppear(name) {
 		return
 	}
-	if err := s.runnable(name); err != nil {
+	if !found && s.getsUpdate(name) {
+		s.problems.Notef(service.Pos, "%s starts only in an image that takes updates, such as a disk", subject)
+		file.Path = layout.Bin + "/updated"
+	} else if err := s.runnable(name); err != nil {
 		s.problems.Errorf(service.Pos, "%s cannot start: %v", subject, err)
 		return
 	}
@@ -59,6 +63,12 @@ func (s *system) program(subject string, service *rc.Service) {
 	default:
 		s.againstPolicy(service.Pos, "%s cannot start: %v", subject, err)
 	}
+}
+
+// getsUpdate reports whether name is the command update, which is added once the system has been checked.
+func (s *system) getsUpdate(name string) bool {
+	isUpdate := name == layout.Bin+"/update" || name == "/bin/update"
+	return isUpdate && (s.policy == nil || s.policy.HasType("updated"))
 }
 
 // runnable returns the reason for which the kernel would not run a file of the image.
