@@ -16,7 +16,6 @@ import (
 )
 
 const (
-	defaultTrial = 5 * time.Minute
 	// rebootLimit is how long a slot that has failed its trial gets for a shutdown in order.
 	rebootLimit = time.Minute
 )
@@ -40,7 +39,7 @@ func (b *boot) limitTrial(props *server.Server) {
 	if props.Get(bootdisk.Trial) != "1" {
 		return
 	}
-	limit := defaultTrial
+	limit := bootdisk.DefaultConfirmTimeout
 	if text := props.Get(bootdisk.ConfirmTimeout); text != "" {
 		seconds, err := strconv.ParseUint(text, 10, 31)
 		if err != nil || seconds == 0 {

@@ -82,16 +82,13 @@ func fatalReason(message string) string {
 	if why, ok := strings.CutPrefix(message, "Kernel panic - not syncing: "); ok {
 		return "the kernel panicked: " + why
 	}
-	if firmwareGaveUp(message) {
-		return refusedReason
-	}
 	switch message {
 	case "reboot: System halted", "reboot: Power off not available: System halted instead":
 		return haltedReason
 	case "adbd: " + link.NoPort:
 		return noPortReason
 	}
-	return ""
+	return refusal(message)
 }
 
 const haltedReason = "the system halted"

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"strconv"
 	"strings"
 
 	"github.com/seinit/seinit/host/internal/disk"
@@ -57,6 +58,9 @@ func (s *system) attachDisk(ctx context.Context, config *qemu.Config) (err error
 	}
 	config.Firmware, config.Variables = firmware.Code, variables
 	config.MemoryMiB = cmp.Or(s.MemoryMiB, baseMiB)
+	if uefi.HasTrial(ctx, config.Data) {
+		s.trials = bootdisk.Tries * (bootLimit + bootdisk.DefaultConfirmTimeout)
+	}
 	config.Reboots = true // that is how a disk falls back
 	s.hints = append(s.hints, "A disk of the user variant has no link to the host: boot it with --console.")
 	return nil
@@ -107,10 +111,18 @@ func (s *system) endAtReboot() {
 	}
 }
 
-const refusedReason = "the firmware could start neither slot: the disk is damaged, or signed with another key"
+const (
+	refusedReason       = "the firmware could not start the boot loader: it is damaged, or signed with another key"
+	refusedKernelReason = "the firmware refused a kernel image: it is damaged, or signed with another key"
+)
 
-// firmwareGaveUp reports whether a line of the console says that the last boot option has failed.
-func firmwareGaveUp(line string) bool {
-	last := fmt.Sprintf(`"seinit %d"`, uefi.BootOptions)
-	return strings.Contains(line, "BdsDxe: failed to") && strings.Contains(line, last)
+// refusal returns the reason, if a line of the console says that the firmware has not started a file.
+func refusal(line string) string {
+	switch {
+	case strings.Contains(line, "BdsDxe: failed to") && strings.Contains(line, strconv.Quote(uefi.BootOption)):
+		return refusedReason
+	case strings.Contains(line, `Error loading \EFI\Linux\`):
+		return refusedKernelReason
+	}
+	return ""
 }

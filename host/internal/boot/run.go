@@ -34,7 +34,6 @@ const (
 var (
 	errTimeout = errors.New("timed out")
 	errEscape  = errors.New("escape key")
-	errHung    = fmt.Errorf("the boot did not complete within %v (--timeout allows more)", bootLimit)
 )
 
 // Run boots a system and stays until it has ended. It returns the status for seinit to exit
@@ -74,9 +73,10 @@ func Run(ctx context.Context, o Options) (int, error) {
 		}
 	}
 	if s.Timeout == 0 && s.Script != nil {
-		defer time.AfterFunc(bootLimit, func() {
+		limit := bootLimit + s.trials
+		defer time.AfterFunc(limit, func() {
 			if !s.booted.Load() {
-				stop(errHung)
+				stop(fmt.Errorf("the boot did not complete within %v (--timeout allows more)", limit))
 			}
 		}).Stop()
 	}

@@ -72,9 +72,10 @@ type system struct {
 	dial    remote.Dial
 	console *console
 	name    string
-	hints   []string // what the kernel is known to lack
-	dhcp    bool     // networkd is asked to set up the network
-	isDisk  bool     // Image boots through its own boot loader
+	hints   []string      // what the kernel is known to lack
+	dhcp    bool          // networkd is asked to set up the network
+	isDisk  bool          // Image boots through its own boot loader
+	trials  time.Duration // how long that may take to give up on a new slot
 
 	failures atomic.Int32 // how often a disk has failed
 	booted   atomic.Bool

@@ -96,7 +96,7 @@ func (s *System) fillESP(ctx context.Context, work workdir, size int64, serial s
 	if err != nil {
 		return err
 	}
-	loader, err = addSections(loader, nil)
+	loader, err = restartAtReturn(loader)
 	if err != nil {
 		return fmt.Errorf("the boot loader of %s: %w", s.Pin(), err)
 	}

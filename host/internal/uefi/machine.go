@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"path"
 	"slices"
 	"strings"
 	"unicode/utf16"
@@ -17,9 +18,8 @@ import (
 	"github.com/seinit/seinit/internal/config/bootdisk"
 )
 
-// BootOptions is how many of the firmware's boot options start the boot loader. The loader gives up when a kernel
-// image is refused, having counted one try, and the firmware goes on to its next option.
-const BootOptions = bootdisk.Tries + 1
+// BootOption is the name of the firmware's one boot option.
+const BootOption = "seinit"
 
 // LoaderArch returns the target whose boot loader a disk has.
 func LoaderArch(ctx context.Context, disk *os.File) (arch.Arch, error) {
@@ -38,6 +38,15 @@ func LoaderArch(ctx context.Context, disk *os.File) (arch.Arch, error) {
 // DiskCertificate returns the certificate that a disk offers for enrolment.
 func DiskCertificate(ctx context.Context, disk *os.File) ([]byte, error) {
 	return readESP(ctx, disk, "mtype", "::"+CertificateFile)
+}
+
+// HasTrial reports whether a slot that is not confirmed has tries left.
+func HasTrial(ctx context.Context, disk *os.File) bool {
+	list, _ := readESP(ctx, disk, "mdir", "-b", "::"+bootdisk.EntryDir) // such a disk does not boot at all
+	return slices.ContainsFunc(strings.Fields(string(list)), func(name string) bool {
+		e, ok := bootdisk.ParseEntry(path.Base(name))
+		return ok && !e.Confirmed && e.Left > 0
+	})
 }
 
 func readESP(ctx context.Context, disk *os.File, program string, args ...string) ([]byte, error) {
@@ -144,16 +153,12 @@ func trustVariables(certificate []byte) []byte {
 func bootVariables(slot uint8) []byte {
 	const active, pciRootID = uint32(1), uint32(0x0a0341d0)
 	// A node of a device path starts with its type, its subtype and its length.
-	path := encode(
+	place := encode(
 		[]byte{2, 1, 12, 0}, pciRootID, uint32(0),
 		[]byte{1, 1, 6, 0}, uint8(0), slot,
 		[]byte{0x7f, 0xff, 4, 0})
-	var variables []byte
-	var order []uint16
-	for n := range uint16(BootOptions) {
-		option := encode(active, uint16(len(path)), wide(fmt.Sprint("seinit ", n+1)), path)
-		variables = append(variables, variable(globalVariables, fmt.Sprintf("Boot%04X", n), persistent, option)...)
-		order = append(order, n)
-	}
-	return append(variables, variable(globalVariables, "BootOrder", persistent, encode(order))...)
+	option := encode(active, uint16(len(place)), wide(BootOption), place)
+	return slices.Concat(
+		variable(globalVariables, "Boot0000", persistent, option),
+		variable(globalVariables, "BootOrder", persistent, encode(uint16(0))))
 }

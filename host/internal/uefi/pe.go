@@ -19,10 +19,17 @@ const maxAlignment = 64 << 10
 
 func roundUp[N ~uint32 | ~int64](n, step N) N { return (n + step - 1) / step * step }
 
-// addSections returns a 64-bit PE program with more sections behind its own. objcopy would do the same,
+// A program is a 64-bit PE file that can take more sections. objcopy would do the same,
 // but a host's knows only the host's processor.
-func addSections(program []byte, sections []section) ([]byte, error) {
-	file, err := pe.NewFile(bytes.NewReader(program))
+type program struct {
+	data     []byte
+	header   pe.FileHeader
+	optional *pe.OptionalHeader64
+	headerAt int
+}
+
+func openProgram(data []byte) (*program, error) {
+	file, err := pe.NewFile(bytes.NewReader(data))
 	if err != nil {
 		return nil, err
 	}
@@ -30,47 +37,70 @@ func addSections(program []byte, sections []section) ([]byte, error) {
 	if !ok || optional.FileAlignment == 0 || optional.FileAlignment > maxAlignment {
 		return nil, errors.New("it is no 64-bit UEFI program")
 	}
-	const signatureOffset, signatureSize, pageSize = 0x3c, 4, 4096
-	var table []pe.SectionHeader32
-	headersAt := int(binary.LittleEndian.Uint32(program[signatureOffset:])) + signatureSize
-	optionalSize := int(file.SizeOfOptionalHeader)
-	tableEnd := headersAt + binary.Size(file.FileHeader) + optionalSize +
-		len(file.Sections)*binary.Size(pe.SectionHeader32{})
-	if tableEnd+len(sections)*binary.Size(pe.SectionHeader32{}) > int(optional.SizeOfHeaders) {
-		return nil, fmt.Errorf("its header has no room for %d more sections", len(sections))
-	}
-
 	// Symbols and an old signature lie behind the last section, and are dropped: a signature covers no gap.
 	end := optional.SizeOfHeaders
 	for _, s := range file.Sections {
 		end = max(end, s.Offset+s.Size)
 	}
-	if int(end) > len(program) {
+	if int(end) > len(data) {
 		return nil, errors.New("it is cut short")
 	}
-	out := slices.Clone(program[:end])
 	file.PointerToSymbolTable, file.NumberOfSymbols = 0, 0
 	optional.DataDirectory[pe.IMAGE_DIRECTORY_ENTRY_SECURITY] = pe.DataDirectory{}
+	const signatureOffset, signatureSize = 0x3c, 4
+	headerAt := int(binary.LittleEndian.Uint32(data[signatureOffset:])) + signatureSize
+	return &program{slices.Clone(data[:end]), file.FileHeader, optional, headerAt}, nil
+}
 
-	alignment := max(optional.SectionAlignment, pageSize)
-	for _, s := range sections {
-		size := uint32(len(s.data))
-		header := pe.SectionHeader32{
-			VirtualSize: size, VirtualAddress: roundUp(optional.SizeOfImage, alignment),
-			SizeOfRawData: roundUp(size, optional.FileAlignment), PointerToRawData: uint32(len(out)),
-			Characteristics: pe.IMAGE_SCN_CNT_INITIALIZED_DATA | pe.IMAGE_SCN_MEM_READ,
-		}
-		copy(header.Name[:], s.name)
-		table = append(table, header)
-		out = append(append(out, s.data...), make([]byte, header.SizeOfRawData-size)...)
-		optional.SizeOfImage = roundUp(header.VirtualAddress+size, alignment)
-		optional.SizeOfInitializedData += header.SizeOfRawData
-		file.NumberOfSections++
+// nextAddress is where a new section would be loaded.
+func (p *program) nextAddress() uint32 {
+	const pageSize = 4096
+	return roundUp(p.optional.SizeOfImage, max(p.optional.SectionAlignment, pageSize))
+}
+
+// add puts a readable section behind the others.
+func (p *program) add(s section, characteristics uint32) error {
+	size := uint32(len(s.data))
+	header := pe.SectionHeader32{
+		VirtualSize: size, VirtualAddress: p.nextAddress(),
+		SizeOfRawData: roundUp(size, p.optional.FileAlignment), PointerToRawData: uint32(len(p.data)),
+		Characteristics: characteristics | pe.IMAGE_SCN_MEM_READ,
 	}
+	copy(header.Name[:], s.name)
+	at := p.headerAt + binary.Size(p.header) + int(p.header.SizeOfOptionalHeader) +
+		int(p.header.NumberOfSections)*binary.Size(header)
+	if at+binary.Size(header) > int(p.optional.SizeOfHeaders) {
+		return fmt.Errorf("its header has no room for the section %s", s.name)
+	}
+	copy(p.data[at:], encode(header))
+	p.data = append(append(p.data, s.data...), make([]byte, header.SizeOfRawData-size)...)
+	p.header.NumberOfSections++
+	p.optional.SizeOfImage = header.VirtualAddress + size
+	p.optional.SizeOfImage = p.nextAddress()
+	p.optional.SizeOfInitializedData += header.SizeOfRawData
+	return nil
+}
+
+// bytes returns the file, once a section has been added.
+func (p *program) bytes() []byte {
 	// The optional header may end before the last of the data directories.
-	copy(out[headersAt:], encode(file.FileHeader, encode(optional)[:min(binary.Size(optional), optionalSize)]))
-	copy(out[tableEnd:], encode(table))
-	return out, nil
+	optional := encode(p.optional)[:min(binary.Size(p.optional), int(p.header.SizeOfOptionalHeader))]
+	copy(p.data[p.headerAt:], encode(p.header, optional))
+	return p.data
+}
+
+// addSections returns a program with sections of data behind its own.
+func addSections(data []byte, sections []section) ([]byte, error) {
+	p, err := openProgram(data)
+	if err != nil {
+		return nil, err
+	}
+	for _, s := range sections {
+		if err := p.add(s, pe.IMAGE_SCN_CNT_INITIALIZED_DATA); err != nil {
+			return nil, err
+		}
+	}
+	return p.bytes(), nil
 }
 
 // encode joins values of fixed sizes in UEFI's byte order.

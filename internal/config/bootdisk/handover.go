@@ -1,6 +1,9 @@
 package bootdisk
 
-import "fmt"
+import (
+	"fmt"
+	"time"
+)
 
 // The empty /data that the initramfs carries.
 const (
@@ -28,6 +31,9 @@ const (
 	// ConfirmTimeout is how many seconds init waits for that before it reboots.
 	ConfirmTimeout = "ro.update.confirm_timeout"
 )
+
+// DefaultConfirmTimeout holds where ConfirmTimeout is not set.
+const DefaultConfirmTimeout = 300 * time.Second
 
 // DataDevice is the property that names the device of /data, whatever the fstab says.
 const DataDevice = "ro.boot.data_device"
