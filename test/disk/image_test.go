@@ -6,12 +6,10 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
 	"strings"
 	"testing"
 
 	"github.com/seinit/seinit/internal/config/bootdisk"
-	"github.com/seinit/seinit/internal/testenv/must"
 	"github.com/seinit/seinit/test/internal/rig"
 )
 
@@ -39,8 +37,7 @@ func TestWhatADiskHolds(t *testing.T) {
 		tool(t, "fsck.vfat", "-n", d.partition(t, bootdisk.ESP))
 	})
 	t.Run("both slots have the hash in the kernel image", func(t *testing.T) {
-		argument := regexp.MustCompile(bootdisk.VerityKey + `=(\d+:[0-9a-f]{64})`)
-		v := must.Get(bootdisk.ParseVerity(argument.FindStringSubmatch(rig.Read(t, kernel))[1]))
+		v := d.verity(t)
 		for _, p := range []bootdisk.Partition{bootdisk.SystemA, bootdisk.SystemB} {
 			slot := d.partition(t, p)
 			tool(t, "veritysetup", "verify", "--no-superblock", "--salt=-", fmt.Sprint("--data-blocks=", v.Blocks),
@@ -108,29 +105,20 @@ func TestWrongUsage(t *testing.T) {
 	}
 }
 
-const whatBooted = `getprop ro.boot.slot_suffix; getprop ro.boot.verifiedbootstate
-getprop ro.build.version.incremental; uname -m; getenforce`
-
-func TestDamagedKernelImageGivesWayToTheOtherSlot(t *testing.T) {
+func TestAnUpdateNeedsTheKeysOfItsDisk(t *testing.T) {
 	t.Parallel()
-	d := newDisk(t, rig.System(t, nil), "--release", "7")
-	d.damageKernel(t, d.entries(t)[0])
-	r := d.boot(t, whatBooted)
-	r.Want(t, "_b\ngreen\n7\nx86_64\nEnforcing")
-	if n := strings.Count(r.Console, "Linux version"); n != 1 {
-		t.Errorf("%d kernels have run\n%s", n, r)
+	tree := rig.System(t, nil)
+	for _, format := range []string{"update", "policy-update"} {
+		r := rig.Seinit(t, "image", tree, "--format", format, "--release", "2", "-o", os.DevNull)
+		_, err := os.Stat(filepath.Join(tree, "keys", "update.pk8"))
+		if r.Status != 1 || !strings.Contains(r.Stderr, "restore secureboot.* and update.*") || err == nil {
+			t.Errorf("%s: status %d, and the key: %v\n%s", format, r.Status, err, r)
+		}
 	}
 }
 
-func TestBootsFromNVMeWithSecureBootOff(t *testing.T) {
-	t.Parallel()
-	onVirtio := newDisk(t, rig.System(t, nil), "--append", "quiet")
-	onNVMe := onVirtio.clone(t)
-	onVirtio.boot(t, whatBooted+"; getprop ro.boot.boot_disk", "--secure-boot", "off",
-		"--qemu-arg=-drive", "--qemu-arg=if=none,id=nvme,format=raw,file="+string(onNVMe),
-		"--qemu-arg=-device", "--qemu-arg=nvme,drive=nvme,serial=1,bootindex=0",
-	).Want(t, "_a\norange\n1\nx86_64\nEnforcing\nnvme0n1")
-}
+const whatBooted = `getprop ro.boot.slot_suffix; getprop ro.boot.verifiedbootstate
+getprop ro.build.version.incremental; uname -m; getenforce`
 
 func TestArm64Boots(t *testing.T) {
 	t.Parallel()

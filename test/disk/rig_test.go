@@ -8,11 +8,13 @@ import (
 	"os/exec"
 	"path"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
 
 	"github.com/seinit/seinit/internal/config/bootdisk"
+	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/internal/testenv/must"
 	"github.com/seinit/seinit/test/internal/rig"
 )
@@ -24,6 +26,12 @@ func write(t testing.TB, tree, format string, flags ...string) string {
 	fixed := []string{"image", tree, "--format", format, "--variant", "debug", "-o", file}
 	rig.Seinit(t, append(fixed, flags...)...).OK(t)
 	return file
+}
+
+// giveKeys has a tree make the keys that updates need, in the cheapest way.
+func giveKeys(t testing.TB, tree string) {
+	t.Helper()
+	write(t, tree, "initramfs", "--add", rig.File(t, "empty", "")+":"+layout.SignedOverrides)
 }
 
 // disk is the path of a disk's file.
@@ -108,6 +116,14 @@ func (d disk) entries(t testing.TB) []bootdisk.Entry {
 	}
 	slices.SortFunc(entries, bootdisk.Compare)
 	return entries
+}
+
+// verity returns what the kernel image that boots next says of its root.
+func (d disk) verity(t testing.TB) bootdisk.Verity {
+	t.Helper()
+	kernel := rig.Read(t, d.extract(t, path.Join(bootdisk.EntryDir, d.entries(t)[0].Name())))
+	argument := regexp.MustCompile(bootdisk.VerityKey + `=(\d+:[0-9a-f]{64})`)
+	return must.Get(bootdisk.ParseVerity(argument.FindStringSubmatch(kernel)[1]))
 }
 
 // damageKernel changes one byte in the middle of a kernel image.

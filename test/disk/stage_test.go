@@ -1,7 +1,6 @@
 package disk_test
 
 import (
-	"encoding/binary"
 	"os"
 	"path"
 	"strings"
@@ -19,17 +18,6 @@ func (d disk) leaveOneTry(t testing.TB, confirmed bool) {
 	old := e.Name()
 	e.Left, e.Done, e.Confirmed = 1, 0, confirmed
 	d.esp(t, "mren", "::"+path.Join(bootdisk.EntryDir, old), "::"+path.Join(bootdisk.EntryDir, e.Name()))
-}
-
-// damageUnusedBlock changes the last byte of a slot's filesystem, which no boot reads.
-func (d disk) damageUnusedBlock(t testing.TB, slot bootdisk.Slot) {
-	t.Helper()
-	offset, _ := d.extent(t, slot.Partition())
-	f := must.Get(os.Open(string(d)))
-	defer f.Close()
-	count := make([]byte, 4)
-	must.Get(f.ReadAt(count, offset+1024+4))
-	d.flip(t, slot.Partition(), int64(binary.LittleEndian.Uint32(count))*bootdisk.BlockSize-1)
 }
 
 func TestFirstBootAndFallback(t *testing.T) {
@@ -61,7 +49,7 @@ func TestFirstBootAndFallback(t *testing.T) {
 		}
 	})
 
-	d.damageUnusedBlock(t, bootdisk.A)
+	d.flip(t, bootdisk.SystemA, d.verity(t).Blocks*bootdisk.BlockSize-1) // no boot reads the last block
 	d.leaveOneTry(t, true)
 	damaged := d.boot(t, "true", "--qemu-arg=-no-reboot")
 	second := d.boot(t, `getprop ro.boot.slot_suffix; getprop persist.kept; getprop selinux.policy.path
@@ -73,9 +61,7 @@ func TestFirstBootAndFallback(t *testing.T) {
 }
 
 func TestSoakFallingBack(t *testing.T) {
-	if os.Getenv("SEINIT_SOAK") == "" {
-		t.Skip("make soak runs this")
-	}
+	soakOnly(t)
 	// Each fault strikes slot a before its boot can complete.
 	const onA = "\non post-fs && property:ro.boot.slot_suffix=_a\n"
 	const hang = "    wait_for_prop never 1\n"
@@ -94,6 +80,31 @@ func TestSoakFallingBack(t *testing.T) {
 			r := d.boot(t, "getprop ro.boot.slot_suffix")
 			r.Want(t, "_b")
 			rig.Contains(t, r.Console, "booting slot a", c.logged, "booting slot b")
+		})
+	}
+}
+
+// Here a confirmed slot uses up all its tries.
+func TestSoakChangedBytes(t *testing.T) {
+	soakOnly(t)
+	t.Parallel()
+	shipped := newDisk(t, rig.System(t, nil), "--append", "quiet")
+	hashes := shipped.verity(t).Blocks * bootdisk.BlockSize
+	const corrupt, superblock = "is corrupted", 1024
+	for name, c := range map[string]struct {
+		damage func(disk)
+		logged string
+	}{
+		"the root":         {func(d disk) { d.flip(t, bootdisk.SystemA, superblock) }, corrupt},
+		"the hashes":       {func(d disk) { d.flip(t, bootdisk.SystemA, hashes+bootdisk.BlockSize) }, corrupt},
+		"the kernel image": {func(d disk) { d.damageKernel(t, d.entries(t)[0]) }, "Access Denied"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			d := shipped.clone(t)
+			c.damage(d)
+			r := d.boot(t, "getprop ro.boot.slot_suffix")
+			r.Want(t, "_b")
+			rig.Contains(t, r.Console, c.logged, c.logged, c.logged)
 		})
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -30,6 +31,7 @@ fail() { echo "$*"; exit 1; }
 `
 
 // switchSlots goes from slot a to an update in b, or from b back to a, and meanwhile saves a property.
+// It names each phase as that begins.
 const switchSlots = `
 (n=$acked; while setprop persist.count $((n + 1)); do echo ack $((n += 1)); sleep 0.3; done) &
 if [ $slot = b ]; then
@@ -38,35 +40,52 @@ else
 	` + unpackUpdates + `
 	httpd -p 127.0.0.1:8000 -h /tmp
 	part=/dev/esp/EFI/Linux/seinit-b.part
-	(while [ -e $part ]; do sleep 0.1; done; until [ -e $part ]; do sleep 0.1; done; echo at kernel
+	(while [ -e $part ]; do sleep 0.05; done; until [ -e $part ]; do sleep 0.05; done; echo at write
 	while [ "$(stat -c %s $part 2>/dev/null || echo $kernelSize)" != $kernelSize ]; do :; done; echo at switch) &
 	echo at download; update apply http://127.0.0.1:8000/system || exit
 fi
 echo at done; wait; exit 1
 `
 
-// A cut comes at a random time within a window after the guest has said "at MOMENT", or after QEMU's start.
-type cut struct {
-	moment string
-	window time.Duration
-}
+// A phase is a part of a run in which the power can be cut.
+type phase string
 
-const atStart = "first boot"
+const (
+	newDiskBoot phase = "new disk"   // from the making of /data on
+	firstBoot   phase = "first boot" // of an update, from the firmware on
+	checking    phase = "check"
+	download    phase = "download" // the root streams from the server into its slot
+	writing     phase = "write"    // the kernel image goes to the ESP
+	switching   phase = "switch"   // it is synced and renamed
+	rollback    phase = "rollback"
+	done        phase = "done" // the switch or the rollback has been acknowledged
+)
+
+var phases = []phase{newDiskBoot, firstBoot, checking, download, writing, switching, rollback, done}
+
+// cutsPerDisk is how long a disk serves before a new one takes its place.
+const cutsPerDisk = 50
 
 // cutsSoak is a disk whose power is cut again and again.
 type cutsSoak struct {
 	disk
 	random *rand.Rand
 	acked  int
-	// reached says how long the guest last took from QEMU's start to each moment.
-	reached map[string]time.Duration
+	took   map[phase]time.Duration // when the phase last ran to its end
+	counts map[phase]int           // of the cuts, by where they fell
+}
+
+func soakOnly(t *testing.T) {
+	t.Helper()
+	if os.Getenv("SEINIT_SOAK") == "" {
+		t.Skip("make soak runs this")
+	}
 }
 
 // Slot a keeps release 1. Releases 2 and 3 take turns in b, so that a mix of the two would show.
+// The boot that checks one cut goes on to the next.
 func TestSoakUpdatePowerCuts(t *testing.T) {
-	if os.Getenv("SEINIT_SOAK") != "1" {
-		t.Skip("make soak runs this")
-	}
+	soakOnly(t)
 	t.Parallel()
 	cuts := must.Get(strconv.Atoi(cmp.Or(os.Getenv("SEINIT_CUTS"), "200")))
 	seed := must.Get(strconv.ParseUint(cmp.Or(os.Getenv("RAPID_SEED"), "1"), 10, 64))
@@ -74,9 +93,9 @@ func TestSoakUpdatePowerCuts(t *testing.T) {
 	build := func(format string, release int) string {
 		number := strconv.Itoa(release)
 		rig.Write(t, filepath.Join(tree, "release"), strings.Repeat(number, release<<18))
-		return write(t, tree, format, "--release", number, "--append", "test.release="+number)
+		return write(t, tree, format, "--release", number, "--append", "loglevel=5 test.release="+number)
 	}
-	s := cutsSoak{disk(build("disk", 1)), rand.New(rand.NewPCG(seed, 0)), 0, map[string]time.Duration{}}
+	shipped := disk(build("disk", 1))
 	carriers, kernelSizes := map[int][]string{}, map[int]string{}
 	for _, release := range []int{2, 3} {
 		file := build("update", release)
@@ -84,44 +103,70 @@ func TestSoakUpdatePowerCuts(t *testing.T) {
 		kernelSizes[release] = strings.Fields(tool(t, "grep", "-a", "-m1", "^part kernel ", file))[2]
 	}
 
-	inB, updates, counts := 3, 0, map[string]int{}
-	for n := 0; ; n++ {
-		next, release := s.entries(t)[0], 1
-		if next.Slot == bootdisk.B {
+	s := cutsSoak{random: rand.New(rand.NewPCG(seed, 0)), took: map[phase]time.Duration{}, counts: map[phase]int{}}
+	inB, started := 3, time.Now()
+	check := func() string {
+		slot, release := s.entries(t)[0].Slot, 1
+		if slot == bootdisk.B {
 			release = inB
 		}
-		var c cut
-		switch {
-		case next.Slot == bootdisk.A:
+		return fmt.Sprintf("echo at check; slot=%s release=%d acked=%d kernelSize=%s\n%s",
+			slot, release, s.acked, kernelSizes[inB], checkBoot)
+	}
+	for n := range cuts {
+		isNew := n%cutsPerDisk == 0
+		if isNew {
+			s.disk, s.acked = shipped.clone(t), 0
+			must.Do(t, os.Truncate(string(s.disk), 2<<30))
+		}
+		next := s.entries(t)[0]
+		if next.Slot == bootdisk.A {
 			inB = 5 - inB
-			apply := s.reached["done"] - s.reached["download"]
-			c = []cut{
-				{"done", time.Second / 5}, {"download", apply}, {"switch", time.Second / 2}, {"download", apply},
-				{"kernel", time.Second},
-			}[updates%5]
-			updates++
-		case !next.Confirmed && next.Done == 0:
-			c = cut{atStart, s.reached["script"]}
-		default:
-			c = []cut{{"rollback", time.Second}, {"done", time.Second / 5}}[s.random.IntN(2)]
 		}
-		script := fmt.Sprintf("echo at script; slot=%s release=%d acked=%d kernelSize=%s\n%s",
-			next.Slot, release, s.acked, kernelSizes[inB], checkBoot)
-		if n == cuts {
-			s.boot(t, script).OK(t)
-			break
-		}
-		t.Logf("cut %d of seed %d: %s runs release %d, and is cut at: %s", n+1, seed, next.Name(), release, c.moment)
-		if s.runUntil(t, c, script+switchSlots, carriers[inB]) && s.entries(t)[0].Slot == next.Slot {
+		fell := s.cut(t, s.aim(next, isNew), check()+switchSlots, carriers[inB])
+		t.Logf("cut %d of seed %d: %s, at %s, with %d values acknowledged", n+1, seed, next.Name(), fell, s.acked)
+		if fell == done && s.entries(t)[0].Slot == next.Slot {
 			t.Fatal("an acknowledged switch of slots is lost")
 		}
-		counts[c.moment]++
+		s.counts[fell]++
+		if n+1 == cuts || (n+1)%cutsPerDisk == 0 {
+			s.boot(t, check()).OK(t)
+		}
 	}
-	t.Logf("%d cuts: %v; %d values acknowledged", cuts, counts, s.acked)
+	t.Logf("%d cuts in %v: %v; the phases take %v", cuts, time.Since(started).Round(time.Second), s.counts, s.took)
 }
 
-// runUntil boots, kills QEMU, and reports whether the script had got to its end.
-func (s *cutsSoak) runUntil(t *testing.T, c cut, script string, flags []string) (done bool) {
+// aim chooses, of the phases that the next run has, one that has had few cuts.
+func (s *cutsSoak) aim(next bootdisk.Entry, isNew bool) phase {
+	byCount := func(a, b phase) int { return cmp.Compare(s.counts[a], s.counts[b]) }
+	switch {
+	case isNew:
+		return newDiskBoot
+	case next.Slot == bootdisk.A && s.took[download] == 0:
+		return done // this run times the others
+	case next.Slot == bootdisk.A:
+		return slices.MinFunc([]phase{download, writing, switching}, byCount)
+	case !next.Confirmed && byCount(firstBoot, download) <= 0:
+		return firstBoot
+	}
+	return rollback
+}
+
+// delay is a random time within a phase. One that ends in a rename is stretched, so that some cuts fall just after it.
+func (s *cutsSoak) delay(p phase) time.Duration {
+	window := cmp.Or(s.took[p], time.Second)
+	switch p {
+	case done:
+		window = time.Second / 5
+	case switching, rollback:
+		window = window * 3 / 2
+	default:
+	}
+	return time.Duration(s.random.Int64N(int64(window)))
+}
+
+// cut boots, kills QEMU in or near a phase, and returns the one that the guest was in.
+func (s *cutsSoak) cut(t *testing.T, aim phase, script string, flags []string) phase {
 	t.Helper()
 	dir := t.TempDir()
 	pidFile, console := filepath.Join(dir, "pid"), filepath.Join(dir, "console")
@@ -138,23 +183,32 @@ func (s *cutsSoak) runUntil(t *testing.T, c cut, script string, flags []string) 
 		pid, _ = strconv.Atoi(strings.TrimSpace(string(text)))
 		return pid > 1
 	})
-	qemu, started := must.Get(os.FindProcess(pid)), time.Now()
+	qemu := must.Get(os.FindProcess(pid))
 
 	var timer *time.Timer
-	var ack int
-	reached := map[string]time.Duration{}
-	reach := func(moment string) {
-		reached[moment] = time.Since(started)
-		// The guest may miss a short moment, and the cut then follows the last.
-		if timer == nil && (moment == c.moment || moment == "done") {
-			timer = time.AfterFunc(time.Duration(s.random.Int64N(int64(c.window))), func() { _ = qemu.Kill() })
+	var now phase
+	var since time.Time
+	enter := func(p phase) {
+		if slices.Index(phases, p) < slices.Index(phases, now) {
+			return // the guest has noticed it late
+		}
+		s.took[now], now, since = time.Since(since), p, time.Now()
+		// The guest may miss a short phase, and the cut then follows the last.
+		if timer == nil && (p == aim || p == done) {
+			timer = time.AfterFunc(s.delay(p), func() { _ = qemu.Kill() })
 		}
 	}
-	reach(atStart)
+	if aim == newDiskBoot {
+		wait.Until(t, "a new /data", func() bool { return strings.Contains(rig.Read(t, console), "an empty /data") })
+		enter(newDiskBoot)
+	} else {
+		enter(firstBoot)
+	}
 	for lines := bufio.NewScanner(stdout); lines.Scan(); {
 		fmt.Fprintln(&output, lines.Text())
-		if moment, ok := strings.CutPrefix(lines.Text(), "at "); ok {
-			reach(moment)
+		var ack int
+		if name, ok := strings.CutPrefix(lines.Text(), "at "); ok {
+			enter(phase(name))
 		} else if _, err := fmt.Sscanf(lines.Text(), "ack %d", &ack); err == nil {
 			s.acked = max(s.acked, ack) // the last line may be cut short
 		}
@@ -163,21 +217,17 @@ func (s *cutsSoak) runUntil(t *testing.T, c cut, script string, flags []string) 
 	_ = cmd.Wait() // the status tells
 	const systemDown = 125
 	log := rig.Read(t, console)
-	damaged := strings.Contains(log, "is corrupted") || strings.Contains(log, "): error, fat_")
+	damaged := slices.ContainsFunc([]string{"is corrupted", "): error, fat_", "EXT4-fs error", "cannot boot"},
+		func(sign string) bool { return strings.Contains(log, sign) })
 	if !wasCut || cmd.ProcessState.ExitCode() != systemDown || damaged {
 		t.Fatalf("%v, with damage: %t\n%s%s%s", cmd.ProcessState, damaged, &output, &stderr, log)
 	}
-	if reached["download"] > 0 && reached["done"] > 0 {
-		s.reached = reached
-	}
-	return reached["done"] > 0
+	return now
 }
 
 // A boot can complete while a service crashes again and again. Only a critical one keeps the slot on trial.
 func TestSoakConfirmation(t *testing.T) {
-	if os.Getenv("SEINIT_SOAK") != "1" {
-		t.Skip("make soak runs this")
-	}
+	soakOnly(t)
 	t.Parallel()
 	for option, want := range map[string]string{"critical": "trial", "user root": "confirmed"} {
 		t.Run(option, func(t *testing.T) {

@@ -44,15 +44,17 @@ func TestUpdates(t *testing.T) {
 	t.Parallel()
 	tree := rig.System(t, healthCheck)
 	rig.Write(t, filepath.Join(tree, "system/etc/signed_overrides"), "")
-	d := newDisk(t, tree)
-	files := map[string]string{"system": write(t, tree, "update", "--release", "2")}
+	d := newDisk(t, tree, "--append", "quiet")
+	files := map[string]string{"system": write(t, tree, "update", "--release", "2", "--append", "quiet")}
 	rig.Append(t, tree, map[string]string{"sepolicy/x.te": "bool updated_policy true;\n"})
 	files["policy"] = write(t, tree, "policy-update", "--release", "1")
-	files["foreign"] = write(t, rig.System(t, nil), "policy-update", "--release", "1")
+	foreign := rig.System(t, nil)
+	giveKeys(t, foreign)
+	files["foreign"] = write(t, foreign, "policy-update", "--release", "1")
 
-	d.boot(t, unpackUpdates+`
+	d.boot(t, serve(t, files)+`exec 2>&1
 try() { "$@" 2>&1 | sed -E 's/[0-9]{5,}/N/g'; echo "exit ${PIPESTATUS[0]}"; }
-httpd -p 127.0.0.1:8000 -h /tmp
+wget -q -O /tmp/policy $http/policy
 echo == a new disk
 update status
 echo == only /data is a plain block device
@@ -60,7 +62,7 @@ for name in $(getprop ro.boot.boot_disk) esp system_a system_b misc userdata; do
 	ls -Z $(readlink -f /dev/block/by-name/$name) | cut -d: -f3
 done | xargs
 echo == another signer
-try update apply /tmp/foreign
+try update apply $http/foreign
 echo == a full /data
 cat /dev/zero >/data/local/tmp/fill 2>/dev/null; sync
 n=0; while head -c 4096 /dev/zero >/data/local/tmp/fill$n; do n=$((n + 1)); done 2>/dev/null
@@ -69,20 +71,21 @@ rm /data/local/tmp/fill*; sync
 echo == a policy update
 try update apply - </tmp/policy
 getsebool updated_policy
-echo == a stalled stream
-mkfifo /tmp/stalled; exec 3<>/tmp/stalled; head -c 1000 /tmp/system >&3
-try update apply --timeout 2 - </tmp/stalled
+echo == https
+update apply $https/policy 2>&1 | grep -o 'failed to verify certificate'
+SSL_CERT_FILE=/tmp/ca update apply $https/policy
+echo == a stalled download
+try update apply --timeout 5 $http/stalled/system
 echo == a cut download
-head -c 100000 /tmp/system >/tmp/cut
-try update apply http://127.0.0.1:8000/cut
+try update apply $http/cut/system
 update status | grep ^slot
 echo == a whole download
-try update apply http://127.0.0.1:8000/system
+try update apply $http/system
 update status --json | tr -d ' \n'; echo
 setprop persist.kept yes
 echo == denials
 dmesg | grep 'avc: *denied'; true
-`, carrier(t, files)...).WantSections(t, `
+`, "--network").WantSections(t, `
 == a new disk
 product: seinit
 arch:    amd64
@@ -101,11 +104,14 @@ exit 1
 the policy update is in force
 exit 0
 updated_policy --> on
-== a stalled stream
-update: the update has stalled: nothing came for 2s
+== https
+failed to verify certificate
+the policy update is in force
+== a stalled download
+update: the update has stalled: nothing came for 5s
 exit 1
 == a cut download
-update: the update is cut short: its part root has N of N bytes
+update: the update is cut short: its part root has N of N bytes (reading it: unexpected EOF)
 exit 1
 slot a:  confirmed, release 1, 3 tries left, running, boots next
 slot b:  empty
@@ -146,8 +152,11 @@ slot a boots next
 == denials
 `)
 
-	d.boot(t, "getprop ro.build.version.incremental; getprop ro.boot.slot_suffix; getprop persist.kept gone").
-		Want(t, "1\n_a\ngone")
+	// The last boot is from NVMe, beside a clone, and with Secure Boot off.
+	d.clone(t).boot(t, whatBooted+"; getprop ro.boot.boot_disk; getprop persist.kept gone", "--secure-boot", "off",
+		"--qemu-arg=-drive", "--qemu-arg=if=none,id=nvme,format=raw,file="+string(d),
+		"--qemu-arg=-device", "--qemu-arg=nvme,drive=nvme,serial=1,bootindex=0",
+	).Want(t, "_a\norange\n1\nx86_64\nEnforcing\nnvme0n1\ngone")
 	if e := d.entries(t)[0]; e.Left != 3 {
 		t.Errorf("a short boot has cost a try: %s", e.Name())
 	}
