@@ -275,6 +275,13 @@ var decisions = map[string]decision{
 			"b:sys_admin withheld", "keys:a_data_file withheld",
 		},
 	},
+	"a whole filesystem's type is a fallback too": {
+		run: func(a *kernel) {
+			a.log("cgroup", "file", "write", `name="cgroup.procs" ino=2`)
+			a.log("devpts", "chr_file", "write open", `path="/dev/pts/0" ino=3`)
+		},
+		rights: []string{"a:cgroup withheld", "a:devpts withheld"},
+	},
 	"a grant does not lift a neverallow": {
 		grant: []string{"load_policy"}, rights: []string{"a:load_policy forbidden"},
 		run: func(a *kernel) { a.log("kernel", "security", "load_policy", "") },

@@ -178,6 +178,9 @@ func (j *judge) beyondRules(e event) string {
 const beyondAService = `sys_boot setfcap audit_control bpf prog_load mount remount unmount mounton relabelfrom relabelto
 	transition dyntransition`
 
+// wholeFilesystems are the further types that a file gets for want of its own.
+const wholeFilesystems = "devpts mqueue cgroup configfs vfat"
+
 // object says what speaks against an access, if anything does.
 func (j *judge) object(a macro.Access) (objection, bool) {
 	if where := j.forbids(a); where != "" {
@@ -207,6 +210,9 @@ func (j *judge) object(a macro.Access) (objection, bool) {
 			"give its range a line in port_contexts, or confine it to 32768 to 60999"}, true
 	case isOneOf(a.Target, sharedTypes) && used == writes && !isOneOf(a.Perm, "write add_name remove_name"):
 		return objection{Withheld, "this changes a folder that all services share", "leave the work to init"}, true
+	case isOneOf(a.Target, wholeFilesystems) && used == writes:
+		return objection{Withheld, a.Target + " is the type of a whole filesystem, so a rule opens all that is in it",
+			"give what the service uses a type of its own"}, true
 	case !denial.IsFallback(a.Target):
 	case used == writes, isOneOf(a.Perm, "write append set"),
 		used == reads && a.Class != "dir" && !isOneOf(a.Target, "proc sysfs proc_net"):
