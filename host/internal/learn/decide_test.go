@@ -378,7 +378,10 @@ func TestASecondRunOnlyAdds(t *testing.T) {
 		a.log("a", "tcp_socket", "create", "")
 	}
 	l := newLearner(t, map[string]string{rcFile: services}, Options{})
-	must.Do(t, learnOnce(t, l, first))
+	must.Do(t, learnOnce(t, l, func(a *kernel) {
+		first(a)
+		a.create("/run/a", "file")
+	}))
 	_, err := l.stage.commit()
 	must.Do(t, err)
 	edited := readFiles(t, l.stage.tree)
@@ -393,6 +396,16 @@ func TestASecondRunOnlyAdds(t *testing.T) {
 		}))
 		if len(l.stage.original) > 0 || !slices.Equal(l.system.learning, []string{"a", "b", "keys"}) {
 			t.Errorf("it learnt %v, and changed %v", l.system.learning, slices.Collect(maps.Keys(l.stage.original)))
+		}
+	})
+	t.Run("with its file in a shared folder again", func(t *testing.T) {
+		l := newLearner(t, edited, Options{})
+		must.Do(t, learnOnce(t, l, func(a *kernel) {
+			a.touch("/run", "dir", "search write")
+			a.log("shared_run_dir", "dir", "add_name", `name="a"`)
+		}))
+		if len(l.stage.original) > 0 {
+			t.Errorf("it changed %v", slices.Collect(maps.Keys(l.stage.original)))
 		}
 	})
 	t.Run("with a new right", func(t *testing.T) {

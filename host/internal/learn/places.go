@@ -103,7 +103,7 @@ func (f *placeFinder) divide() map[string]*place {
 		p, used := all[name], useOf(e.Access)
 		p.users[e.Source] = max(p.users[e.Source], used)
 		// Every domain may read /var, so there a service's own folder needs a type though nothing was denied.
-		if used != reaches && (f.denies(e) || f.domains[e.Source].namedLike(name)) {
+		if used != reaches && (f.denies(e) || e.entry == "" && f.domains[e.Source].namedLike(name)) {
 			needed[name] = p
 		}
 		if e.Class == "file" && e.Perm == "open" {
