@@ -91,7 +91,9 @@ var decisions = map[string]decision{
 			a may-not file read /data/tls/ssh/key
 			b may-not file read /data/tls/web.key
 			b may-not file read /data/tls/other`,
-		holds: map[string]string{"sepolicy/b.te": `common_tls_data_file:{ dir notdevfile_class_set } b_data_file "ssh";`},
+		holds: map[string]string{
+			"sepolicy/b.te": `common_tls_data_file:{ dir notdevfile_class_set } b_data_file "ssh";`,
+		},
 	},
 	"keys that are renamed into one folder cannot be told apart": {
 		run: func(a *kernel) {
@@ -177,7 +179,9 @@ var decisions = map[string]decision{
 			a may-not dir write /tmp/unlisted
 			b may-not dir write /var/log/unlisted
 			a may-not dir write system_data_file`,
-		holds: map[string]string{"sepolicy/a.te": `domain shared_run_dir:{ dir notdevfile_class_set } a_run_file "a.pid";`},
+		holds: map[string]string{
+			"sepolicy/a.te": `domain shared_run_dir:{ dir notdevfile_class_set } a_run_file "a.pid";`,
+		},
 	},
 	"a folder is shared already": {
 		files: map[string]string{"sepolicy/file_contexts": "/run u:object_r:shared_run_dir:s0\n"},

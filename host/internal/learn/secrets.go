@@ -29,7 +29,8 @@ func (f *placeFinder) splitEntries(p *place) []string {
 	}
 	opensLess := func(entries map[string]bool) bool { return len(entries) < len(all) }
 	daemonAdds := func(e event) bool { return e.Perm == "add_name" && e.path == p.path && f.domains[e.Source].daemon() }
-	if !slices.ContainsFunc(slices.Collect(maps.Values(opened)), opensLess) || slices.ContainsFunc(f.events, daemonAdds) {
+	differ := slices.ContainsFunc(slices.Collect(maps.Values(opened)), opensLess)
+	if !differ || slices.ContainsFunc(f.events, daemonAdds) {
 		return nil
 	}
 	return slices.DeleteFunc(slices.Collect(maps.Keys(all)), func(entry string) bool { return !f.isMadeByName(entry) })
@@ -59,7 +60,8 @@ func (l *labeller) labelSecrets() {
 		owner, key := readers[name][0], strings.Join(readers[name], " ")
 		if types[key] == "" {
 			types[key] = l.newType("_secret_file", key)
-			l.add(owner, "# Secrets of the image, such as "+denial.Readable(name), l.declaration(types[key], "file_type"))
+			comment := "# Secrets of the image, such as " + denial.Readable(name)
+			l.add(owner, comment, l.declaration(types[key], "file_type"))
 		}
 		l.files = append(l.files, fileLabel{path: name, typ: types[key]})
 		l.retype(types[key], func(e event) bool { return e.path == name && useOf(e.Access) != writes })
