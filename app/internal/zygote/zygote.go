@@ -174,7 +174,7 @@ func (l *launcher) start(kind string, call *serve.Call, prepared bool) (*process
 	if kind != wire.Isolate {
 		isLabelled := l.store.Prepared(r, id.DataLabel)
 		if prepared && !isLabelled {
-			return nil, fmt.Errorf("%s cannot start: its data folder does not have the label that the rules give it", name)
+			return nil, fmt.Errorf("%s cannot start: its data folder has the wrong label or owner", name)
 		} else if !prepared && (!isLabelled || l.mayHaveLostLabels(name)) {
 			return nil, errUnprepared
 		}
