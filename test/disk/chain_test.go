@@ -35,7 +35,7 @@ func (d disk) plant(t *testing.T, name, text string) {
 // The firmware has one boot option, and the machine gets through all of this by itself.
 func TestAUserDiskRunsNothingUnsigned(t *testing.T) {
 	t.Parallel()
-	tree := rig.System(t, map[string]string{"sepolicy/x.te": "allow updated system_file:file r_file_perms;\n"})
+	tree := rig.System(t, nil)
 	giveKeys(t, tree)
 	policy := write(t, tree, "policy-update", "--variant", "user", "--release", "1")
 	rig.Append(t, tree, map[string]string{"system/etc/policy": rig.Read(t, policy), "init.rc": tryOverrides})

@@ -19,7 +19,8 @@ func (im *Image) HasUpdatePolicy() bool {
 func (im *Image) AddUpdater(o Options) error {
 	if !im.HasUpdatePolicy() {
 		return errors.New("the policy has no domain updated, without which no boot could be confirmed: " +
-			"take updated.te, and its lines in file_contexts and property_contexts, from a new tree's sepolicy")
+			"run 'seinit new' for a spare tree, and from its sepolicy copy updated.te, and the lines of " +
+			"file_contexts and property_contexts that have 'update' or 'slot_block_device'")
 	}
 	program, _, err := ownProgram(o.Arch, "updated")
 	if err != nil {
