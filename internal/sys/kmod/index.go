@@ -146,6 +146,10 @@ func (x *Index) load(name string) (err error) {
 	if m.file == "" {
 		return fmt.Errorf("%s/modules.dep has no module %s", x.dir, name)
 	}
+	// The kernel would refuse it too, but only after it has read the file and checked its signature.
+	if x.isLoaded(moduleName(name)) {
+		return nil
+	}
 	x.tried[m] = nil
 	defer func() { x.tried[m] = err }()
 	for _, file := range m.needs {
@@ -202,7 +206,7 @@ func (x *Index) loadAlias(modalias string) error {
 		}
 		// A slash is an ordinary character here, but not to path.Match.
 		ok, _ := path.Match(strings.ReplaceAll(a.pattern, "/", "\x00"), strings.ReplaceAll(modalias, "/", "\x00"))
-		if m := x.module(a.module); ok && !m.blocked && m.file != "" && !x.isLoaded(a.module) {
+		if m := x.module(a.module); ok && !m.blocked && m.file != "" {
 			errs = append(errs, x.load(a.module))
 		}
 	}

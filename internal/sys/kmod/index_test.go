@@ -56,6 +56,16 @@ func TestAListIsLoadedInDependencyOrder(t *testing.T) {
 	}
 }
 
+func TestAListLeavesOutWhatIsLoaded(t *testing.T) {
+	x, loads, problems := fake(sample)
+	x.isLoaded = func(name string) bool { return name == "ring" || name == "core" }
+	x.loadList(textfile.File{Name: "list", Text: "kernel/core.ko\nnet_drv\n"}, &problems)
+	got, want := strings.Join(*loads, ", "), "crc.ko, kernel/net-drv.ko queues=2, extra.ko"
+	if got != want || problems.Err() != nil {
+		t.Errorf("got %s, %v\nwant %s", got, problems.Err(), want)
+	}
+}
+
 func TestAnAliasLoadsWhatIsNotLoaded(t *testing.T) {
 	x, loads, _ := fake(sample)
 	for _, loaded := range []bool{false, true, false} {
