@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/seinit/seinit/internal/config/bootdisk"
+	"github.com/seinit/seinit/internal/sys/durable"
 	"github.com/seinit/seinit/internal/sys/klog"
 )
 
@@ -78,10 +79,10 @@ func prepareData(log *klog.Logger, d disk) (dataState, error) {
 		return state, nil
 	}
 	log.Warnf("making an empty /data on %s", d.partition(bootdisk.Data))
-	if err := writeSynced(d.node(bootdisk.Data), writeEmptyData); err != nil {
+	if err := durable.WriteInPlace(d.node(bootdisk.Data), 0, writeEmptyData); err != nil {
 		return state, err
 	}
-	return state, writeSynced(d.node(bootdisk.Misc), func(misc *os.File) error {
+	return state, durable.WriteInPlace(d.node(bootdisk.Misc), 0, func(misc *os.File) error {
 		_, err := misc.Write(make([]byte, len(bootdisk.WipeRequest)))
 		return err
 	})
@@ -104,18 +105,6 @@ func fitTable(d disk, isNew bool) error {
 		return err
 	}
 	return unix.IoctlSetInt(int(f.Fd()), unix.BLKRRPART, 0)
-}
-
-func writeSynced(device string, write func(*os.File) error) error {
-	f, err := os.OpenFile(device, os.O_WRONLY, 0)
-	if err != nil {
-		return err
-	}
-	defer f.Close()
-	if err := write(f); err != nil {
-		return err
-	}
-	return f.Sync()
 }
 
 // writeEmptyData writes the filesystem that the initramfs carries. Init grows it once it is mounted.

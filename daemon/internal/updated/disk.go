@@ -1,7 +1,6 @@
 package updated
 
 import (
-	"cmp"
 	"errors"
 	"io"
 	"io/fs"
@@ -36,7 +35,7 @@ func (d bootedDisk) create(name string, fill func(io.Writer) error) error {
 	if err := d.remove(name); err != nil {
 		return err
 	}
-	return writeSynced(imageDir+name, os.O_CREATE|os.O_EXCL, fill)
+	return durable.WriteInPlace(imageDir+name, os.O_CREATE|os.O_EXCL, onFile(fill))
 }
 
 func (bootedDisk) rename(from, to string) error { return durable.Rename(imageDir+from, imageDir+to) }
@@ -62,17 +61,9 @@ func (bootedDisk) size(p bootdisk.Partition) (int64, error) {
 
 // write opens the partition exclusively, which the kernel refuses for the one that holds the running root.
 func (bootedDisk) write(p bootdisk.Partition, fill func(io.Writer) error) error {
-	return writeSynced(partitionDir+p.Name, os.O_EXCL, fill)
+	return durable.WriteInPlace(partitionDir+p.Name, os.O_EXCL, onFile(fill))
 }
 
-func writeSynced(path string, flags int, fill func(io.Writer) error) error {
-	f, err := os.OpenFile(path, os.O_WRONLY|flags, 0o644)
-	if err != nil {
-		return err
-	}
-	err = fill(f)
-	if err == nil {
-		err = f.Sync()
-	}
-	return cmp.Or(err, f.Close())
+func onFile(fill func(io.Writer) error) func(*os.File) error {
+	return func(f *os.File) error { return fill(f) }
 }

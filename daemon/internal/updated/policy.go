@@ -24,12 +24,13 @@ func installPolicy(update *signed.Stream, current string, reload func() error) e
 		return err
 	}
 	for _, part := range update.Parts {
-		if err := writeSynced(filepath.Join(spare, part.Name), os.O_CREATE, update.CopyNext); err != nil {
+		file := filepath.Join(spare, part.Name)
+		if err := durable.WriteInPlace(file, os.O_CREATE, onFile(update.CopyNext)); err != nil {
 			return err
 		}
 	}
 	manifest := filepath.Join(spare, filepath.Base(signed.OverrideManifest))
-	if err := writeSynced(manifest, os.O_CREATE, text(string(update.Text))); err != nil {
+	if err := durable.WriteInPlace(manifest, os.O_CREATE, onFile(text(string(update.Text)))); err != nil {
 		return err
 	}
 	if err := durable.SyncDir(spare); err != nil {

@@ -2,6 +2,7 @@
 package durable
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -120,6 +121,20 @@ func WriteFile(path string, data []byte, mode fs.FileMode) error {
 		return err
 	}
 	return f.Commit()
+}
+
+// WriteInPlace opens a file or a device for writing, with more flags, and returns once what fill has written is on
+// the disk. Unlike the rest of this package, it leaves a part of the content if it fails or the power is cut.
+func WriteInPlace(path string, flags int, fill func(*os.File) error) error {
+	f, err := os.OpenFile(path, os.O_WRONLY|flags, 0o644)
+	if err != nil {
+		return err
+	}
+	err = fill(f)
+	if err == nil {
+		err = f.Sync()
+	}
+	return cmp.Or(err, f.Close())
 }
 
 // Rename renames within one folder, and returns once that is on the disk.

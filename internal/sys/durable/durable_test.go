@@ -25,6 +25,23 @@ func wantFolder(t *testing.T, dir string, want map[string]string) {
 	}
 }
 
+func TestWritingInPlaceKeepsTheRestAndReportsAFailure(t *testing.T) {
+	dir := t.TempDir()
+	write := func(flags int, text string, result error) error {
+		return WriteInPlace(filepath.Join(dir, "file"), flags, func(f *os.File) error {
+			_, err := f.WriteString(text)
+			return errors.Join(err, result)
+		})
+	}
+	if err := write(os.O_CREATE, "old end", nil); err != nil {
+		t.Fatal(err)
+	}
+	if err := write(0, "new", fs.ErrInvalid); !errors.Is(err, fs.ErrInvalid) {
+		t.Errorf("got %v, want the error of fill", err)
+	}
+	wantFolder(t, dir, map[string]string{"file": "new end"})
+}
+
 func TestAFileChangesOnlyAtCommit(t *testing.T) {
 	creators := map[string]func(path string) (*File, error){
 		"nameless": func(path string) (*File, error) { return Create(path, 0o600) },
