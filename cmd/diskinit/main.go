@@ -27,6 +27,8 @@ const (
 	// readingTime keeps the reason for a reboot on the screen.
 	readingTime = 2 * time.Second
 	newRoot     = "/root"
+	// stubFiles is where systemd's stub puts unsigned files that it finds on the ESP. Nothing reads them.
+	stubFiles = "/.extra"
 )
 
 func main() {
@@ -122,7 +124,7 @@ func switchRoot(h bootdisk.Handover) error {
 			return fmt.Errorf("unmount %s: %w", dir, err)
 		}
 	}
-	for _, name := range []string{layout.Init, path.Dir(layout.ModulesLoad), bootdisk.EmptyData} {
+	for _, name := range []string{layout.Init, path.Dir(layout.ModulesLoad), bootdisk.EmptyData, stubFiles} {
 		_ = os.RemoveAll(name) // this only frees memory
 	}
 	if err := os.Chdir(newRoot); err != nil {
