@@ -33,7 +33,7 @@ func BenchmarkBoot(b *testing.B) {
 		return bootTime(b, rig.Guest(b, "dmesg", "--image", root, "--data", data, "--append", "quiet"))
 	}
 	b.Logf("the first boot, which makes /data: %v, against %v", bootDisk(), bootRoot())
-	ours, theirs := ratio.Alternate(3, bootDisk, bootRoot)
+	ours, theirs := ratio.Alternate(5, bootDisk, bootRoot)
 	ratio.Report(b, ratio.Result{
 		Work: "From PID 1's start to a completed boot, on a verified disk", Peer: "the ext4 image",
 		Unit: "ns", Ours: ours, Theirs: theirs, AtMost: 1.5,

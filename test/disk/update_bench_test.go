@@ -13,8 +13,9 @@ import (
 
 func BenchmarkApply(b *testing.B) {
 	tree := rig.System(b, nil)
+	d := newDisk(b, tree)
 	update := carrier(b, map[string]string{"system": write(b, tree, "update", "--release", "2")})
-	r := newDisk(b, tree).boot(b, unpackUpdates+`set -e
+	r := d.boot(b, unpackUpdates+`set -e
 until dmesg | grep -q 'every block of the root is sound'; do sleep 1; done
 for round in 1 2 3 4 5; do
 	start=$EPOCHREALTIME
