@@ -20,6 +20,7 @@ on boot
     setenforce 0
     write /sys/fs/selinux/enforce 0
     setenforce 1
+    write /sys/fs/selinux/enforce 1\n
 `,
 		"debug/system/etc/init/tools.rc": "service tool /system/bin/sh\non boot\n    setenforce 0\n",
 	})

@@ -62,7 +62,7 @@ type Command struct {
 // StopsEnforcing reports whether the command may make SELinux permissive, if the policy lets init.
 func (c Command) StopsEnforcing() bool {
 	writesMode := c.Name == "write" && path.Clean(c.Args[0]) == "/sys/fs/selinux/enforce"
-	return (c.Name == "setenforce" || writesMode) && c.Args[len(c.Args)-1] != "1"
+	return (c.Name == "setenforce" || writesMode) && strings.TrimSpace(c.Args[len(c.Args)-1]) != "1"
 }
 
 // The events that init raises by itself.
