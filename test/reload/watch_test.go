@@ -108,6 +108,8 @@ func TestWatchReloadsThePolicyAndExplainsDenials(t *testing.T) {
 	rig.Replace(t, filepath.Join(w.dir, "sepolicy", "init.te"), "{ read_policy", "{ load_policy read_policy")
 	w.save("sepolicy/probe.te", mayNotSet)
 	rig.Contains(t, w.await("warning:"), "hidden by /data/security/current/seapp_contexts; remove that")
+	w.save("sepolicy/probe.te", maySet)
+	rig.Contains(t, w.await("warning:"), "seapp_contexts belongs to another image's policy", "and is passed over")
 }
 
 func TestWatchFollowsAnOverlay(t *testing.T) {
