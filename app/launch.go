@@ -56,6 +56,13 @@ func launch(kind, name string, args []string) (int, error) {
 // prepare has installd label a package's data, until one walk of it is undisturbed.
 // It ends the app only if that stays in the way.
 func prepare(name string, end func(name string) error) error {
+	return walkUndisturbed(name, end, func() (bool, error) {
+		reply, err := ask(wire.Prepare, name)
+		return err == nil && reply[0] == wire.Unprepared, err
+	})
+}
+
+func walkUndisturbed(name string, end func(name string) error, walk func() (disturbed bool, err error)) error {
 	const tries, beforeEnding = 5, 3
 	for try := range tries {
 		if try == beforeEnding {
@@ -65,8 +72,8 @@ func prepare(name string, end func(name string) error) error {
 		}
 		// Files' times move in ticks, so a change just before a walk looks like one during it.
 		time.Sleep(time.Duration(try) * 50 * time.Millisecond)
-		reply, err := ask(wire.Prepare, name)
-		if err != nil || reply[0] != wire.Unprepared {
+		disturbed, err := walk()
+		if err != nil || !disturbed {
 			return err
 		}
 	}

@@ -56,6 +56,24 @@ func TestAnAppCannotHoldOnToItsData(t *testing.T) {
 		cat /sys/fs/cgroup/zygote*/*/cgroup.freeze | sort -u; pidof probe | wc -w
 		echo == a relabel misses no file
 		sed -i '$s/$/ level=s0:c7/' /data/security/current/seapp_contexts; start; killall probe; levels busy
+
+		echo == launches leave no cgroup, even with caches dropped
+		for i in $(seq 10); do echo 2 >/proc/sys/vm/drop_caches; pm start full; done | uniq -c | xargs
+		find /sys/fs/cgroup -name 'full-*'
+		echo == only those of zygote have the label that it may write
+		for name in ueventd zygote; do /system/bin/ls -Z /sys/fs/cgroup/$name.service/cgroup.kill; done | cut -d: -f3
+		echo == the death of installd in a walk thaws the app
+		run-as idle sh -c "rm up; $escape" 603
+		frozen() { grep -q 1 /sys/fs/cgroup/zygote*/idle-*/cgroup.freeze; }
+		stall() {
+			pm list >/dev/null; killall -STOP installd; rm -f /data/app/idle/checked
+			pm start idle >/dev/null 2>&1 & until frozen; do sleep 0.1; done
+		}
+		stall; killall -KILL installd; wait $!; echo $?; frozen || ps -o args | grep -o 'sleep 603$'
+		echo == that of zygote ends it
+		stall; killall -KILL zygote; wait $!; echo $?
+		while ps -o args | grep -q 'sleep 603$'; do sleep 0.1; done
+		killall -CONT installd; pm start idle
 		echo == no denial
 		dmesg | grep 'avc: *denied'; true
 	`, f.bootArgs("--add", rig.Program(t, "./test/apps/probe")+":/system/bin/probe",
@@ -82,5 +100,16 @@ system_app_data_file
 == a relabel misses no file
 starts
 c7
+== launches leave no cgroup, even with caches dropped
+10 starts
+== only those of zygote have the label that it may write
+cgroup
+zygote_cgroup
+== the death of installd in a walk thaws the app
+1
+sleep 603
+== that of zygote ends it
+1
+starts
 == no denial`)
 }

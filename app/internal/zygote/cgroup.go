@@ -10,12 +10,15 @@ import (
 	"sync"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/seinit/seinit/selinux"
 )
 
 // cgroups gives each launch a cgroup inside zygote's own. A process can leave its group and its session, and may
 // share its uid with services, but only root can take it out of a cgroup.
 type cgroups struct {
-	root string // empty if the kernel has none that it can kill
+	root  string   // empty if the kernel has none that it can kill
+	procs *os.File // the root's, from holdProcs
 
 	mu       sync.Mutex
 	serial   int
@@ -24,7 +27,8 @@ type cgroups struct {
 
 type launchCgroup struct {
 	app   string
-	ended bool // the launch is over, but processes that have left its group may run on
+	procs *os.File // from holdProcs
+	ended bool     // the launch is over, but processes that have left its group may run on
 }
 
 func newCgroups() *cgroups {
@@ -34,10 +38,23 @@ func newCgroups() *cgroups {
 		own, isVersion2 := strings.CutPrefix(strings.TrimSpace(line), "0::")
 		dir := filepath.Join("/sys/fs/cgroup", own)
 		if _, err := os.Stat(dir + "/cgroup.kill"); isVersion2 && err == nil {
-			c.root = dir
+			c.root, c.procs = dir, holdProcs(dir)
 		}
 	}
 	return c
+}
+
+// holdProcs keeps a cgroup's list of processes open. To start a process in a cgroup, the kernel checks the right to
+// write that list and the parent's. It does so without a path, and would otherwise take the filesystem's label.
+func holdProcs(dir string) *os.File {
+	f, _ := os.OpenFile(dir+"/cgroup.procs", unix.O_PATH, 0) // without it, the start says what is denied
+	return f
+}
+
+// label returns the context that new cgroups get, or "" if there can be none.
+func (c *cgroups) label() string {
+	label, _ := selinux.LinkLabel(c.root) // an empty root is no file
+	return label
 }
 
 // create returns the open folder of a new cgroup. Once the launch is over, it must be released.
@@ -50,7 +67,7 @@ func (c *cgroups) create(app string) (*os.File, error) {
 		return nil, fmt.Errorf("%s cannot start: %w", app, err)
 	}
 	f, err := os.OpenFile(dir, unix.O_PATH|unix.O_DIRECTORY, 0)
-	c.launches[dir] = &launchCgroup{app: app, ended: err != nil}
+	c.launches[dir] = &launchCgroup{app: app, procs: holdProcs(dir), ended: err != nil}
 	return f, err
 }
 
@@ -59,6 +76,7 @@ func (c *cgroups) release(f *os.File) {
 	f.Close()
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	c.launches[f.Name()].procs.Close()
 	c.launches[f.Name()].ended = true
 	for dir, launch := range c.launches {
 		if launch.ended && !errors.Is(unix.Rmdir(dir), unix.EBUSY) {

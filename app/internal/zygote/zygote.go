@@ -186,7 +186,8 @@ func (l *launcher) start(kind string, call *serve.Call, prepared bool) (*process
 	if term != "" {
 		p.env = append(p.env, "TERM="+term)
 	}
-	if l.cgroups.root != "" && l.daemon.Permits(wire.Zygote, "u:object_r:cgroup:s0", "dir", "create") {
+	label := l.cgroups.label()
+	if label != "" && l.daemon.Permits(wire.Zygote, label, "dir", "create") {
 		p.cgroup, err = l.cgroups.create(name)
 		if err != nil {
 			return nil, err
