@@ -4,6 +4,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/seinit/seinit/test/internal/rig"
@@ -19,6 +20,7 @@ func TestTheRealCheckerAndFormatter(t *testing.T) {
 /dev/vde  /mnt/headless  ext4  defaults                   wait,check,formattable
 /dev/vdf  /mnt/raid      ext4  defaults                   wait,check,formattable
 /dev/vdg  /mnt/cut       ext4  defaults                   wait,check,formattable
+/dev/vdh  /mnt/marked    ext4  defaults                   wait
 `)
 	// The programs are where 'seinit add' puts them.
 	args := append(rig.AddPrograms(t, "/usr/sbin/e2fsck", "/usr/sbin/mke2fs"), system)
@@ -39,12 +41,16 @@ func TestTheRealCheckerAndFormatter(t *testing.T) {
 		"raid":     zeros(size-8192) + "\xfc\x4e\x2b\xa9" + zeros(8188),
 	}
 	headless, raid := rig.File(t, "headless", others["headless"]), rig.File(t, "raid", others["raid"])
-	cut := others["headless"][:size-4096] + "seinit-formatting 1\n" + zeros(4076)
+	mark := "seinit-formatting 1\n" + zeros(4076)
+	cut := others["headless"][:size-4096] + mark
+	// The power was cut between the end of a format and the removal of its mark.
+	marked := rig.File(t, "marked", rig.Read(t, ext4(t, keep))+mark)
 	args = slices.Concat(args,
 		drive(rig.File(t, "blank", zeros(size)), "10", ""),
 		drive(ext4(t, keep, "sif kept links_count 7", "ssv state 3"), "11", ""),
 		drive(ext4(t, keep, "clri <2>"), "12", ""),
-		drive(headless, "13", ""), drive(raid, "14", ""), drive(rig.File(t, "cut", cut), "15", ""))
+		drive(headless, "13", ""), drive(raid, "14", ""), drive(rig.File(t, "cut", cut), "15", ""),
+		drive(marked, "16", ""))
 	r := rig.Guest(t, runRC+`
 echo == a blank disk
 getprop init.mount.data; ls -dZ /data/property; grep -c '/data ext4 rw' /proc/mounts
@@ -64,6 +70,7 @@ u:object_r:property_data_file:s0 /data/property
 cut mounted
 flagged mounted
 headless corrupt
+marked mounted
 raid corrupt
 rootless mounted
 == the repairs
@@ -71,6 +78,9 @@ rootless mounted
 precious
 == no denial
 `)
+	if !strings.HasSuffix(rig.Read(t, marked), zeros(4096)) {
+		t.Error("a disk that may hold data is still marked for a format")
+	}
 	for _, disk := range []string{headless, raid} {
 		if rig.Read(t, disk) != others[filepath.Base(disk)] {
 			t.Errorf("%s was written to", filepath.Base(disk))

@@ -63,7 +63,7 @@ func formatDevice(e fstab.Entry, mkfs func(args ...string) error) error {
 		}
 		return nil
 	}
-	at := (size/markBlock - 1) * markBlock
+	at := markOffset(size)
 	if !blank && !isMarked(device, at) {
 		return nil
 	}
@@ -75,27 +75,68 @@ func formatDevice(e fstab.Entry, mkfs func(args ...string) error) error {
 			return err
 		}
 	}
-	// The filesystem must be on the disk before the mark leaves it.
-	if err := device.Sync(); err != nil || !isMarked(device, at) {
+	return dropMark(e.Source)
+}
+
+func markOffset(size int64) int64 { return (size/markBlock - 1) * markBlock }
+
+// dropMark takes the mark off a device whose format is complete. A power cut may have left it there, and the boot
+// after that may have no formatter, or another fstab. So this comes before every mount that can store data.
+func dropMark(source string) error {
+	if !mayWrite(source) {
+		return nil
+	}
+	device, err := openToProbe(source)
+	if err != nil {
+		return nil //nolint:nilerr // the mount says what is wrong with its source
+	}
+	defer device.Close()
+	size, err := device.Seek(0, io.SeekEnd)
+	at := markOffset(size)
+	if err != nil || !isMarked(device, at) || isUnclaimed(device) {
 		return err
 	}
-	return writeSynced(e.Source, at, make([]byte, len(formatMark)))
+	// The filesystem must be on the disk before the mark leaves it.
+	if err := device.Sync(); err != nil {
+		return err
+	}
+	return writeSynced(source, at, make([]byte, len(formatMark)))
 }
 
 func mayWrite(device string) bool {
 	label, _ := selinux.FileLabel(device) // there is none while SELinux is off
-	return rights.Has(label, "blk_file", "write")
+	return rights.Has(label, "blk_file", "open", "read", "write")
 }
 
-func isMarked(device io.ReaderAt, at int64) bool {
-	found := make([]byte, len(formatMark))
+func isMarked(device io.ReaderAt, at int64) bool { return holds(device, at, formatMark) }
+
+func holds(device io.ReaderAt, at int64, magic string) bool {
+	found := make([]byte, len(magic))
 	_, err := device.ReadAt(found, at)
-	return err == nil && string(found) == formatMark
+	return err == nil && string(found) == magic
+}
+
+// lateHeaders are those that blkid does not know, and that leave the start of a device empty.
+// What lies there cannot be required to be empty too, since mke2fs writes it before the superblock.
+var lateHeaders = []struct {
+	at    int64
+	magic string
+}{
+	{4 << 10, "\xfc\x4e\x2b\xa9"},    // RAID, with metadata 1.2
+	{4<<10 + 24, "\xc6\x85\x73\xf6"}, // bcache, bcachefs
+	{32 << 10, "JFS1"},
+	{64<<10 + 52, "ReIsEr"},
+	{64 << 10, "\x01\x16\x19\x70"}, // GFS2
 }
 
 // isUnclaimed reports whether a device has no superblock, partition table or other header.
 // A marked one has if the format was complete, or if somebody has put it to use since.
 func isUnclaimed(device io.ReaderAt) bool {
+	for _, header := range lateHeaders {
+		if holds(device, header.at, header.magic) {
+			return false
+		}
+	}
 	h := make(head, extHeadSize)
 	_, err := device.ReadAt(h, 0)
 	fstype, _ := blkid.Filesystem(device)

@@ -22,6 +22,7 @@ func TestAFormatThatWasCutShort(t *testing.T) {
 		"before the superblock":             {errCut, noSuperblock, 1},
 		"after the superblock":              {errCut, "", 0},
 		"and then put to another use":       {errCut, "LUKS" + noSuperblock, 0},
+		"and then made a part of a RAID":    {errCut, noSuperblock + noSuperblock + "\xfc\x4e\x2b\xa9", 0},
 		"never, but the superblock is lost": {nil, noSuperblock, 0},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -141,6 +141,11 @@ func (m *Mounter) mount(e fstab.Entry) error {
 
 // mountPlain mounts or remounts a filesystem.
 func (m *Mounter) mountPlain(e fstab.Entry) error {
+	if e.IsExt() && e.Flags&unix.MS_RDONLY == 0 && filepath.IsAbs(e.Source) {
+		if err := dropMark(e.Source); err != nil {
+			return err
+		}
+	}
 	if err := unix.Mount(e.Source, e.Dir, e.Type, e.Flags&^propagation, e.Options); err != nil {
 		return err
 	}
