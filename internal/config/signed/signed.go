@@ -4,12 +4,13 @@ package signed
 import (
 	"bytes"
 	"crypto/ed25519"
-	"crypto/sha256"
 	"encoding/hex"
 	"errors"
 	"fmt"
 	"slices"
 	"strings"
+
+	"golang.org/x/crypto/blake2b"
 
 	"github.com/seinit/seinit/internal/config/layout"
 )
@@ -55,11 +56,12 @@ type Target struct {
 type Part struct {
 	Name string
 	Size int64
-	Sum  [sha256.Size]byte
+	// Sum is BLAKE2b's. On a processor with no instructions for SHA-256, that would take most of an update's time.
+	Sum [blake2b.Size256]byte
 }
 
 // PartOf describes a file.
-func PartOf(name string, data []byte) Part { return Part{name, int64(len(data)), sha256.Sum256(data)} }
+func PartOf(name string, data []byte) Part { return Part{name, int64(len(data)), blake2b.Sum256(data)} }
 
 // A Manifest is what the signature covers.
 type Manifest struct {
