@@ -124,8 +124,12 @@ func answer(stream *link.Stream, body []byte) (int, error) {
 			if err != nil {
 				return
 			}
+			m := message{kind: kind, body: body}
+			if kind == link.Resize && json.Unmarshal(body, &m.size) != nil {
+				continue
+			}
 			select {
-			case input <- message{kind, body}:
+			case input <- m:
 			case <-ctx.Done():
 				return
 			}
@@ -136,7 +140,12 @@ func answer(stream *link.Stream, body []byte) (int, error) {
 			return 0, err
 		}
 	}
-	status, err := run(ctx, request, stream, input)
+	status, err := run(ctx, request, client{
+		input:   input,
+		stdout:  stream.Writer(link.Stdout),
+		stderr:  stream.Writer(link.Stderr),
+		started: func() { _ = stream.Send(link.Started, nil) }, // a lost host ends ctx
+	})
 	if errors.Is(err, errStopping) || status == 128+int(syscall.SIGTERM) && beingStopped() {
 		// A stop signals adbd and its commands together. Whichever dies first, the host sees the link end.
 		<-ctx.Done()
@@ -148,9 +157,4 @@ func answer(stream *link.Stream, body []byte) (int, error) {
 func beingStopped() bool {
 	state, _ := property.Get("init.svc.adbd")
 	return state == "stopping"
-}
-
-type message struct {
-	kind link.Kind
-	body []byte
 }

@@ -2,7 +2,6 @@ package adbd
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -26,13 +25,28 @@ const scriptPath = "/dev/script"
 // standardFiles is adbd's side of a command's standard files.
 type standardFiles struct {
 	stdin    *os.File
-	outputs  map[link.Kind]*os.File
+	outputs  map[*os.File]io.Writer // each with where it is copied to
 	terminal bool
+}
+
+// client is whoever asked for a command, over the link or with adb.
+type client struct {
+	input   <-chan message
+	stdout  io.Writer
+	stderr  io.Writer // if nil, standard error goes to stdout
+	started func()    // if set, it is called just before the command runs
+}
+
+// message is input for a command: Stdin, StdinEOF or Resize.
+type message struct {
+	kind link.Kind
+	body []byte        // of Stdin
+	size link.Terminal // of Resize
 }
 
 // run runs one command in the shell. When ctx ends, the command is hung up on.
 // When adbd is told to stop, run sends what the command has written so far, and returns errStopping.
-func run(ctx context.Context, request link.Request, stream *link.Stream, input <-chan message) (int, error) {
+func run(ctx context.Context, request link.Request, c client) (int, error) {
 	stopping, done := commands.begin()
 	defer done()
 	cmd := exec.Command(layout.Bin+"/sh", request.Args...)
@@ -44,10 +58,12 @@ func run(ctx context.Context, request link.Request, stream *link.Stream, input <
 	}
 	cmd.Args[0], cmd.Dir = "sh", "/"
 	cmd.Env = append(defaultEnvironment(), os.Environ()...)
-	ours, theirs, err := openStandardFiles(cmd, request.Terminal)
+	ours, theirs, err := openStandardFiles(cmd, request.Terminal, c)
 	if err == nil {
 		// The host must know before the command runs, since its first act may be to end the system.
-		_ = stream.Send(link.Started, nil) // a lost host ends ctx
+		if c.started != nil {
+			c.started()
+		}
 		err = selinux.WithExecLabel(shellContext(), cmd.Start)
 	}
 	for _, f := range theirs {
@@ -59,10 +75,10 @@ func run(ctx context.Context, request link.Request, stream *link.Stream, input <
 	}
 
 	var copying sync.WaitGroup
-	for kind, f := range ours.outputs {
-		copying.Go(func() { copyOutput(stream.Writer(kind), f) })
+	for f, w := range ours.outputs {
+		copying.Go(func() { copyOutput(w, f) })
 	}
-	go ours.feed(ctx, input)
+	go ours.feed(ctx, c.input)
 	stop := context.AfterFunc(ctx, func() {
 		_ = syscall.Kill(-cmd.Process.Pid, syscall.SIGHUP) // it may have ended
 		ours.close()
@@ -75,7 +91,7 @@ func run(ctx context.Context, request link.Request, stream *link.Stream, input <
 	case <-stopping:
 		err = errStopping
 	}
-	for _, f := range ours.outputs {
+	for f := range ours.outputs {
 		_ = f.SetReadDeadline(time.Now()) // it fails only once closed
 	}
 	copying.Wait()
@@ -109,28 +125,31 @@ func defaultEnvironment() []string {
 	return env
 }
 
-// openStandardFiles gives cmd a terminal or three pipes. It returns what it has opened even if it fails.
-func openStandardFiles(cmd *exec.Cmd, terminal *link.Terminal) (ours standardFiles, theirs []*os.File, err error) {
+// openStandardFiles gives cmd a terminal or pipes. It returns what it has opened even if it fails.
+func openStandardFiles(cmd *exec.Cmd, terminal *link.Terminal, c client) (standardFiles, []*os.File, error) {
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true, Setctty: terminal != nil}
-	ours = standardFiles{outputs: map[link.Kind]*os.File{}, terminal: terminal != nil}
+	ours := standardFiles{outputs: map[*os.File]io.Writer{}, terminal: terminal != nil}
 	if terminal != nil {
 		master, slave, err := openTerminal()
 		if err != nil {
 			return ours, nil, fmt.Errorf("cannot make a terminal: %w", err)
 		}
-		ours.stdin, ours.outputs[link.Stdout] = master, master
+		ours.stdin, ours.outputs[master] = master, c.stdout
 		ours.resize(*terminal)
 		cmd.Stdin, cmd.Stdout, cmd.Stderr = slave, slave, slave
 		cmd.Env = append(cmd.Env, "TERM="+terminal.Type)
 		return ours, []*os.File{slave}, nil
 	}
-	theirs = make([]*os.File, 3)
-	var errs [3]error
-	theirs[0], ours.stdin, errs[0] = os.Pipe()
-	ours.outputs[link.Stdout], theirs[1], errs[1] = os.Pipe()
-	ours.outputs[link.Stderr], theirs[2], errs[2] = os.Pipe()
-	cmd.Stdin, cmd.Stdout, cmd.Stderr = theirs[0], theirs[1], theirs[2]
-	return ours, theirs, errors.Join(errs[:]...)
+	stdin, toStdin, stdinErr := os.Pipe()
+	fromStdout, stdout, stdoutErr := os.Pipe()
+	ours.stdin, ours.outputs[fromStdout] = toStdin, c.stdout
+	cmd.Stdin, cmd.Stdout, cmd.Stderr = stdin, stdout, stdout
+	if c.stderr == nil {
+		return ours, []*os.File{stdin, stdout}, errors.Join(stdinErr, stdoutErr)
+	}
+	fromStderr, stderr, stderrErr := os.Pipe()
+	ours.outputs[fromStderr], cmd.Stderr = c.stderr, stderr
+	return ours, []*os.File{stdin, stdout, stderr}, errors.Join(stdinErr, stdoutErr, stderrErr)
 }
 
 // openTerminal returns a master on which deadlines work; the library's own is left blocking.
@@ -153,7 +172,7 @@ func openTerminal() (master, slave *os.File, err error) {
 
 func (e standardFiles) close() {
 	e.stdin.Close()
-	for _, f := range e.outputs {
+	for f := range e.outputs {
 		f.Close()
 	}
 }
@@ -172,7 +191,6 @@ func (e standardFiles) feed(ctx context.Context, input <-chan message) {
 		case <-ctx.Done():
 			return
 		case m := <-input:
-			var size link.Terminal
 			// A command need not read its input, so failed writes are no error.
 			switch {
 			case m.kind == link.Stdin:
@@ -181,8 +199,8 @@ func (e standardFiles) feed(ctx context.Context, input <-chan message) {
 				_, _ = e.stdin.WriteString("\x04")
 			case m.kind == link.StdinEOF:
 				e.stdin.Close()
-			case m.kind == link.Resize && json.Unmarshal(m.body, &size) == nil:
-				e.resize(size)
+			case m.kind == link.Resize:
+				e.resize(m.size)
 			}
 		}
 	}
