@@ -1,0 +1,88 @@
+package rig
+
+import (
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/seinit/seinit/internal/testenv/must"
+	"github.com/seinit/seinit/internal/testenv/wait"
+)
+
+// ADB is a user of Debian's adb, with a home, a key and a server of their own.
+type ADB struct {
+	Home string
+	// Env is for any command that this user runs: adb, seinit, or a shell that runs both.
+	Env []string
+}
+
+// NewADB starts a server that scans for nothing, and so knows only the devices that the test connects.
+// It is ended with the test.
+func NewADB(t testing.TB) *ADB {
+	t.Helper()
+	listener := must.Get(net.ListenTCP("tcp4", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)}))
+	defer listener.Close()
+	socket := must.Get(listener.File())
+	defer socket.Close()
+
+	a := &ADB{Home: t.TempDir()}
+	for _, variable := range os.Environ() {
+		if !strings.HasPrefix(variable, "ADB") && !strings.HasPrefix(variable, "ANDROID_") {
+			a.Env = append(a.Env, variable)
+		}
+	}
+	a.Env = append(a.Env, "ADB_USB=0", "ADB_EMU=0", "ADB_MDNS=0",
+		// Given an address in figures, a client takes the server for remote, and never starts one itself.
+		"ADB_SERVER_SOCKET=tcp:"+listener.Addr().String(),
+		"HOME="+a.Home, "XDG_RUNTIME_DIR="+t.TempDir(), "XDG_CACHE_HOME="+must.Get(os.UserCacheDir()))
+
+	server := exec.Command("adb", "-L", "acceptfd:3", "server", "nodaemon")
+	server.Env, server.ExtraFiles = a.Env, []*os.File{socket}
+	must.Do(t, server.Start())
+	t.Cleanup(func() {
+		_ = server.Process.Kill()
+		_ = server.Wait()
+	})
+	// With these closed, a client is refused if the server has died. The server makes its key before it answers.
+	listener.Close()
+	socket.Close()
+	a.Run(t, "devices").Want(t, "List of devices attached")
+	return a
+}
+
+// PublicKey returns the path of the user's key, in the form in which a system lists it.
+func (a *ADB) PublicKey() string { return filepath.Join(a.Home, ".android", "adbkey.pub") }
+
+// Command prepares adb with the given arguments. It is stopped when the test ends, or at a deadline.
+func (a *ADB) Command(t testing.TB, args ...string) *exec.Cmd {
+	cmd := exec.CommandContext(wait.Context(t), "adb", args...)
+	cmd.Env = a.Env
+	return cmd
+}
+
+// Run runs adb with the given arguments.
+func (a *ADB) Run(t testing.TB, args ...string) Result {
+	t.Helper()
+	return Run(t, a.Command(t, args...))
+}
+
+// Seinit prepares seinit with the given arguments, as this user.
+func (a *ADB) Seinit(t testing.TB, args ...string) *exec.Cmd {
+	t.Helper()
+	cmd := Command(t, args...)
+	cmd.Env = a.Env
+	return cmd
+}
+
+// FreePort returns a TCP port of 127.0.0.1 on which nothing listens.
+func FreePort(t testing.TB) string {
+	t.Helper()
+	listener, err := net.Listen("tcp4", "127.0.0.1:0")
+	must.Do(t, err)
+	defer listener.Close()
+	return strconv.Itoa(listener.Addr().(*net.TCPAddr).Port)
+}
