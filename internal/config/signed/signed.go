@@ -4,13 +4,12 @@ package signed
 import (
 	"bytes"
 	"crypto/ed25519"
+	"crypto/sha512"
 	"encoding/hex"
 	"errors"
 	"fmt"
 	"slices"
 	"strings"
-
-	"golang.org/x/crypto/blake2b"
 
 	"github.com/seinit/seinit/internal/config/layout"
 )
@@ -56,12 +55,12 @@ type Target struct {
 type Part struct {
 	Name string
 	Size int64
-	// Sum is BLAKE2b's. On a processor with no instructions for SHA-256, that would take most of an update's time.
-	Sum [blake2b.Size256]byte
+	// A 64-bit processor that has instructions for neither takes a third less time for SHA-512 than for SHA-256.
+	Sum [sha512.Size]byte
 }
 
 // PartOf describes a file.
-func PartOf(name string, data []byte) Part { return Part{name, int64(len(data)), blake2b.Sum256(data)} }
+func PartOf(name string, data []byte) Part { return Part{name, int64(len(data)), sha512.Sum512(data)} }
 
 // A Manifest is what the signature covers.
 type Manifest struct {

@@ -120,10 +120,11 @@ func FuzzManifest(f *testing.F) {
 	})
 }
 
-// A system in the field reads only what its own release wrote. The sum is from b2sum -l 256.
+// A system in the field reads only what its own release wrote. The sum is from sha512sum.
 func TestTheManifestKeepsItsForm(t *testing.T) {
 	const want = "seinit-update 1\nkind policy\nproduct \"a box\"\narch amd64\nrelease 7\ndebug false\n" +
-		"part sepolicy 3 bddd813c634239723171ef3fee98579b94964e3bb1cb3e427262c8c068d52319\nsignature "
+		"part sepolicy 3 ddaf35a193617abacc417349ae20413112e6fa4e89a97ea20a9eeee64b55d39a" +
+		"2192992a274fc1a836ba3c23a3feebbd454d4423643ce80e2a9ac94fa54ca49f\nsignature "
 	update := string(pack(t, private, Policy, running, File{"sepolicy", []byte("abc")}))
 	if !strings.HasPrefix(update, want) || !strings.HasSuffix(update, "\nabc") {
 		t.Errorf("the update is\n%s\nwant\n%s...", update, want)

@@ -3,12 +3,11 @@ package signed
 import (
 	"bufio"
 	"crypto/ed25519"
+	"crypto/sha512"
 	"errors"
 	"fmt"
 	"io"
 	"strings"
-
-	"golang.org/x/crypto/blake2b"
 )
 
 // chunk is how much of a part is in memory at a time.
@@ -86,7 +85,7 @@ func (s *Stream) CopyNext(w io.Writer) error {
 	if int64(len(s.buffer)) < min(chunk, p.Size) {
 		s.buffer = make([]byte, min(chunk, p.Size))
 	}
-	sum, _ := blake2b.New256(nil) // only a key can be wrong
+	sum := sha512.New()
 	for done := int64(0); done < p.Size; {
 		data := s.buffer[:min(chunk, p.Size-done)]
 		n, err := io.ReadFull(s.r, data)
@@ -101,7 +100,7 @@ func (s *Stream) CopyNext(w io.Writer) error {
 			return err
 		}
 	}
-	if [blake2b.Size256]byte(sum.Sum(nil)) != p.Sum {
+	if [sha512.Size]byte(sum.Sum(nil)) != p.Sum {
 		return fmt.Errorf("the update is damaged: its part %s is not what was signed", p.Name)
 	}
 	if s.next < len(s.Parts) {
