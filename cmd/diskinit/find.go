@@ -105,16 +105,32 @@ func loadDrivers(log *klog.Logger, drivers *kmod.Index, buses []string, seen map
 					continue
 				}
 				seen[device] = true
-				alias, err := os.ReadFile(device + "/modalias")
-				if err != nil {
+				alias := aliasOf(device)
+				if alias == "" {
 					continue // no module drives it
 				}
-				if err := drivers.LoadAlias(strings.TrimSpace(string(alias))); err != nil {
+				if err := drivers.LoadAlias(alias); err != nil {
 					log.Lines(klog.Warning, err.Error())
 				}
 			}
 		}
 	}
+}
+
+// aliasOf returns the name by which a device in /sys asks for a module, if it has one.
+func aliasOf(device string) string {
+	alias, err := os.ReadFile(device + "/modalias")
+	if err == nil {
+		return strings.TrimSpace(string(alias))
+	}
+	// An SD card has no such file.
+	event, _ := os.ReadFile(device + "/uevent") // the device may have gone
+	for line := range strings.Lines(string(event)) {
+		if value, ok := strings.CutPrefix(line, "MODALIAS="); ok {
+			return strings.TrimSpace(value)
+		}
+	}
+	return ""
 }
 
 // disksWith reads the new disks all at once, so that a dead one holds up no other.

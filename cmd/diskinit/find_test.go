@@ -1,9 +1,20 @@
 package main
 
 import (
+	"os"
 	"slices"
 	"testing"
+
+	"github.com/seinit/seinit/internal/testenv/must"
 )
+
+func TestACardNamesItsDriverOnlyInItsUevent(t *testing.T) {
+	card := t.TempDir()
+	must.Do(t, os.WriteFile(card+"/uevent", []byte("MMC_TYPE=SD\nMODALIAS=mmc:block\n"), 0o600))
+	if got := aliasOf(card); got != "mmc:block" {
+		t.Errorf("got %q", got)
+	}
+}
 
 func TestCopiesOfADiskAreToldApartOrRefused(t *testing.T) {
 	for _, c := range []struct {

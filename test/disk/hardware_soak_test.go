@@ -39,17 +39,17 @@ func TestSoakOtherControllers(t *testing.T) {
 	rig.Run(t, fetch).OK(t)
 	only := func(pattern string) string { return must.Get(filepath.Glob(filepath.Join(fetch.Dir, pattern)))[0] }
 	// OVMF cannot read an SD card. There it starts the copy on virtio, which the kernel then does not see.
-	onVirtio := newDisk(t, rig.System(t, nil), "--append", "quiet module_blacklist=virtio_blk",
+	d := newDisk(t, rig.System(t, nil), "--append", "quiet module_blacklist=virtio_blk",
 		"--kernel", only("boot/vmlinuz-*"), "--modules", only("lib/modules/*"))
-	for name, c := range map[string]struct{ controller, device, want string }{
-		"SATA": {"ahci,id=host", "ide-hd,bus=host.0,bootindex=0", "sda"},
-		"USB":  {"qemu-xhci", "usb-storage,bootindex=0", "sda"},
-		"SD":   {"sdhci-pci", "sd-card", "mmcblk0"},
+	tool(t, "truncate", "-s", "1G", string(d)) // a card's size is a power of two
+	// The card comes last: QEMU's is too slow at erasing for a first boot.
+	for _, c := range []struct{ name, controller, device, want string }{
+		{"SATA", "ahci,id=host", "ide-hd,bus=host.0,bootindex=0", "sda"},
+		{"USB", "qemu-xhci", "usb-storage,bootindex=0", "sda"},
+		{"SD", "sdhci-pci", "sd-card", "mmcblk0"},
 	} {
-		t.Run(name, func(t *testing.T) {
-			d := onVirtio.clone(t)
-			tool(t, "truncate", "-s", "2G", string(d)) // a card's size is a power of two
-			onVirtio.clone(t).boot(t, "getprop ro.boot.boot_disk; getprop init.mount.data",
+		t.Run(c.name, func(t *testing.T) {
+			d.clone(t).boot(t, "getprop ro.boot.boot_disk; getprop init.mount.data",
 				"--qemu-arg=-drive", "--qemu-arg=if=none,id=other,format=raw,file="+string(d),
 				"--qemu-arg=-device", "--qemu-arg="+c.controller,
 				"--qemu-arg=-device", "--qemu-arg="+c.device+",drive=other",
