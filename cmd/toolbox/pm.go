@@ -14,14 +14,15 @@ import (
 
 func init() {
 	applets["pm"] = command.Command{Run: pm, Help: `
-usage: pm install FILE...
+usage: pm install [-r] FILE...
        pm list [--json]
        pm uninstall NAME
        pm start [--isolated] NAME [ARG...]
 
 Manages the packages that 'seinit app pack' makes.
 
-  install    verify and install, or update; an update needs the same signer and keeps the data
+  install    verify and install, or update; an update needs the same signer and keeps the data;
+             -r, which Android once needed for an update, changes nothing
   list       show each package's uid, version, seinfo and context
   uninstall  stop a package, and remove it and its data
   start      run its program under its uid and context, and exit with its status;
@@ -57,6 +58,8 @@ func pm(args []string) error {
 	verb := args[0]
 	flags := command.NewFlags()
 	switch verb {
+	case "install":
+		flags.Letter(new(bool), "r")
 	case "list":
 		flags.BoolVar(&asJSON, "json", false, "")
 	case "start":

@@ -11,6 +11,9 @@ import (
 	"path/filepath"
 	"strings"
 	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/internal/sys/durable"
@@ -18,21 +21,40 @@ import (
 	"github.com/seinit/seinit/selinux/filecon"
 )
 
+// receiver stores what is pushed, by 'seinit push' and by adb alike. It runs in a process that the shell has started.
 type receiver struct {
 	rules *filecon.Rules // nil without SELinux
 }
 
-// Receive unpacks a tar stream that holds one file, or one folder with what is in it. A file goes
-// to dest, or into it if that is a folder; a folder is laid over dest. Each file replaces the old
-// one in a single step, once it is whole, labelled and on the disk.
-func Receive(r io.Reader, dest string) error {
-	// When the host hangs up, the end of the input leads to a tidy exit.
-	signal.Ignore(syscall.SIGHUP)
+// incoming is a file, link or folder that is being pushed.
+type incoming struct {
+	mode     fs.FileMode
+	content  io.Reader
+	target   string           // of a link
+	modified func() time.Time // known once the content has been read; nil for now
+}
+
+// newReceiver also prepares the process.
+func newReceiver() receiver {
+	// When the host hangs up, the end of the input leads to a tidy exit, unless a file is holding the process up.
+	hangUp := make(chan os.Signal, 1)
+	signal.Notify(hangUp, syscall.SIGHUP, syscall.SIGPIPE)
+	go func() {
+		<-hangUp
+		time.Sleep(10 * time.Second)
+		os.Exit(1)
+	}()
 	syscall.Umask(0o022)
 	var rc receiver
 	if selinux.Enabled() {
 		rc.rules, _ = filecon.Load(layout.InForce + "/" + layout.FileContexts) // absent if no policy is loaded
 	}
+	return rc
+}
+
+// unpack takes a tar stream that holds one file, or one folder with what is in it. A file goes
+// to dest, or into it if that is a folder; a folder is laid over dest.
+func (rc receiver) unpack(r io.Reader, dest string) error {
 	archive := tar.NewReader(r)
 	header, err := archive.Next()
 	if err != nil {
@@ -50,7 +72,7 @@ func Receive(r io.Reader, dest string) error {
 			return fmt.Errorf("%s is not under %s", header.Name, top)
 		}
 		path := filepath.Join("/", dest, below)
-		if err := rc.receive(path, header, archive); err != nil {
+		if err := rc.receive(path, fromArchive(header, archive)); err != nil {
 			if inner := errors.Unwrap(err); inner != nil {
 				err = inner // it would name a temporary file
 			}
@@ -63,8 +85,22 @@ func Receive(r io.Reader, dest string) error {
 	return err
 }
 
-func (rc receiver) receive(path string, header *tar.Header, content io.Reader) error {
-	if header.Typeflag == tar.TypeDir {
+func fromArchive(header *tar.Header, content io.Reader) incoming {
+	switch {
+	case header.Typeflag == tar.TypeDir:
+		return incoming{mode: fs.ModeDir}
+	case header.Typeflag == tar.TypeSymlink:
+		return incoming{mode: fs.ModeSymlink, target: header.Linkname}
+	case header.Mode&0o111 != 0:
+		return incoming{mode: 0o755, content: content}
+	}
+	return incoming{mode: 0o644, content: content}
+}
+
+// receive makes the folders above path. A file replaces the old one in a single step,
+// once it is whole, labelled and on the disk.
+func (rc receiver) receive(path string, file incoming) error {
+	if file.mode.IsDir() {
 		_, err := rc.mkdir(path)
 		return err
 	}
@@ -76,43 +112,49 @@ func (rc receiver) receive(path string, header *tar.Header, content io.Reader) e
 	if old, err := os.Lstat(path); err == nil && old.Mode().Type()&^fs.ModeSymlink != 0 {
 		return errors.New("it exists and is not a file")
 	}
-	if header.Typeflag == tar.TypeSymlink {
-		return rc.replaceLink(path, header.Linkname)
+	if file.mode.Type() == fs.ModeSymlink {
+		return rc.replaceLink(path, file)
 	}
-	return rc.replaceFile(path, header.Mode&0o111 != 0, content)
+	return rc.replaceFile(path, file)
 }
 
-func (rc receiver) replaceLink(path, target string) error {
+func (rc receiver) replaceLink(path string, link incoming) error {
 	temp := durable.TempName(path)
-	if err := os.Symlink(target, temp); err != nil {
+	if err := os.Symlink(link.target, temp); err != nil {
 		return err
 	}
 	defer os.Remove(temp) //nolint:errcheck // absent after the rename
 	if context := rc.label(path, filecon.Symlink); context != "" {
 		_ = selinux.SetLinkLabel(temp, context) // see label
 	}
+	link.setTime(temp, unix.AT_SYMLINK_NOFOLLOW)
 	return durable.Rename(temp, path)
 }
 
-func (rc receiver) replaceFile(path string, runnable bool, content io.Reader) error {
-	mode := fs.FileMode(0o644)
-	if runnable {
-		mode = 0o755
-	}
-	f, err := durable.Create(path, mode)
+func (rc receiver) replaceFile(path string, file incoming) error {
+	f, err := durable.Create(path, file.mode)
 	if err != nil {
 		return err
 	}
 	defer f.Discard()
 	// The wrappers hide ReadFrom and WriteTo, which would copy through a smaller buffer.
 	buf := make([]byte, 256<<10)
-	if _, err := io.CopyBuffer(struct{ io.Writer }{f}, struct{ io.Reader }{content}, buf); err != nil {
+	if _, err := io.CopyBuffer(struct{ io.Writer }{f}, struct{ io.Reader }{file.content}, buf); err != nil {
 		return err
 	}
 	if context := rc.label(path, filecon.File); context != "" {
 		_ = selinux.SetFileLabel(f.ProcPath(), context) // see label
 	}
+	file.setTime(f.ProcPath(), 0)
 	return f.Commit()
+}
+
+// setTime cannot fail a push: a file without its time only gets sent again by 'adb push --sync'.
+func (file incoming) setTime(path string, flags int) {
+	if file.modified != nil {
+		when := unix.NsecToTimespec(file.modified().UnixNano())
+		_ = unix.UtimesNanoAt(unix.AT_FDCWD, path, []unix.Timespec{when, when}, flags)
+	}
 }
 
 // mkdir makes a folder and those above it, and returns its path with no link in it, as the rules for labels expect.
@@ -132,10 +174,14 @@ func (rc receiver) mkdir(path string) (string, error) {
 	if err := os.Mkdir(path, 0o755); err != nil && !errors.Is(err, fs.ErrExist) {
 		return "", err
 	}
+	rc.labelFolder(path)
+	return path, durable.SyncDir(parent)
+}
+
+func (rc receiver) labelFolder(path string) {
 	if context := rc.label(path, filecon.Dir); context != "" {
 		_ = selinux.SetLinkLabel(path, context) // see label
 	}
-	return path, durable.SyncDir(parent)
 }
 
 // label returns the label for a path, or "" for the folder's, which an app's data keeps by design.

@@ -38,7 +38,7 @@ func TestACutAnywhereLeavesTheOldFileOrTheNew(t *testing.T) {
 		if err := os.WriteFile(dest, []byte("old"), 0o644); err != nil {
 			t.Fatal(err)
 		}
-		err := Receive(bytes.NewReader(whole[:cut]), dest)
+		err := receiver{}.unpack(bytes.NewReader(whole[:cut]), dest)
 		want := content
 		if cut < 512+len(content) {
 			want = "old"
@@ -57,7 +57,7 @@ func TestNothingLandsOutsideTheDestination(t *testing.T) {
 	dir := t.TempDir()
 	stream := archiveOf(t, "x", tar.Header{Name: "top", Typeflag: tar.TypeDir},
 		tar.Header{Name: "top/../beside", Typeflag: tar.TypeReg})
-	err := Receive(bytes.NewReader(stream), filepath.Join(dir, "dest"))
+	err := receiver{}.unpack(bytes.NewReader(stream), filepath.Join(dir, "dest"))
 	if entries, _ := os.ReadDir(dir); err == nil || len(entries) != 1 {
 		t.Errorf("got %v and %v", err, entries)
 	}

@@ -13,6 +13,7 @@ type service func(ctx context.Context, argument string, stream io.ReadWriteClose
 // services holds what adb may open, by name.
 var services = map[string]service{
 	"exec": execService,
+	"sync": syncService,
 }
 
 // execService is behind 'adb exec-out' and 'adb exec-in'.

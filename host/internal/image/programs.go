@@ -66,7 +66,7 @@ func (im *Image) addPrograms(ctx context.Context, o Options) error {
 		}
 	}
 	for _, name := range layout.Applets {
-		if name != "adbd" || o.Variant == Debug {
+		if o.Variant == Debug || name != "adbd" && name != "cmd" {
 			err = errors.Join(err, im.symlink(layout.Bin+"/"+name, "toolbox"))
 		}
 	}

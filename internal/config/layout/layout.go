@@ -58,7 +58,7 @@ const FatalPrefix = "init: cannot boot: "
 
 // Applets are the names that the toolbox answers to. Each is a link to it in Bin.
 var Applets = []string{
-	"adbd", "chcon", "getenforce", "getsebool", "halt", "id", "initctl", "installd", "logcat", "logd", "ls",
+	"adbd", "chcon", "cmd", "getenforce", "getsebool", "halt", "id", "initctl", "installd", "logcat", "logd", "ls",
 	"networkd", "pm", "poweroff", "ps", "randomseed", "reboot", "restart", "restorecon", "run-as", "runcon",
 	"secmark", "setenforce", "setsebool", "start", "stop", "timed", "ueventd", "watchdogd", "watchprops", "zygote",
 }
