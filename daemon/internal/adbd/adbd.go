@@ -1,4 +1,4 @@
-// Package adbd is the target's end of the link to the host: it runs what the host asks for in the root shell.
+// Package adbd runs what a host asks for in the root shell. It is the target's end of the link, and of adb.
 package adbd
 
 import (
@@ -12,27 +12,33 @@ import (
 	"os/signal"
 	"path/filepath"
 	"strings"
+	"sync"
 	"syscall"
 	"time"
 
+	"github.com/seinit/seinit/daemon/internal/machine"
 	"github.com/seinit/seinit/internal/proto/link"
 	"github.com/seinit/seinit/internal/sys/klog"
 	"github.com/seinit/seinit/property"
 )
 
-// Serve answers the host until the link ends or SIGTERM comes.
+// Serve answers hosts until the link ends or SIGTERM comes.
 func Serve() error {
-	port, err := connect()
-	if err != nil {
-		return err
-	}
+	shellContext()       // a later setenforce or reload must not change the choice
+	syscall.Umask(0o022) // a service starts with 077, and a shell's files are often meant for others
 	stop := make(chan os.Signal, 1)
 	signal.Notify(stop, syscall.SIGTERM)
+	go followPort()
 	ended := make(chan error, 1)
-	// A debug image on a real device has no host. Were adbd to exit there, init would restart it for ever.
-	if port != nil {
-		go func() { ended <- serveLink(port) }()
-	}
+	go func() {
+		// A debug image on a real device has no link. Were adbd to exit there, init would restart it for ever.
+		port, err := connect()
+		if err != nil {
+			ended <- err
+		} else if port != nil {
+			ended <- serveLink(port)
+		}
+	}()
 	select {
 	case err := <-ended:
 		return err
@@ -42,9 +48,15 @@ func Serve() error {
 	}
 }
 
+// daemonLog is the kernel's, which a container must leave alone.
+var daemonLog = sync.OnceValue(func() *klog.Logger {
+	if machine.Require() != nil {
+		return klog.Stderr("adbd")
+	}
+	return klog.Kernel("adbd")
+})
+
 func serveLink(port io.ReadWriteCloser) error {
-	shellContext()       // a later setenforce or reload must not change the choice
-	syscall.Umask(0o022) // a service starts with 077, and a shell's files are often meant for others
 	session, err := link.Offer(port)
 	if err != nil {
 		return err
@@ -81,7 +93,7 @@ func connect() (io.ReadWriteCloser, error) {
 		}
 		time.Sleep(20 * time.Millisecond)
 	}
-	klog.Kernel("adbd").Errorf("%s", link.NoPort)
+	daemonLog().Errorf("%s", link.NoPort)
 	return nil, nil
 }
 
@@ -116,35 +128,29 @@ func answer(stream *link.Stream, body []byte) (int, error) {
 	// The host sends nothing more until the command has started, so this read ends early only if it has gone.
 	ctx, hangUp := context.WithCancel(context.Background())
 	defer hangUp()
-	input := make(chan message)
-	go func() {
-		defer hangUp()
-		for {
-			kind, body, err := stream.Receive()
-			if err != nil {
-				return
-			}
-			m := message{kind: kind, body: body}
-			if kind == link.Resize && json.Unmarshal(body, &m.size) != nil {
-				continue
-			}
-			select {
-			case input <- m:
-			case <-ctx.Done():
-				return
-			}
+	messages := receiveMessages(ctx, hangUp, func() (message, error) {
+		kind, body, err := stream.Receive()
+		m := message{kind: kind, body: body}
+		if err == nil && kind == link.Resize {
+			err = json.Unmarshal(body, &m.size)
 		}
-	}()
+		return m, err
+	})
 	if request.AfterBoot {
 		if err := property.Wait(ctx, "sys.boot_completed", "1"); err != nil {
 			return 0, err
 		}
 	}
 	status, err := run(ctx, request, client{
-		input:   input,
+		feed:    func(in *input) { in.takeAll(messages) },
 		stdout:  stream.Writer(link.Stdout),
 		stderr:  stream.Writer(link.Stderr),
 		started: func() { _ = stream.Send(link.Started, nil) }, // a lost host ends ctx
+		probe: func() {
+			if stream.Send(link.Stdout, nil) != nil {
+				hangUp()
+			}
+		},
 	})
 	if errors.Is(err, errStopping) || status == 128+int(syscall.SIGTERM) && beingStopped() {
 		// A stop signals adbd and its commands together. Whichever dies first, the host sees the link end.

@@ -24,24 +24,17 @@ const scriptPath = "/dev/script"
 
 // standardFiles is adbd's side of a command's standard files.
 type standardFiles struct {
-	stdin    *os.File
-	outputs  map[*os.File]io.Writer // each with where it is copied to
-	terminal bool
+	stdin   *input
+	outputs map[*os.File]io.Writer // each with where it is copied to
 }
 
 // client is whoever asked for a command, over the link or with adb.
 type client struct {
-	input   <-chan message
+	feed    func(*input) // passes on what the client sends, until that ends
 	stdout  io.Writer
 	stderr  io.Writer // if nil, standard error goes to stdout
 	started func()    // if set, it is called just before the command runs
-}
-
-// message is input for a command: Stdin, StdinEOF or Resize.
-type message struct {
-	kind link.Kind
-	body []byte        // of Stdin
-	size link.Terminal // of Resize
+	probe   func()    // see input
 }
 
 // run runs one command in the shell. When ctx ends, the command is hung up on.
@@ -78,7 +71,7 @@ func run(ctx context.Context, request link.Request, c client) (int, error) {
 	for f, w := range ours.outputs {
 		copying.Go(func() { copyOutput(w, f) })
 	}
-	go ours.feed(ctx, c.input)
+	go c.feed(ours.stdin)
 	stop := context.AfterFunc(ctx, func() {
 		_ = syscall.Kill(-cmd.Process.Pid, syscall.SIGHUP) // it may have ended
 		ours.close()
@@ -128,21 +121,21 @@ func defaultEnvironment() []string {
 // openStandardFiles gives cmd a terminal or pipes. It returns what it has opened even if it fails.
 func openStandardFiles(cmd *exec.Cmd, terminal *link.Terminal, c client) (standardFiles, []*os.File, error) {
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true, Setctty: terminal != nil}
-	ours := standardFiles{outputs: map[*os.File]io.Writer{}, terminal: terminal != nil}
+	ours := standardFiles{stdin: &input{terminal: terminal != nil, probe: c.probe}, outputs: map[*os.File]io.Writer{}}
 	if terminal != nil {
 		master, slave, err := openTerminal()
 		if err != nil {
 			return ours, nil, fmt.Errorf("cannot make a terminal: %w", err)
 		}
-		ours.stdin, ours.outputs[master] = master, c.stdout
-		ours.resize(*terminal)
+		ours.stdin.file, ours.outputs[master] = master, c.stdout
+		ours.stdin.resize(*terminal)
 		cmd.Stdin, cmd.Stdout, cmd.Stderr = slave, slave, slave
 		cmd.Env = append(cmd.Env, "TERM="+terminal.Type)
 		return ours, []*os.File{slave}, nil
 	}
 	stdin, toStdin, stdinErr := os.Pipe()
 	fromStdout, stdout, stdoutErr := os.Pipe()
-	ours.stdin, ours.outputs[fromStdout] = toStdin, c.stdout
+	ours.stdin.file, ours.outputs[fromStdout] = toStdin, c.stdout
 	cmd.Stdin, cmd.Stdout, cmd.Stderr = stdin, stdout, stdout
 	if c.stderr == nil {
 		return ours, []*os.File{stdin, stdout}, errors.Join(stdinErr, stdoutErr)
@@ -171,38 +164,9 @@ func openTerminal() (master, slave *os.File, err error) {
 }
 
 func (e standardFiles) close() {
-	e.stdin.Close()
+	e.stdin.file.Close()
 	for f := range e.outputs {
 		f.Close()
-	}
-}
-
-func (e standardFiles) resize(size link.Terminal) {
-	if raw, err := e.stdin.SyscallConn(); err == nil {
-		_ = raw.Control(func(fd uintptr) { // a closed terminal needs no size
-			_ = unix.IoctlSetWinsize(int(fd), unix.TIOCSWINSZ, &unix.Winsize{Row: size.Rows, Col: size.Cols})
-		})
-	}
-}
-
-func (e standardFiles) feed(ctx context.Context, input <-chan message) {
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case m := <-input:
-			// A command need not read its input, so failed writes are no error.
-			switch {
-			case m.kind == link.Stdin:
-				_, _ = e.stdin.Write(m.body)
-			case m.kind == link.StdinEOF && e.terminal:
-				_, _ = e.stdin.WriteString("\x04")
-			case m.kind == link.StdinEOF:
-				e.stdin.Close()
-			case m.kind == link.Resize:
-				e.resize(m.size)
-			}
-		}
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"sync"
+	"time"
 
 	"github.com/hashicorp/yamux"
 )
@@ -22,6 +23,10 @@ const (
 	// maxPacket is what the virtio driver takes in one write, whole or not at all.
 	maxPacket = 32<<10 - 2
 )
+
+// resetAfter is how long the host gives adbd to answer the close of a stream. Adbd sees a close only once it has
+// read all that came before, which it cannot while a command leaves its input unread. A reset it sees at once.
+const resetAfter = 2 * time.Second
 
 func muxConfig() *yamux.Config {
 	config := yamux.DefaultConfig()
@@ -102,7 +107,9 @@ func Answer(port io.ReadWriter, started func(*yamux.Session)) error {
 			return err
 		}
 		fed, feed = io.Pipe()
-		session, err := yamux.Client(duplex{fed, writer, fed}, muxConfig())
+		config := muxConfig()
+		config.StreamCloseTimeout = resetAfter
+		session, err := yamux.Client(duplex{fed, writer, fed}, config)
 		if err != nil {
 			return err
 		}
