@@ -24,7 +24,7 @@ import (
 var Command = command.Command{Run: run, Help: `
 usage: logcat [OPTION...] [TAG[:PRIORITY]...]
 
-Prints the log of this boot, and follows it.
+Prints the log of this boot, and follows it. While the log is off, it prints the kernel's.
 
   -d          exit at the end of the log
   -L          print the previous boot and exit; -LL is the one before
@@ -43,14 +43,20 @@ TAG:PRIORITY hides what is less important than V, D, I, W, E or F; S hides all. 
 TIME is '[YYYY-]MM-DD hh:mm:ss[.mmm]', or SECONDS.mmm since 1970.`}
 
 func run(args []string) error {
-	o, err := parseOptions(args, os.Getenv("ANDROID_LOG_TAGS"))
+	// 'adb logcat' quotes the value twice.
+	o, err := parseOptions(args, strings.Trim(os.Getenv("ANDROID_LOG_TAGS"), "'"))
 	if err != nil {
 		return err
 	}
 	size, _ := logstore.ParseSize(machine.Property(logstore.SizeProperty)) // logd reports a bad one
 	store := logstore.At(size)
 	if _, err := os.Stat(store.Memory); errors.Is(err, fs.ErrNotExist) && o.bootsBack == 0 {
-		return fmt.Errorf("the log is off; put %s=1 in a .prop file, such as system/build.prop", logfeed.Enable)
+		off := fmt.Errorf("the log is off; put %s=1 in a .prop file, such as system/build.prop", logfeed.Enable)
+		if o.clear || o.sizes || machine.Require() != nil {
+			return off
+		}
+		fmt.Fprintf(os.Stderr, "logcat: %v. This is the kernel's log alone.\n", off)
+		return printKernelLog(o)
 	}
 	switch {
 	case o.clear:

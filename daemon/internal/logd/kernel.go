@@ -16,6 +16,7 @@ import (
 
 	"github.com/seinit/seinit/daemon/internal/logstore"
 	"github.com/seinit/seinit/internal/config/domain"
+	"github.com/seinit/seinit/internal/sys/klog"
 )
 
 // readKernel takes the records of /dev/kmsg, from where an earlier logd of this boot left off.
@@ -59,6 +60,15 @@ func readKernel(ctx context.Context, l *log) error {
 		_, _ = position.WriteAt(binary.LittleEndian.AppendUint64(nil, next), 0) // at worst, a restart repeats lines
 		return nil
 	})
+}
+
+// KernelRecord returns one record of /dev/kmsg as logd would store it, with the time that the kernel stamped on it.
+func KernelRecord(raw string) (logstore.Record, bool) {
+	m, ok := parseKmsg(raw)
+	_, r := m.record()
+	r.Text = klog.Escape(r.Text)
+	r.Uptime, r.Time = m.stamp, time.Now().Add(m.stamp-clock(unix.CLOCK_MONOTONIC))
+	return r, ok
 }
 
 // A kernelClock relates the kernel log's stamps to CLOCK_MONOTONIC, which starts later and runs at another rate.
