@@ -95,6 +95,9 @@ func boot(log *klog.Logger, started int64) error {
 		// The system can run without /data, and can then be reached for repair.
 		log.Errorf("cannot prepare /data: %v", err)
 	}
+	if err := repairESP(log, d); err != nil {
+		log.Errorf("cannot repair the ESP: %v", err)
+	}
 	root, err := openVerity(d.node(entry.Slot.Partition()), verity)
 	if err != nil {
 		return err

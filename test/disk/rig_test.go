@@ -118,12 +118,17 @@ func (d disk) entries(t testing.TB) []bootdisk.Entry {
 	return entries
 }
 
-// verity returns what the kernel image that boots next says of its root.
+// kernel returns the kernel image that boots next.
+func (d disk) kernel(t testing.TB) string {
+	t.Helper()
+	return rig.Read(t, d.extract(t, path.Join(bootdisk.EntryDir, d.entries(t)[0].Name())))
+}
+
+// verity returns what that says of its root.
 func (d disk) verity(t testing.TB) bootdisk.Verity {
 	t.Helper()
-	kernel := rig.Read(t, d.extract(t, path.Join(bootdisk.EntryDir, d.entries(t)[0].Name())))
 	argument := regexp.MustCompile(bootdisk.VerityKey + `=(\d+:[0-9a-f]{64})`)
-	return must.Get(bootdisk.ParseVerity(argument.FindStringSubmatch(kernel)[1]))
+	return must.Get(bootdisk.ParseVerity(argument.FindStringSubmatch(d.kernel(t))[1]))
 }
 
 // damageKernel changes one byte in the middle of a kernel image.

@@ -143,23 +143,26 @@ func (s *cutsSoak) aim(next bootdisk.Entry, isNew bool) phase {
 	case isNew:
 		return newDiskBoot
 	case next.Slot == bootdisk.A && s.took[download] == 0:
-		return done // this run times the others
+		return switching // this run times the others
 	case next.Slot == bootdisk.A:
 		return slices.MinFunc([]phase{download, writing, switching}, byCount)
-	case !next.Confirmed && byCount(firstBoot, download) <= 0:
+	case !next.Confirmed && next.Left > 1 && byCount(firstBoot, download) <= 0:
 		return firstBoot
 	}
 	return rollback
 }
 
 // delay is a random time within a phase. One that ends in a rename is stretched, so that some cuts fall just after it.
+// Only those let the disk go on to its other slot.
 func (s *cutsSoak) delay(p phase) time.Duration {
 	window := cmp.Or(s.took[p], time.Second)
 	switch p {
 	case done:
 		window = time.Second / 5
-	case switching, rollback:
-		window = window * 3 / 2
+	case switching:
+		window = window * 4 / 3
+	case rollback:
+		window *= 2
 	default:
 	}
 	return time.Duration(s.random.Int64N(int64(window)))
