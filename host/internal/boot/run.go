@@ -295,20 +295,40 @@ func (s *system) runConsole(ctx context.Context, started func()) error {
 	}
 	defer remote.MakeRaw()()
 	s.booted.Store(true)
-	_, err := s.dial.Run(ctx, remote.Command{Request: link.Request{Args: remote.ShellArgs(":"), AfterBoot: true}})
-	if err == nil && s.afterBoot(ctx) == nil {
-		started()
-	}
-	select {
-	case <-s.ended:
-		return remote.ErrLost
-	case <-ctx.Done():
-		return context.Cause(ctx)
+	for {
+		_, err := s.dial.Run(ctx, remote.Command{Request: link.Request{Args: remote.ShellArgs(":"), AfterBoot: true}})
+		rebooted := s.hub.Changed()
+		if err == nil {
+			err = s.afterBoot(ctx)
+		}
+		switch {
+		case err == nil:
+			started()
+		case errors.Is(err, remote.ErrLost) && s.hub.Up():
+			continue
+		case !errors.Is(err, remote.ErrLost) && ctx.Err() == nil:
+			fmt.Fprintf(os.Stderr, "seinit: %v\r\n", err) // the console may show why
+		}
+		select {
+		case <-rebooted:
+		case <-s.ended:
+			return remote.ErrLost
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		}
 	}
 }
 
-// afterBoot sets up the network and the console, and looks at what a user's own kernel has made of the system.
+// afterBoot does what each boot needs from the host.
 func (s *system) afterBoot(ctx context.Context) error {
+	if err := s.setUp(ctx); err != nil || s.ADBPort == 0 {
+		return err
+	}
+	return s.startADB(ctx)
+}
+
+// setUp sets up the network and the console, and looks at what a user's own kernel has made of the system.
+func (s *system) setUp(ctx context.Context) error {
 	var script string
 	if s.Network {
 		script += s.networkScript()

@@ -18,6 +18,7 @@ import (
 	"github.com/seinit/seinit/host/internal/image"
 	"github.com/seinit/seinit/host/internal/qemu"
 	"github.com/seinit/seinit/host/internal/remote"
+	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/internal/proto/link"
 )
 
@@ -29,6 +30,7 @@ type Options struct {
 	Append    string
 	Data      string
 	Name      string
+	ADBPort   uint16 // of 127.0.0.1, for the adb that has System.ADBKey; 0 for none
 
 	// For QEMU only.
 	Kernel, ModuleDir string
@@ -97,6 +99,11 @@ func (s *system) start(ctx context.Context) error {
 	s.closers = append(s.closers, listener.Close)
 	s.console.fatal, s.console.denial = s.noticeFatal, s.Denial
 	s.isDisk = IsDisk(s.Image)
+	if s.ADBPort != 0 {
+		if err := s.openADBPort(ctx); err != nil {
+			return err
+		}
+	}
 	if s.Container {
 		err = s.startContainer(ctx)
 	} else {
@@ -130,6 +137,12 @@ func (s *system) build(ctx context.Context) (*image.Image, error) {
 	im, err := check.Build(ctx, s.System, o)
 	if err != nil {
 		return nil, err
+	}
+	if s.ADBPort != 0 && !s.Container {
+		policy, _ := im.Open("/" + layout.Policy)
+		if err := checkPolicyForADB(policy.Data); err != nil {
+			return nil, err
+		}
 	}
 	im.Module.Announce(s.System.Progress, "the policy")
 	if s.Built != nil {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -25,7 +26,7 @@ var bootCmd = &cobra.Command{
 
 The terminal becomes a root shell in u:r:shell:s0, or in u:r:su:s0 where a foreign policy
 confines that. Leaving the shell powers off, and Ctrl-] cuts the power. Meanwhile
-'seinit shell' and 'seinit push' reach the system.
+'seinit shell', 'seinit push' and 'seinit pull' reach the system, and with --adb so does adb.
 If standard input is not a terminal, the shell reads it, and the system stays up
 until the shell exits, the system powers off or seinit gets SIGTERM.
 
@@ -34,6 +35,7 @@ system powers off. Standard output, standard error and the exit status are the
 script's, except: 124 on --timeout, 125 if the system did not come up or stay up.`,
 	Example: `  seinit boot
   seinit boot mysystem --data data.img --script test.sh --timeout 1m
+  seinit boot --adb 6555
   seinit boot --arch arm64 --add ./mydaemon:/system/bin/mydaemon
   seinit boot --container --append androidboot.mode=test`,
 	Args: cobra.MaximumNArgs(1),
@@ -46,6 +48,7 @@ type bootFlags struct {
 	boot.Options
 	system           systemFlags
 	script, timeout  string
+	adb              string
 	append, forwards []string
 }
 
@@ -62,6 +65,7 @@ func init() {
 	f.StringVar(&b.Image, "image", "", "boot the initramfs, ext4 or disk `FILE` that 'seinit image' wrote")
 	f.StringVar(&b.SecureBoot, "secure-boot", boot.SecureBootOn,
 		"for a disk, `on|off|FILE`: trust the disk's own certificate, anything, or the one in FILE")
+	f.StringVar(&b.adb, "adb", "", "let your adb connect to `PORT` of 127.0.0.1")
 	b.defineMachine(bootCmd)
 	bootCmd.RunE = b.run
 
@@ -106,6 +110,11 @@ func (b *bootFlags) run(cmd *cobra.Command, args []string) (err error) {
 	}
 	if err := cmp.Or(b.checkCombination(cmd, args), b.parseValues()); err != nil {
 		return err
+	}
+	if cmd.Flags().Changed("adb") {
+		if err := b.parseADB(); err != nil {
+			return err
+		}
 	}
 	for _, hook := range bootHooks {
 		if err := hook(cmd, &b.Options); err != nil {
@@ -184,6 +193,22 @@ func (b *bootFlags) parseValues() error {
 	b.Append = strings.Join(b.append, " ")
 	b.System.Exclude = []string{b.Data, b.ConsoleLog}
 	return nil
+}
+
+func (b *bootFlags) parseADB() error {
+	port, err := strconv.ParseUint(b.adb, 10, 16)
+	if err != nil || port == 0 {
+		return usagef("--adb %s: expected a port, such as 6555", b.adb)
+	}
+	b.ADBPort = uint16(port)
+	if slices.ContainsFunc(b.Forwards, func(f qemu.Forward) bool { return f.Host == b.ADBPort }) {
+		return usagef("--adb and --forward both name the port %d", port)
+	}
+	b.System.ADBKey, err = boot.UsersADBKey()
+	if err != nil && b.script != "" {
+		return exitError{boot.StatusDown, err}
+	}
+	return err
 }
 
 func readScript(path string) ([]byte, error) {

@@ -19,6 +19,7 @@ import (
 	"github.com/seinit/seinit/host/internal/policy"
 	"github.com/seinit/seinit/host/internal/tree"
 	"github.com/seinit/seinit/internal/config/layout"
+	"github.com/seinit/seinit/internal/proto/adb"
 )
 
 // Variant says whether an image is for development or for shipping.
@@ -40,6 +41,7 @@ type Options struct {
 	Variant Variant
 	Policy  policy.Input // in any form; by default, the tree's source
 	Add     []Addition
+	ADBKey  string   // to list beside the tree's own keys, if any
 	Exclude []string // files that are no part of the system even if they lie in its tree, such as the output
 
 	Busybox, Shell string // static programs; empty for Debian's
@@ -84,7 +86,7 @@ func Build(ctx context.Context, o Options) (*Image, error) {
 			return nil, fmt.Errorf("--add: %w", err)
 		}
 	}
-	if err := cmp.Or(im.addInitPaths(), im.addUnixFiles(), im.addAccounts(o.Tree)); err != nil {
+	if err := cmp.Or(im.addInitPaths(), im.addUnixFiles(), im.addAccounts(o.Tree), im.listADBKey(o)); err != nil {
 		return nil, err
 	}
 	if err := im.fitForeignPolicy(ctx, o.Variant); err != nil {
@@ -123,6 +125,15 @@ func (im *Image) addFiles(ctx context.Context, o Options) error {
 		return err
 	}
 	return im.WriteFile(layout.Variant, []byte(o.Variant+"\n"), false)
+}
+
+func (im *Image) listADBKey(o Options) error {
+	if o.ADBKey == "" {
+		return nil
+	}
+	listed, _ := im.Open("/" + adb.KeysFile)
+	keys := strings.TrimSpace(string(listed.Data) + "\n" + o.ADBKey)
+	return im.WriteFile("/"+adb.KeysFile, []byte(keys+"\n"), false)
 }
 
 // addAddition puts a file inside its destination if that is a folder, as cp does.

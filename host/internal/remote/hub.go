@@ -41,11 +41,18 @@ func (h *Hub) update(change func()) {
 	h.changed = make(chan struct{})
 }
 
+// Changed returns a channel that is closed when the next session starts, or the hub is closed.
+func (h *Hub) Changed() <-chan struct{} {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.changed
+}
+
 // Up reports whether adbd is there.
 func (h *Hub) Up() bool {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	return h.session != nil && !h.session.IsClosed()
+	return !h.closed && h.session != nil && !h.session.IsClosed()
 }
 
 // Dial waits until adbd is there, and opens a stream to it.

@@ -5,8 +5,10 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/seinit/seinit/internal/testenv/must"
@@ -76,6 +78,52 @@ func (a *ADB) Seinit(t testing.TB, args ...string) *exec.Cmd {
 	cmd := Command(t, args...)
 	cmd.Env = a.Env
 	return cmd
+}
+
+// A Device is a system that 'seinit boot --adb' runs in the background.
+type Device struct {
+	Serial string // its address
+	Log    string // the file with seinit's standard error, which has the console too
+}
+
+// Boot starts a system with the given arguments of 'seinit boot', and connects to it as seinit says.
+// A guest is emulated, and can reach nothing outside. It is shut down with the test.
+func (a *ADB) Boot(t testing.TB, args ...string) Device {
+	t.Helper()
+	port := FreePort(t)
+	d := Device{Serial: "127.0.0.1:" + port, Log: filepath.Join(t.TempDir(), "log")}
+	if !slices.Contains(args, "--container") {
+		args = append([]string{"--accel", "tcg"}, args...)
+		if !slices.Contains(args, "--image") || slices.Contains(args, "--network") {
+			args = append(args, "--qemu-arg=-set", "--qemu-arg=netdev.net.restrict=on")
+		}
+	}
+	cmd := a.Seinit(t, append([]string{"boot", "--adb", port}, args...)...)
+	log := must.Get(os.Create(d.Log))
+	defer log.Close()
+	cmd.Stderr = log
+	must.Do(t, cmd.Start())
+	ended := make(chan struct{})
+	go func() {
+		_ = cmd.Wait()
+		close(ended)
+	}()
+	t.Cleanup(func() {
+		_ = cmd.Process.Signal(syscall.SIGTERM)
+		wait.Receive(t, "the end of seinit boot", ended)
+	})
+	wait.Until(t, "the line for adb", func() bool {
+		select {
+		case <-ended:
+			t.Fatalf("seinit boot has ended:\n%s", Read(t, d.Log))
+		default:
+		}
+		return strings.Contains(Read(t, d.Log), "adb connect "+d.Serial)
+	})
+	// On a busy machine, connect may stop waiting before the challenge is over.
+	a.Run(t, "connect", d.Serial).OK(t)
+	a.Run(t, "-s", d.Serial, "wait-for-device").OK(t)
+	return d
 }
 
 // FreePort returns a TCP port of 127.0.0.1 on which nothing listens.
