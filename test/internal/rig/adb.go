@@ -17,7 +17,8 @@ import (
 
 // ADB is a user of Debian's adb, with a home, a key and a server of their own.
 type ADB struct {
-	Home string
+	Home   string
+	Server string // its address
 	// Env is for any command that this user runs: adb, seinit, or a shell that runs both.
 	Env []string
 }
@@ -31,7 +32,7 @@ func NewADB(t testing.TB) *ADB {
 	socket := must.Get(listener.File())
 	defer socket.Close()
 
-	a := &ADB{Home: t.TempDir()}
+	a := &ADB{Home: t.TempDir(), Server: listener.Addr().String()}
 	for _, variable := range os.Environ() {
 		if !strings.HasPrefix(variable, "ADB") && !strings.HasPrefix(variable, "ANDROID_") {
 			a.Env = append(a.Env, variable)
@@ -39,7 +40,7 @@ func NewADB(t testing.TB) *ADB {
 	}
 	a.Env = append(a.Env, "ADB_USB=0", "ADB_EMU=0", "ADB_MDNS=0",
 		// Given an address in figures, a client takes the server for remote, and never starts one itself.
-		"ADB_SERVER_SOCKET=tcp:"+listener.Addr().String(),
+		"ADB_SERVER_SOCKET=tcp:"+a.Server,
 		"HOME="+a.Home, "XDG_RUNTIME_DIR="+t.TempDir(), "XDG_CACHE_HOME="+must.Get(os.UserCacheDir()))
 
 	server := exec.Command("adb", "-L", "acceptfd:3", "server", "nodaemon")
