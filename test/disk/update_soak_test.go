@@ -133,7 +133,7 @@ func TestSoakUpdatePowerCuts(t *testing.T) {
 			s.boot(t, check()).OK(t)
 		}
 	}
-	t.Logf("%d cuts in %v: %v; the phases take %v", cuts, time.Since(started).Round(time.Second), s.counts, s.took)
+	t.Logf("%d cuts in %v: %v", cuts, time.Since(started).Round(time.Second), s.counts)
 }
 
 // aim chooses, of the phases that the next run has, one that has had few cuts.
