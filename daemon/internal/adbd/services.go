@@ -48,13 +48,13 @@ func findService(request string) adb.Handler {
 	}
 	serve, ok := services[name]
 	if !ok {
-		return refuse(name)
+		return refuse(name, argument)
 	}
 	return func(ctx context.Context, stream *adb.Stream) { serve(ctx, argument, stream) }
 }
 
 // refuse answers in the form that adb shows to its user.
-func refuse(name string) adb.Handler {
+func refuse(name, argument string) adb.Handler {
 	reason := fmt.Sprintf("%.40q is not supported by seinit's adbd", name)
 	warnf("%s", reason)
 	answer := "error: " + reason + "\n"
@@ -62,7 +62,12 @@ func refuse(name string) adb.Handler {
 	case "backup", "restore", "sideload", "sideload-host":
 		return nil // adb would take any answer for data; without one it fails, and names the service itself
 	case "reverse":
-		answer = fmt.Sprintf("FAIL%04x%s", len(reason), reason)
+		// Adb reads a status and then a counted string, or for a list only the string.
+		if argument == "list-forward" {
+			answer = fmt.Sprintf("%04x%s", len(answer), answer)
+		} else {
+			answer = fmt.Sprintf("FAIL%04x%s", len(reason), reason)
+		}
 	}
 	return func(_ context.Context, stream *adb.Stream) { fmt.Fprint(stream, answer) }
 }

@@ -152,6 +152,7 @@ func (l *Listener) Serve(dial Dial) {
 			if err != nil {
 				return
 			}
+			defer guest.Close() // the copy below may be waiting for a command that reads no input
 			// An error on either side shows as the end of the stream on the other.
 			go func() {
 				defer guest.Close()
