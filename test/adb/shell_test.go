@@ -100,6 +100,12 @@ func TestCommands(t *testing.T) {
 	})
 }
 
+func TestCheckNamesABadKey(t *testing.T) {
+	t.Parallel()
+	r := rig.Seinit(t, "check", rig.System(t, map[string]string{"debug/adb_keys": "# ours\nssh-rsa AAAA\n"})).OK(t)
+	rig.Contains(t, r.Stdout+r.Stderr, "debug/adb_keys:2: warning: this is not a key as in adbkey.pub")
+}
+
 func withInput(cmd *exec.Cmd, input string) *exec.Cmd {
 	cmd.Stdin = strings.NewReader(input)
 	return cmd

@@ -14,6 +14,7 @@ import (
 	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/internal/config/rc"
 	"github.com/seinit/seinit/internal/config/ueventdrc"
+	"github.com/seinit/seinit/internal/proto/adb"
 	"github.com/seinit/seinit/selinux/policydb"
 	"github.com/seinit/seinit/textfile"
 )
@@ -77,6 +78,7 @@ func checkImage(im *image.Image, build image.Options, o Options) textfile.Proble
 	}
 	s.propFiles()
 	s.checkIfPresent("/"+ownersFile, s.ownersFile)
+	s.checkIfPresent("/"+adb.KeysFile, s.adbKeys)
 	s.references(s.rcFiles())
 	s.ueventdFiles()
 	s.unixNeeds(im)
@@ -105,6 +107,14 @@ func (s *system) ueventdFiles() {
 	s.deviceRules(config)
 	for _, h := range config.FirmwareHandlers {
 		s.firmwareHandler(h.Pos, h.Program)
+	}
+}
+
+// adbKeys only warns, since adbd passes over a bad line.
+func (s *system) adbKeys(f textfile.File) {
+	_, problems := adb.ParseKeys(f)
+	for _, p := range problems {
+		s.problems.Warnf(p.Pos, "%s", p.Message)
 	}
 }
 
