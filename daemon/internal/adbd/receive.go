@@ -2,6 +2,7 @@ package adbd
 
 import (
 	"archive/tar"
+	"bufio"
 	"errors"
 	"fmt"
 	"io"
@@ -20,6 +21,9 @@ import (
 	"github.com/seinit/seinit/selinux"
 	"github.com/seinit/seinit/selinux/filecon"
 )
+
+// bulkSize is how much a push moves in one system call. Under emulation the calls cost more than the bytes do.
+const bulkSize = 256 << 10
 
 // receiver stores what is pushed, by 'seinit push' and by adb alike. It runs in a process that the shell has started.
 type receiver struct {
@@ -45,6 +49,7 @@ func newReceiver() receiver {
 		os.Exit(1)
 	}()
 	syscall.Umask(0o022)
+	_, _ = unix.FcntlInt(os.Stdin.Fd(), unix.F_SETPIPE_SZ, bulkSize) // it only saves time
 	var rc receiver
 	if selinux.Enabled() {
 		rc.rules, _ = filecon.Load(layout.InForce + "/" + layout.FileContexts) // absent if no policy is loaded
@@ -137,9 +142,12 @@ func (rc receiver) replaceFile(path string, file incoming) error {
 		return err
 	}
 	defer f.Discard()
-	// The wrappers hide ReadFrom and WriteTo, which would copy through a smaller buffer.
-	buf := make([]byte, 256<<10)
-	if _, err := io.CopyBuffer(struct{ io.Writer }{f}, struct{ io.Reader }{file.content}, buf); err != nil {
+	// The wrapper hides ReadFrom, which would write in small pieces.
+	w := bufio.NewWriterSize(struct{ io.Writer }{f}, bulkSize)
+	if _, err := w.ReadFrom(file.content); err != nil {
+		return err
+	}
+	if err := w.Flush(); err != nil {
 		return err
 	}
 	if context := rc.label(path, filecon.File); context != "" {

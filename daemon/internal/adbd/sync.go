@@ -34,8 +34,7 @@ type syncServer struct {
 
 // serveSync answers the requests of adb or 'seinit pull' until they end. The client has been told of any error.
 func serveSync(in io.Reader, out io.Writer, rc receiver) error {
-	// A small buffer serves the headers, and lets the content of a file pass it by.
-	s := syncServer{rc, watchNewFolders(rc), bufio.NewReader(in), bufio.NewWriter(out)}
+	s := syncServer{rc, watchNewFolders(rc), bufio.NewReaderSize(in, bulkSize), bufio.NewWriter(out)}
 	for {
 		id, path, err := filesync.ReadRequest(s.in)
 		if errors.Is(err, io.EOF) || err == nil && id == filesync.Quit {
