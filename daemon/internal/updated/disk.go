@@ -28,7 +28,16 @@ func (bootedDisk) list() ([]string, error) {
 	return names, err
 }
 
-func (bootedDisk) read(name string) ([]byte, error) { return os.ReadFile(imageDir + name) }
+// read is for notes, which nothing has verified.
+func (bootedDisk) read(name string) ([]byte, error) {
+	const maxNote = 64
+	f, err := os.Open(imageDir + name)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	return io.ReadAll(io.LimitReader(f, maxNote))
+}
 
 // create replaces a file by removing it, which is safer on FAT than to truncate it.
 func (d bootedDisk) create(name string, fill func(io.Writer) error) error {

@@ -6,6 +6,7 @@
 package fat
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"slices"
@@ -24,13 +25,13 @@ const (
 	stateAt, mounted = 65, 1
 	deleted          = 0xe5
 
-	// The short names of the one folder that a system writes to, and of the suffix of its kernel images.
-	imageFolder, imageSuffix = "LINUX      ", "EFI"
+	// The short names of the one folder that a system writes to, of its parent, and of the suffix of kernel images.
+	imageFolder, efiFolder, imageSuffix = "LINUX      ", "EFI        ", "EFI"
 )
 
 // Repair mends a FAT32 filesystem if Linux has not unmounted it, and reports whether that was so.
-// It removes the files in the folder Linux that are not whole, and frees the clusters that no file has.
-// Damage elsewhere is an error, and nothing is written. A repair that is cut off can be repeated.
+// It removes the files in EFI/Linux that are not whole, and frees the clusters that no file has.
+// At damage that no power cut explains, it fails and writes nothing. A repair that is cut off can be repeated.
 func Repair(d Device) (needed bool, err error) {
 	boot := make([]byte, sectorSize)
 	if _, err := d.ReadAt(boot, 0); err != nil || boot[stateAt]&mounted == 0 {
@@ -62,9 +63,10 @@ func Repair(d Device) (needed bool, err error) {
 
 // claimAll keeps the clusters of all that is whole, and returns the other entries.
 func (v *volume) claimAll() (broken []entry, err error) {
-	var images, others []entry
+	var images, besideImages, elsewhere []entry
 	for folders := []entry{{start: v.root}}; len(folders) > 0; folders = folders[1:] {
-		entries, err := v.readFolder(folders[0].start)
+		folder := folders[0]
+		entries, err := v.readFolder(folder)
 		if err != nil {
 			return nil, err
 		}
@@ -74,21 +76,36 @@ func (v *volume) claimAll() (broken []entry, err error) {
 				broken = append(broken, e)
 			case e.isFolder:
 				folders = append(folders, e)
-			case folders[0].name == imageFolder && strings.HasSuffix(e.name, imageSuffix):
+			case folder.name != imageFolder || folder.parent != efiFolder:
+				elsewhere = append(elsewhere, e)
+			case strings.HasSuffix(e.name, imageSuffix):
 				images = append(images, e)
-			case folders[0].name == imageFolder:
-				others = append(others, e)
-			case e.start != 0 && !v.claimFile(e):
-				return nil, fmt.Errorf("the file %q is damaged", e.name)
+			default:
+				besideImages = append(besideImages, e)
 			}
 		}
 	}
+	if len(images)+len(besideImages) > maxFiles {
+		return nil, fmt.Errorf("EFI/Linux has more than %d files", maxFiles)
+	}
 	// A kernel image was whole before it got its name, so it comes first where two files have one cluster.
-	return append(broken, slices.DeleteFunc(append(images, others...), v.claimFile)...), nil
+	brokenImages := slices.DeleteFunc(slices.Clone(images), v.claimFile)
+	if len(brokenImages) == len(images) {
+		return nil, errors.New("no kernel image looks whole, though one has been started")
+	}
+	for _, e := range elsewhere {
+		if e.start != 0 && !v.claimFile(e) {
+			return nil, fmt.Errorf("the file %q is damaged", e.name)
+		}
+	}
+	return slices.Concat(broken, brokenImages, slices.DeleteFunc(besideImages, v.claimFile)), nil
 }
 
 func (v *volume) claimFile(e entry) bool {
-	_, ok := v.claim(e.start, func(size int64) bool { return e.size > 0 && size >= e.size })
+	if e.size == 0 {
+		return false
+	}
+	_, ok := v.claim(e.start, e.size)
 	return ok
 }
 

@@ -9,13 +9,17 @@ import (
 const (
 	sectorSize = 512
 	entrySize  = 32
-	// maxTable is enough for 4 GiB in clusters of 1 KiB, and maxFolder is FAT's own limit.
-	maxTable  = 16 << 20
-	maxFolder = 65536 * entrySize
 
 	firstCluster = 2
 	badCluster   = 0x0ffffff7 // all above it end a chain
 	clusterMask  = 0x0fffffff
+)
+
+// Nothing has verified the filesystem, so these bound the time and the memory that it can cost a boot.
+const (
+	maxTable   = 4 << 20 // bytes: enough for 4 GiB in clusters of 4 KiB
+	maxFolders = 1 << 20 // bytes, of all folders together
+	maxFiles   = 64      // in EFI/Linux, where each broken one may lead through the whole table
 )
 
 var le = binary.LittleEndian
@@ -28,6 +32,8 @@ type volume struct {
 	root  uint32
 	table []byte
 	kept  []bool // by cluster
+
+	folderBytes int64 // read so far
 }
 
 func open(d Device, boot []byte) (*volume, error) {
@@ -38,8 +44,11 @@ func open(d Device, boot []byte) (*volume, error) {
 	size, tableSize := int64(le.Uint32(boot[32:]))*sectorSize, int64(le.Uint32(boot[36:]))*sectorSize
 	v.dataAt = v.tablesAt + v.tables*tableSize
 	isFAT32 := le.Uint16(boot[11:]) == sectorSize && le.Uint16(boot[22:]) == 0 && v.clusterSize > 0 && v.tables > 0
-	if !isFAT32 || tableSize > maxTable || size <= v.dataAt || v.infoAt == 0 || v.infoAt >= v.tablesAt {
-		return nil, errors.New("it is no FAT32 with sectors of 512 bytes and a table of at most 16 MiB")
+	if !isFAT32 || size <= v.dataAt || v.infoAt == 0 || v.infoAt >= v.tablesAt {
+		return nil, errors.New("it is no FAT32 with sectors of 512 bytes")
+	}
+	if v.tables > 2 || tableSize > maxTable {
+		return nil, fmt.Errorf("it has more than two tables, or one above %d MiB", maxTable>>20)
 	}
 	v.table = make([]byte, tableSize)
 	v.kept = make([]bool, min(tableSize/4, firstCluster+(size-v.dataAt)/v.clusterSize))
@@ -49,14 +58,14 @@ func open(d Device, boot []byte) (*volume, error) {
 
 func (v *volume) next(cluster uint32) uint32 { return le.Uint32(v.table[4*cluster:]) & clusterMask }
 
-// claim keeps a chain and returns it, if it is whole, shares no cluster with one that is kept, and fits.
-func (v *volume) claim(start uint32, fits func(size int64) bool) ([]uint32, bool) {
+// claim keeps a chain and returns it, if it is whole, shares no cluster with one that is kept, and holds size bytes.
+func (v *volume) claim(start uint32, size int64) ([]uint32, bool) {
 	var chain []uint32
 	at := start
 	for ; at >= firstCluster && int64(at) < int64(len(v.kept)) && !v.kept[at]; at = v.next(at) {
 		v.kept[at], chain = true, append(chain, at)
 	}
-	if at > badCluster && len(chain) > 0 && fits(int64(len(chain))*v.clusterSize) {
+	if at > badCluster && len(chain) > 0 && int64(len(chain))*v.clusterSize >= size {
 		return chain, true
 	}
 	for _, cluster := range chain {
@@ -68,6 +77,7 @@ func (v *volume) claim(start uint32, fits func(size int64) bool) ([]uint32, bool
 // An entry is a file or a folder. One with no name is the rest of a long name, which has lost its file.
 type entry struct {
 	name     string // the short one: eight characters, and three for the suffix
+	parent   string // the short name of its folder
 	isFolder bool
 	start    uint32
 	size     int64
@@ -75,17 +85,21 @@ type entry struct {
 }
 
 // readFolder claims a folder's clusters, and returns what it holds.
-func (v *volume) readFolder(start uint32) ([]entry, error) {
+func (v *volume) readFolder(f entry) ([]entry, error) {
 	const longName, label, folder = 0x0f, 0x08, 0x10
-	chain, ok := v.claim(start, func(size int64) bool { return size <= maxFolder })
+	chain, ok := v.claim(f.start, 0)
 	if !ok {
-		return nil, fmt.Errorf("the folder at cluster %d is damaged", start)
+		return nil, fmt.Errorf("the folder at cluster %d is damaged", f.start)
+	}
+	v.folderBytes += int64(len(chain)) * v.clusterSize
+	if v.folderBytes > maxFolders {
+		return nil, fmt.Errorf("its folders take more than %d MiB", maxFolders>>20)
 	}
 	var entries []entry
 	var places []int64
 	end := func(e entry) {
 		if len(places) > 0 {
-			e.places, places = places, nil
+			e.parent, e.places, places = f.name, places, nil
 			entries = append(entries, e)
 		}
 	}
