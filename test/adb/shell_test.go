@@ -81,12 +81,13 @@ func TestCommands(t *testing.T) {
 			return strings.Contains(r.Stderr, "unauthorized")
 		})
 	})
+	const sleep = "echo $$; exec sleep 1000"
 	for front, cmd := range map[string]func(testing.TB, ...string) *exec.Cmd{"adb": a.Command, "seinit": a.Seinit} {
 		t.Run(front+" vanishes while the input is full", func(t *testing.T) {
-			vanish(t, a, cmd(t, "shell", "echo $$; exec sleep 1000"))
+			vanish(t, a, cmd(t, "shell", sleep))
 		})
 	}
-	t.Run("exec-out vanishes", func(t *testing.T) { vanish(t, a, a.Command(t, "exec-out", "echo $$; exec sleep 1000")) })
+	t.Run("exec-out vanishes", func(t *testing.T) { vanish(t, a, a.Command(t, "exec-out", sleep)) })
 	t.Run("the port follows the properties", func(t *testing.T) {
 		listening := func(ports string) func() bool {
 			return func() bool {
@@ -158,5 +159,6 @@ func vanish(t *testing.T, a *rig.ADB, client *exec.Cmd) {
 	})
 	must.Do(t, client.Process.Kill())
 	_ = client.Wait()
-	wait.Until(t, "the end of the command", func() bool { return a.Run(t, "shell", fmt.Sprint("kill -0 ", pid)).Status == 1 })
+	isRunning := fmt.Sprint("kill -0 ", pid)
+	wait.Until(t, "the end of the command", func() bool { return a.Run(t, "shell", isRunning).Status == 1 })
 }

@@ -9,10 +9,12 @@ import (
 	"encoding/binary"
 	"io"
 	"net"
+	"runtime"
 	"slices"
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/seinit/seinit/internal/testenv/adbhost"
 	"github.com/seinit/seinit/internal/testenv/must"
@@ -256,11 +258,15 @@ func FuzzConnection(f *testing.F) {
 				}
 			}
 		})
-		wait.Until(t, "the end of every stream", func() bool {
+		// wait.Until would sleep for longer than thousands of inputs take.
+		for deadline, open := time.Now().Add(wait.Limit), 1; open > 0; runtime.Gosched() {
 			s.mu.Lock()
-			defer s.mu.Unlock()
-			return len(s.streams) == 0
-		})
+			open = len(s.streams)
+			s.mu.Unlock()
+			if time.Now().After(deadline) {
+				t.Fatal("a stream outlives its connection")
+			}
+		}
 	})
 }
 

@@ -72,7 +72,7 @@ func (s *Session) open(ctx context.Context, hostID uint32, handler Handler) erro
 		s.mu.Lock()
 		delete(s.streams, stream.id)
 		s.mu.Unlock()
-		stream.Close()
+		_ = stream.Close() // a lost connection ends Serve
 	}()
 	return nil
 }
