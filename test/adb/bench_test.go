@@ -15,7 +15,7 @@ import (
 	"github.com/seinit/seinit/test/internal/rig"
 )
 
-// BenchmarkPush lets adbd and nc take turns on one port of the guest.
+// BenchmarkPush sends both through one forwarded port, which nc takes over from adbd.
 func BenchmarkPush(b *testing.B) {
 	const size = 50_000_000
 	a := rig.NewADB(b)
@@ -25,18 +25,17 @@ func BenchmarkPush(b *testing.B) {
 	listening := func() bool { return shell("netstat -ltn | grep -q ':5555 '").Status == 0 }
 	checkAndRemove := func() { shell("stat -c %s /data/file; rm /data/file; sync").Want(b, strconv.Itoa(size)) }
 
+	shell("setprop service.adb.tcp.port 0; mkfifo /dev/silence").OK(b) // adb's connection outlasts this
+	wait.Until(b, "adbd to leave the port", func() bool { return !listening() })
+
 	push := func() time.Duration {
-		shell("setprop service.adb.tcp.port 5555").OK(b) // adb's connection outlasts a change of the port
 		start := time.Now()
 		a.Run(b, "push", file, "/data/file").OK(b)
 		defer checkAndRemove()
 		return time.Since(start)
 	}
-	send := func() time.Duration {
-		shell("setprop service.adb.tcp.port 0").OK(b)
-		wait.Until(b, "adbd to leave the port", func() bool { return !listening() })
-		// With -e, the connection is the command's own, and closes once the bytes are on the disk.
-		receiver := a.Seinit(b, "shell", "nc -l -p 5555 -e sh -c 'cat >/data/file && sync /data/file'")
+	send := func(receive string) time.Duration {
+		receiver := a.Seinit(b, "shell", receive+" && sync /data/file")
 		must.Do(b, receiver.Start())
 		wait.Until(b, "nc", listening)
 		host, port, _ := strings.Cut(device.Serial, ":")
@@ -50,7 +49,13 @@ func BenchmarkPush(b *testing.B) {
 		must.Do(b, receiver.Wait())
 		return time.Since(start)
 	}
-	ours, theirs := ratio.Alternate(5, push, send)
+	// Busybox's nc copies in small pieces. Handing the socket to cat shows what the port itself can carry.
+	var throughCat []time.Duration
+	ours, theirs := ratio.Alternate(5, push, func() time.Duration {
+		throughCat = append(throughCat, send("nc -l -p 5555 -e sh -c 'cat >/data/file'"))
+		return send("nc -l -p 5555 <>/dev/silence >/data/file")
+	})
+	b.ReportMetric(ours/ratio.Median(throughCat), "ratio-to-cat")
 	ratio.Report(b, ratio.Result{
 		Work: "`adb push` of 50 MB", Peer: "`nc` through the same port, and `sync`", Unit: "ns",
 		Ours: ours, Theirs: theirs, AtMost: 1.5,

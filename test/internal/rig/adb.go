@@ -28,9 +28,9 @@ type ADB struct {
 func NewADB(t testing.TB) *ADB {
 	t.Helper()
 	listener := must.Get(net.ListenTCP("tcp4", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)}))
-	defer listener.Close()
 	socket := must.Get(listener.File())
 	defer socket.Close()
+	must.Do(t, listener.Close())
 
 	a := &ADB{Home: t.TempDir(), Server: listener.Addr().String()}
 	for _, variable := range os.Environ() {
@@ -50,8 +50,7 @@ func NewADB(t testing.TB) *ADB {
 		_ = server.Process.Kill()
 		_ = server.Wait()
 	})
-	// With these closed, a client is refused if the server has died. The server makes its key before it answers.
-	listener.Close()
+	// With our copy closed, a client is refused if the server has died. The server makes its key before it answers.
 	socket.Close()
 	a.Run(t, "devices").Want(t, "List of devices attached")
 	return a
