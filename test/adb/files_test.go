@@ -55,7 +55,8 @@ func describe(t *testing.T, dir string) map[string]string {
 		case entry.Type() == fs.ModeSymlink:
 			all[name] = "a link to " + must.Get(os.Readlink(path))
 		default:
-			all[name] = fmt.Sprintf("%v %d %x", info.Mode(), info.ModTime().Unix(), sha256.Sum256([]byte(rig.Read(t, path))))
+			sum := sha256.Sum256([]byte(rig.Read(t, path)))
+			all[name] = fmt.Sprintf("%v %d %x", info.Mode(), info.ModTime().Unix(), sum)
 		}
 		return nil
 	}))
@@ -169,13 +170,14 @@ func filesOnTheKernel(t *testing.T, a *rig.ADB) {
 	a.Run(t, "push", dir+"/bin/sh", "/data/security/current/new/file").OK(t)
 	labels := a.Run(t, "shell", "ls -dZ /data/local /data/local/tmp /data/local/tmp/sh /data/security/current/new/file")
 	rig.Contains(t, strings.Join(strings.Fields(labels.OK(t).Stdout), " "),
-		"system_data_file:s0 /data/local ", "shell_data_file:s0 /data/local/tmp ", "shell_data_file:s0 /data/local/tmp/sh ",
-		"security_file:s0 /data/security/current/new/file")
+		"system_data_file:s0 /data/local ", "shell_data_file:s0 /data/local/tmp ",
+		"shell_data_file:s0 /data/local/tmp/sh ", "security_file:s0 /data/security/current/new/file")
 	a.Run(t, "shell", "rm -r /data/security/current/new /data/local/tmp/sh").OK(t)
 
 	a.Run(t, "pull", "/sys/fs/selinux/policy", dir+"/adb").OK(t)
 	rig.Run(t, a.Seinit(t, "pull", "/sys/fs/selinux/policy", dir+"/seinit")).OK(t)
-	if policy := rig.Read(t, dir+"/adb"); policy != rig.Read(t, dir+"/seinit") || !strings.Contains(policy, "SE Linux") {
+	policy := rig.Read(t, dir+"/adb")
+	if policy != rig.Read(t, dir+"/seinit") || !strings.Contains(policy, "SE Linux") {
 		t.Error("the two pulls have not both brought the policy")
 	}
 	packages(t, a)

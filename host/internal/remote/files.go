@@ -71,10 +71,10 @@ func (s shellFiles) run(stdout io.Writer, script, path string) error {
 
 func (s shellFiles) output(script, path string) (string, error) {
 	out := bounded.Buffer{Limit: 64 << 20}
-	if err := s.run(&out, script, path); err != nil {
-		return "", err
-	} else if out.Overflowed {
+	if err := s.run(&out, script, path); errors.Is(err, io.ErrShortWrite) {
 		return "", errors.New("the answer is larger than the limit of 64 MiB")
+	} else if err != nil {
+		return "", err
 	}
 	return string(out.Bytes()), nil
 }
