@@ -31,16 +31,21 @@ func TestOnTheKernel(t *testing.T) {
 	})
 	t.Run("nothing was denied", func(t *testing.T) { a.Run(t, "shell", "dmesg | grep denied; true").Want(t, "") })
 	t.Run("why reads a denial from dmesg, and from logcat with the log off", func(t *testing.T) {
-		wantFailure(t, a.Run(t, "shell", "runcon u:r:probe:s0 sh -c 'setprop sys.probe 1'"))
+		wantFailure(t, a.Run(t, "shell", "runcon u:r:probe:s0 sh -c ': </init'"))
 		a.Run(t, "logcat", "-b", "audit", "-m", "1").OK(t)
 		for _, args := range [][]string{{"shell", "dmesg"}, {"logcat", "-d"}} {
 			why := withInput(a.Seinit(t, "why", "--policy", system), a.Run(t, args...).OK(t).Stdout)
-			rig.Contains(t, rig.Run(t, why).Stdout, "probe", "system_prop")
+			rig.Contains(t, rig.Run(t, why).Stdout, "probe was denied { read } on init_exec:file")
 		}
 	})
 	t.Run("reboot", func(t *testing.T) {
 		const bootID = "cat /proc/sys/kernel/random/boot_id"
 		before := a.Run(t, "shell", bootID).OK(t).Stdout
+		defer func() {
+			if t.Failed() {
+				t.Log(a.Run(t, "devices").Stdout, rig.Read(t, d.Log))
+			}
+		}()
 		a.Run(t, "reboot").Want(t, "")
 		if after := a.Run(t, "wait-for-device", "shell", bootID).OK(t).Stdout; after == before {
 			t.Error("it is the same boot")
