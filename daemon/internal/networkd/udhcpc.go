@@ -10,6 +10,7 @@ import (
 	"os/exec"
 	"slices"
 
+	"github.com/seinit/seinit/daemon/internal/machine"
 	"github.com/seinit/seinit/internal/config/layout"
 	"github.com/seinit/seinit/selinux"
 )
@@ -41,6 +42,10 @@ func startClient(ctx context.Context, name string, previous netip.Addr, reports 
 	}
 	go func() {
 		err := runUdhcpc(ctx, udhcpcArgs(name, previous), func(e event) { send(report{from: c, event: e}) })
+		// A stop signals udhcpc and networkd together. If udhcpc dies first, that must not cost the address.
+		if machine.Property("init.svc.networkd") == "stopping" {
+			return
+		}
 		send(report{from: c, err: fmt.Errorf("udhcpc: %w", err)})
 	}()
 	return c
