@@ -85,7 +85,7 @@ func TestTheVariantsHaveTheSameFiles(t *testing.T) {
 			differing = append(differing, strings.Fields(line)[2])
 		}
 	}
-	want := []string{"system/bin/adbd", "system/etc/init/adbd.rc", "system/etc/init/console.rc"}
+	want := []string{"system/bin/adbd", "system/bin/cmd", "system/etc/init/adbd.rc", "system/etc/init/console.rc"}
 	if !slices.Equal(differing, want) {
 		t.Errorf("the variants differ in %q, want %q", differing, want)
 	}
