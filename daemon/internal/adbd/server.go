@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/seinit/seinit/internal/proto/adb"
+	"github.com/seinit/seinit/internal/sys/ratelimit"
 )
 
 // The limits on adb's connections.
@@ -116,22 +117,13 @@ func warnOfHost(conn net.Conn, err error) {
 }
 
 // A stranger can cause warnings, and must not be able to push the denials out of the kernel's log.
-var warnings = struct {
-	sync.Mutex
-	since time.Time
-	count int
-}{}
-
-const warningsPerMinute = 10
+var warnings = ratelimit.Limiter{Burst: 10, Interval: 6 * time.Second}
 
 func warnf(format string, args ...any) {
-	warnings.Lock()
-	defer warnings.Unlock()
-	if time.Since(warnings.since) > time.Minute {
-		warnings.since, warnings.count = time.Now(), 0
-	}
-	warnings.count++
-	if warnings.count <= warningsPerMinute {
+	ok, dropped := warnings.Allow(time.Now())
+	if dropped > 0 {
+		daemonLog().Warnf("%s (and %d warnings were dropped)", fmt.Sprintf(format, args...), dropped)
+	} else if ok {
 		daemonLog().Warnf(format, args...)
 	}
 }

@@ -2,11 +2,12 @@
 package ratelimit
 
 import (
+	"cmp"
 	"sync"
 	"time"
 )
 
-// A Limiter lets Burst lines through at once, and after that one each Interval.
+// By default a Limiter lets Burst lines through at once, and after that one each Interval.
 const (
 	Burst    = 200
 	Interval = 100 * time.Millisecond
@@ -14,6 +15,10 @@ const (
 
 // Limiter is a token bucket. The zero value is full, and safe for concurrent use.
 type Limiter struct {
+	// Burst and Interval, if set, replace the defaults.
+	Burst    int
+	Interval time.Duration
+
 	mu      sync.Mutex
 	full    time.Time // when the bucket will be full again
 	dropped int
@@ -26,11 +31,12 @@ func (l *Limiter) Allow(now time.Time) (ok bool, dropped int) {
 	if l.full.Before(now) {
 		l.full = now
 	}
-	if l.full.Sub(now) > (Burst-1)*Interval {
+	burst, interval := cmp.Or(l.Burst, Burst), cmp.Or(l.Interval, Interval)
+	if l.full.Sub(now) > time.Duration(burst-1)*interval {
 		l.dropped++
 		return false, 0
 	}
-	l.full = l.full.Add(Interval)
+	l.full = l.full.Add(interval)
 	dropped, l.dropped = l.dropped, 0
 	return true, dropped
 }

@@ -26,3 +26,15 @@ func TestBurstThenRate(t *testing.T) {
 		}
 	}
 }
+
+func TestOwnBurstAndInterval(t *testing.T) {
+	l := Limiter{Burst: 2, Interval: time.Minute}
+	for i, step := range []struct {
+		second int64
+		want   bool
+	}{{0, true}, {0, true}, {0, false}, {59, false}, {60, true}, {60, false}} {
+		if ok, _ := l.Allow(time.Unix(step.second, 0)); ok != step.want {
+			t.Errorf("line %d, at %d s: got %v", i+1, step.second, ok)
+		}
+	}
+}
