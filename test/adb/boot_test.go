@@ -1,13 +1,17 @@
 package adb_test
 
 import (
+	"fmt"
 	"net"
+	"net/netip"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 
 	"github.com/seinit/seinit/internal/testenv/must"
+	"github.com/seinit/seinit/internal/testenv/wait"
 	"github.com/seinit/seinit/test/internal/rig"
 )
 
@@ -45,4 +49,20 @@ func TestBootWithADB(t *testing.T) {
 		must.Do(t, os.RemoveAll(filepath.Dir(a.PublicKey())))
 		wantFailure(t, boot(t, "6555"), "no adb key", "adb start-server")
 	})
+}
+
+// wantLoopbackOnly asks this machine's kernel on which addresses the device's port is open.
+func wantLoopbackOnly(t *testing.T, d rig.Device) {
+	listening := regexp.MustCompile(fmt.Sprintf(`(\w+):%04X 0+:0000 0A`, netip.MustParseAddrPort(d.Serial).Port()))
+	var sockets [][]string
+	wait.Until(t, "the port", func() bool { // a table that changes while it is read can leave out a line
+		ipv6, _ := os.ReadFile("/proc/net/tcp6") // absent without IPv6
+		sockets = listening.FindAllStringSubmatch(rig.Read(t, "/proc/net/tcp")+string(ipv6), -1)
+		return len(sockets) > 0
+	})
+	for _, socket := range sockets {
+		if address := socket[1]; address != "0100007F" {
+			t.Errorf("the port is open on %s, which is not 127.0.0.1", address)
+		}
+	}
 }

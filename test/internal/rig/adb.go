@@ -126,11 +126,13 @@ func (a *ADB) Boot(t testing.TB, args ...string) Device {
 	return d
 }
 
-// FreePort returns a TCP port of 127.0.0.1 on which nothing listens.
+// FreePort returns a TCP port of 127.0.0.1 on which nothing listens. It stays bound until the test ends, so the kernel
+// gives it to no other test, yet a program that names it and sets SO_REUSEADDR can listen there.
 func FreePort(t testing.TB) string {
 	t.Helper()
-	listener, err := net.Listen("tcp4", "127.0.0.1:0")
-	must.Do(t, err)
-	defer listener.Close()
-	return strconv.Itoa(listener.Addr().(*net.TCPAddr).Port)
+	fd := must.Get(syscall.Socket(syscall.AF_INET, syscall.SOCK_STREAM|syscall.SOCK_CLOEXEC, 0))
+	t.Cleanup(func() { syscall.Close(fd) })
+	must.Do(t, syscall.Bind(fd, &syscall.SockaddrInet4{Addr: [4]byte{127, 0, 0, 1}}))
+	must.Do(t, syscall.SetsockoptInt(fd, syscall.SOL_SOCKET, syscall.SO_REUSEADDR, 1))
+	return strconv.Itoa(must.Get(syscall.Getsockname(fd)).(*syscall.SockaddrInet4).Port)
 }
