@@ -16,12 +16,12 @@ import (
 func TestOnTheKernel(t *testing.T) {
 	t.Parallel()
 	a := rig.NewADB(t)
-	system := rig.System(t, map[string]string{"sepolicy/probe.te": probePolicy})
-	d := a.Boot(t, system)
+	d := a.Boot(t, rig.System(t, map[string]string{"sepolicy/probe.te": probePolicy}))
 	t.Run("adbd is confined, and the shell is root's", func(t *testing.T) {
 		a.Run(t, "shell", "getenforce; id -Z; cat /proc/$PPID/attr/current | tr -d '\\0'").
 			Want(t, "Enforcing\nu:r:shell:s0\nu:r:adbd:s0")
 	})
+	t.Run("only this machine can connect", func(t *testing.T) { wantLoopbackOnly(t, d) })
 	t.Run("a terminal", func(t *testing.T) { useTerminal(t, a) })
 	t.Run("forward", func(t *testing.T) { forward(t, a) })
 	t.Run("files", func(t *testing.T) { filesOnTheKernel(t, a) })
@@ -34,8 +34,10 @@ func TestOnTheKernel(t *testing.T) {
 		wantFailure(t, a.Run(t, "shell", "runcon u:r:probe:s0 sh -c ': </init'"))
 		a.Run(t, "logcat", "-b", "audit", "-m", "1").OK(t)
 		for _, args := range [][]string{{"shell", "dmesg"}, {"logcat", "-d"}} {
-			why := withInput(a.Seinit(t, "why", "--policy", system), a.Run(t, args...).OK(t).Stdout)
-			rig.Contains(t, rig.Run(t, why).Stdout, "probe was denied { read } on init_exec:file")
+			// Only the policy in force knows the probe.
+			why := withInput(a.Seinit(t, "why"), a.Run(t, args...).OK(t).Stdout)
+			rig.Contains(t, rig.Run(t, why).OK(t).Stdout,
+				"probe was denied { read } on init_exec:file", "allow probe init_exec:file")
 		}
 	})
 	t.Run("reboot", func(t *testing.T) {

@@ -27,6 +27,7 @@ func TestCommands(t *testing.T) {
 	t.Run("devices", func(t *testing.T) {
 		rig.Contains(t, a.Run(t, "devices", "-l").OK(t).Stdout, d.Serial, " device product:seinit model:a_features_ ")
 	})
+	t.Run("only this machine can connect", func(t *testing.T) { wantLoopbackOnly(t, d) })
 	t.Run("root", func(t *testing.T) { a.Run(t, "root").Want(t, "adbd is already running as root") })
 	t.Run("stderr and the exit status", func(t *testing.T) {
 		r := a.Run(t, "shell", "echo out; echo err >&2; exit 7")
@@ -59,6 +60,10 @@ func TestCommands(t *testing.T) {
 		cmd := a.Command(t, "logcat", "-d", "-v", "raw")
 		cmd.Env = append(slices.Clone(cmd.Env), "ANDROID_LOG_TAGS=mine:V *:S")
 		rig.Run(t, cmd).Want(t, "first")
+	})
+	t.Run("why needs a policy where none is in force", func(t *testing.T) {
+		wantFailure(t, rig.Run(t, a.Seinit(t, "why")), "cannot read the running system's policy", "give --policy")
+		wantFailure(t, rig.Run(t, a.Seinit(t, "why", "--name", "other")), "no system named other", "give --policy")
 	})
 	t.Run("the rest is refused by name", func(t *testing.T) {
 		for _, line := range []string{
@@ -113,7 +118,9 @@ func withInput(cmd *exec.Cmd, input string) *exec.Cmd {
 }
 
 func useTerminal(t *testing.T, a *rig.ADB) {
-	cmd := a.Command(t, "shell", "-t", `stty size; echo $TERM; until stty size | grep "40 90"; do sleep 0.1; done; sh`)
+	// Adbd waits only briefly for the first size, which a busy machine may send later.
+	cmd := a.Command(t, "shell", "-t",
+		`for size in "31 117" "40 90"; do until stty size | grep "$size"; do sleep 0.1; done; echo $TERM; done; sh`)
 	cmd.Env = append(slices.Clone(cmd.Env), "TERM=vt220")
 	terminal := must.Get(pty.StartWithSize(cmd, &pty.Winsize{Rows: 31, Cols: 117}))
 	defer terminal.Close()

@@ -13,26 +13,32 @@ import (
 
 type whyFlags struct {
 	policyFlags
-	te bool
+	te   bool
+	name string
 }
 
 func init() {
 	var flags whyFlags
 	cmd := &cobra.Command{
-		Use:   "why --policy P [LOG]",
+		Use:   "why [--policy P] [LOG]",
 		Short: "Explain the denials in a log",
 		Long: `Read the "avc: denied" records of dmesg, logcat or an audit log, from LOG or standard input.
 
 Denials are grouped by their types, class and cause. Each group gets a fix in the policy's own
 macros, or a label where a rule would open too much. The policy is built with the fixes before
 they are shown. Where a neverallow forbids the access, or the right is dangerous or only a
-symptom, the group says so, and what is done instead.`,
-		Example: `  seinit shell dmesg | seinit why --policy out
+symptom, the group says so, and what is done instead.
+
+Without --policy, it takes the policy in force in the system that 'seinit boot' is running.
+That has no source, so the fixes are plain rules, and are not built.`,
+		Example: `  adb shell dmesg | seinit why
+  seinit shell dmesg | seinit why --policy out
   seinit why --policy web --te boot.log >>web/sepolicy/httpd.te`,
 		Args: cobra.MaximumNArgs(1),
 		RunE: flags.run,
 	}
 	flags.register(cmd)
+	defineName(cmd, &flags.name)
 	cmd.Flags().BoolVar(&flags.te, "te", false, "print only what can be appended to a .te file")
 	rootCmd.AddCommand(cmd)
 }
@@ -43,7 +49,16 @@ func (f *whyFlags) run(cmd *cobra.Command, args []string) error {
 			return err
 		}
 	}
-	report, err := f.newReport(cmd)
+	newReport := f.reportOnRunningSystem
+	if f.input.Given() {
+		if err := refuseWith(cmd, "a policy of your own", "name"); err != nil {
+			return err
+		}
+		newReport = f.newReport
+	} else if len(f.input.Macros) > 0 {
+		return usagef("-D needs the source that --policy names")
+	}
+	report, err := newReport(cmd)
 	if err != nil {
 		return err
 	}

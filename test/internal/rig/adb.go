@@ -131,7 +131,7 @@ func (a *ADB) Boot(t testing.TB, args ...string) Device {
 func FreePort(t testing.TB) string {
 	t.Helper()
 	fd := must.Get(syscall.Socket(syscall.AF_INET, syscall.SOCK_STREAM|syscall.SOCK_CLOEXEC, 0))
-	t.Cleanup(func() { syscall.Close(fd) })
+	t.Cleanup(func() { must.Do(t, syscall.Close(fd)) })
 	must.Do(t, syscall.Bind(fd, &syscall.SockaddrInet4{Addr: [4]byte{127, 0, 0, 1}}))
 	must.Do(t, syscall.SetsockoptInt(fd, syscall.SOL_SOCKET, syscall.SO_REUSEADDR, 1))
 	return strconv.Itoa(must.Get(syscall.Getsockname(fd)).(*syscall.SockaddrInet4).Port)
