@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/seinit/seinit/host/internal/tree"
 	"github.com/seinit/seinit/internal/config/domain"
 	"github.com/seinit/seinit/internal/config/rc"
 	"github.com/seinit/seinit/textfile"
@@ -18,7 +19,7 @@ const shellDomain = "shell"
 
 // shipped reports whether a line is part of the user variant too.
 func (s *system) shipped(pos textfile.Pos) bool {
-	return s.tree == "" || !strings.HasPrefix(pos.File, filepath.Join(s.tree, "debug")+"/")
+	return s.tree == "" || !strings.HasPrefix(pos.File, filepath.Join(s.tree, tree.DebugDir)+"/")
 }
 
 // debugCommands warns of the commands that would make SELinux permissive.

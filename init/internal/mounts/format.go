@@ -2,7 +2,6 @@ package mounts
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -12,6 +11,7 @@ import (
 	"github.com/seinit/seinit/init/internal/rights"
 	"github.com/seinit/seinit/internal/config/fstab"
 	"github.com/seinit/seinit/internal/config/layout"
+	"github.com/seinit/seinit/internal/sys/durable"
 	"github.com/seinit/seinit/selinux"
 )
 
@@ -68,7 +68,7 @@ func formatDevice(e fstab.Entry, mkfs func(args ...string) error) error {
 		return nil
 	}
 	if blank || isUnclaimed(device) {
-		if err := writeSynced(e.Source, at, []byte(formatMark)); err != nil {
+		if err := writeAt(e.Source, at, []byte(formatMark)); err != nil {
 			return err
 		}
 		if err := mkfs(e.Source, strconv.FormatInt(at/1024, 10)); err != nil {
@@ -100,7 +100,7 @@ func dropMark(source string) error {
 	if err := device.Sync(); err != nil {
 		return err
 	}
-	return writeSynced(source, at, make([]byte, len(formatMark)))
+	return writeAt(source, at, make([]byte, len(formatMark)))
 }
 
 func mayWrite(device string) bool {
@@ -143,13 +143,11 @@ func isUnclaimed(device io.ReaderAt) bool {
 	return err == nil && fstype == "" && len(bytes.Trim(h, "\x00\xff")) == 0
 }
 
-func writeSynced(device string, at int64, data []byte) error {
-	f, err := os.OpenFile(device, os.O_WRONLY, 0)
-	if err != nil {
+func writeAt(device string, at int64, data []byte) error {
+	return durable.WriteInPlace(device, 0, func(f *os.File) error {
+		_, err := f.WriteAt(data, at)
 		return err
-	}
-	_, err = f.WriteAt(data, at)
-	return errors.Join(err, f.Sync(), f.Close())
+	})
 }
 
 // isBlank looks at the start of a device, at each power of two after that, and at its end. Filesystems keep the

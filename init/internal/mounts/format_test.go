@@ -39,11 +39,11 @@ func TestAFormatThatWasCutShort(t *testing.T) {
 			if err := boot(c.ended); !errors.Is(err, c.ended) || formats != 1 {
 				t.Fatalf("the first boot formats %d times: %v", formats, err)
 			}
-			must.Do(t, writeSynced(e.Source, 0, []byte(c.start)))
+			must.Do(t, writeAt(e.Source, 0, []byte(c.start)))
 			formats = 0
 			must.Do(t, boot(nil))
 			// From here on it may hold data, so no damage leads to another format.
-			must.Do(t, writeSynced(e.Source, 0, []byte(noSuperblock)))
+			must.Do(t, writeAt(e.Source, 0, []byte(noSuperblock)))
 			must.Do(t, boot(nil))
 			if formats != c.formats {
 				t.Errorf("it was formatted %d more times", formats)
